@@ -1,0 +1,1 @@
+"""Wheel odometry for any drive, and kinematics for a planar arm."""

@@ -1,0 +1,64 @@
+"""Chooses a verb, runs it, and turns bad input into one line."""
+
+import argparse
+from collections.abc import Sequence
+import importlib
+import logging
+import os
+import signal
+import sys
+
+from diffdrive_odometry.errors import InputError
+
+VERBS = {
+    'replay': 'run the odometry over recorded logs',
+    'calibrate': 'fit the geometry and the noise model to logs that hold a reference',
+    'umbmark': 'calibrate a differential base from tape-measured squares',
+    'init': 'write a parameter file from a URDF',
+    'arm': "a planar arm's forward and inverse kinematics, reach and equations",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    argv = sys.argv[1:] if argv is None else argv
+    args = _build_parser(argv[0] if argv else '').parse_args(argv)
+    logging.basicConfig(format='warning: %(message)s', level=logging.WARNING)
+    # Unwind as on Ctrl-C, so that no partial output is left behind.
+    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return int(args.run_verb(args))
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, OSError) as error:
+        print(f'error: {error}', file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    finally:
+        signal.signal(signal.SIGTERM, previous_handler)
+
+
+def replay() -> int:
+    """Run `ros2 run diffdrive_odometry replay`."""
+    return main(['replay', *sys.argv[1:]])
+
+
+def calibrate() -> int:
+    """Run `ros2 run diffdrive_odometry calibrate`."""
+    return main(['calibrate', *sys.argv[1:]])
+
+
+def _build_parser(chosen_verb: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog='diffdrive_odometry', description='Wheel odometry and planar arm kinematics.'
+    )
+    subparsers = parser.add_subparsers(title='verbs', metavar='VERB', required=True)
+    for verb, summary in VERBS.items():
+        subparser = subparsers.add_parser(verb, help=summary, description=summary)
+        if verb == chosen_verb:  # each verb pays only for its own imports
+            module = importlib.import_module(f'diffdrive_odometry.cli.{verb}')
+            module.add_arguments(subparser)
+            subparser.set_defaults(run_verb=module.run)
+    return parser

@@ -1,0 +1,67 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+import os
+from pathlib import Path
+import shutil
+from typing import IO, Any, TextIO
+
+from diffdrive_odometry.errors import InputError
+
+
+def open_text(path: str | Path) -> TextIO:
+    """Open UTF-8, UTF-16 or UTF-32 text; bytes that are none of these read as U+FFFD."""
+    try:
+        with open(path, 'rb') as file:
+            encoding = _detect_encoding(file.read(4))
+        return open(path, encoding=encoding, errors='replace')
+    except OSError as error:
+        raise InputError(f'cannot read {path}: {error.strerror}; check the path') from None
+
+
+def read_text(path: str | Path, max_characters: int = 1 << 24) -> str:
+    """Return a file's text, refusing one that is too long to be what the caller expects."""
+    with open_text(path) as file:
+        text = file.read(max_characters + 1)
+    if len(text) > max_characters:
+        raise InputError(
+            f'{path} is over the limit of {max_characters} characters; is it the right file?'
+        )
+    return text
+
+
+@contextmanager
+def atomic_output(path: str | Path, mode: str = 'w') -> Iterator[IO[Any]]:
+    """Write beside `path` and move into place on success, creating folders as needed."""
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f'cannot write {path}: it is not a regular file; name a file')
+    partial = target.with_name(f'.{target.name}.{os.getpid()}.partial')
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial.touch()
+    except OSError as error:
+        raise InputError(f'cannot write {path}: {error.strerror}; choose another place') from None
+    try:
+        with open(partial, mode, encoding=None if 'b' in mode else 'utf-8') as file:
+            yield file
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _detect_encoding(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return 'utf-32'
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return 'utf-16'
+    # Without a mark, UTF-16 shows in the zero half of each ASCII character.
+    if head[1::2] == b'\0\0':
+        return 'utf-16-le'
+    if head[0::2] == b'\0\0':
+        return 'utf-16-be'
+    return 'utf-8-sig'

@@ -1,0 +1,147 @@
+"""One declaration for a parameter's type, default, check and documentation."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+import math
+from typing import Any, get_args
+
+from diffdrive_odometry.errors import LOGGER, InputError, nearest, suggest
+
+NAME = '<name>'  # stands for a joint or a wheel, as in 'joints.<name>.position_scale'
+MAX_MAGNITUDE = 1e30  # far above any real value, and far below what overflows when squared
+
+# What ROS declares on every node, and the simulator's share of a file that it reads too.
+_FOREIGN_PREFIXES = (
+    'use_sim_time',
+    'start_type_description_service',
+    'qos_overrides.',
+    'simulator.',
+)
+_MISSPELLING_SIMILARITY = 0.8
+_KIND_NAMES = {bool: 'true or false', int: 'a whole number', float: 'a number', str: 'text'}
+
+Check = Callable[[Any], str | None]
+"""Returns what a value must be ('must be positive'), or None if it is fine."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter. `kind` is bool, int, float, str or a list of one, such as `list[float]`.
+
+    A default of None means unset. `check` and `choices` apply to each item of a list. Only a
+    `live` parameter may change while a node runs. Numbers are finite unless `infinite` is set.
+    """
+
+    name: str
+    kind: Any
+    default: Any
+    description: str
+    check: Check | None = None
+    choices: Sequence[str] = ()
+    live: bool = False
+    infinite: bool = False
+
+    def named(self, name: str) -> 'Parameter':
+        """Return this declaration for one joint or wheel."""
+        return replace(self, name=self.name.replace(NAME, name))
+
+    def matches(self, name: str) -> bool:
+        """Tell whether `name` is this parameter, for any joint or wheel."""
+        prefix, placeholder, suffix = self.name.partition(NAME)
+        if not placeholder:
+            return name == self.name
+        return name.startswith(prefix) and name[len(prefix) :].endswith(suffix)
+
+    def convert(self, value: Any) -> Any:
+        """Return `value` as this parameter's type, or raise InputError."""
+        if not get_args(self.kind):
+            return self._convert_item(value, self.kind)
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            raise InputError(f'parameter {self.name!r} must be a list: write [{value}]')
+        return [self._convert_item(item, get_args(self.kind)[0]) for item in value]
+
+    def _convert_item(self, value: Any, kind: type) -> Any:
+        problem = self._type_problem(value, kind)
+        if problem is None and self.check:
+            problem = self.check(value)
+        if problem:
+            raise InputError(f'parameter {self.name!r} is {value!r:.60}, but {problem}')
+        if self.choices and value not in self.choices:
+            raise InputError(
+                f'parameter {self.name!r} cannot be {value!r:.60}; {suggest(value, self.choices)}'
+            )
+        return kind(value)
+
+    def _type_problem(self, value: Any, kind: type) -> str | None:
+        accepted = (int, float) if kind is float else kind
+        if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
+            fix = ' (put it in quotes)' if kind is str else ''
+            if kind is float and isinstance(value, str):
+                fix = ' (with a decimal point, and no quotes or unit)'
+            return f'must be {_KIND_NAMES[kind]}{fix}'
+        if kind is float and not abs(value) <= MAX_MAGNITUDE:
+            if not (self.infinite and abs(value) == math.inf):
+                return f'must be a finite number, at most {MAX_MAGNITUDE:g} in size'
+        return None
+
+
+def positive(value: float) -> str | None:
+    """Check for a number above zero."""
+    return None if value > 0 else 'must be positive'
+
+
+def non_negative(value: float) -> str | None:
+    """Check for a number that is zero or above."""
+    return None if value >= 0 else 'must be zero or positive'
+
+
+def non_zero(value: float) -> str | None:
+    """Check for a number of either sign."""
+    return None if value != 0 else 'must not be zero'
+
+
+def not_empty(value: str) -> str | None:
+    """Check for a name."""
+    return None if value.strip('/ ') else 'must not be empty'
+
+
+def between(lowest: float, highest: float) -> Check:
+    """Return a check for a number within a closed range."""
+    problem = f'must be between {lowest:g} and {highest:g}'
+    return lambda value: None if lowest <= value <= highest else problem
+
+
+def prefixed_frame(prefix: str, frame_id: str) -> str:
+    """Apply `tf_frame_prefix`. tf2 refuses a frame that starts with a slash."""
+    return f'{prefix.strip("/")}/{frame_id.strip("/")}'.lstrip('/')
+
+
+def resolve(declarations: Sequence[Parameter], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Check `values` (flat, with dotted names), and return them with the defaults filled in.
+
+    A name that looks like a misspelling is an error. Any other unknown name is only a warning,
+    because a `/**` section may serve other nodes too.
+    """
+    resolved = {each.name: each.default for each in declarations if NAME not in each.name}
+    for name, value in values.items():
+        declaration = next((each for each in declarations if each.matches(name)), None)
+        if declaration is None:
+            _report_unknown(name, declarations)
+        elif value is not None:
+            resolved[name] = replace(declaration, name=name).convert(value)
+    return resolved
+
+
+def _report_unknown(name: str, declarations: Sequence[Parameter]) -> None:
+    if name.startswith(_FOREIGN_PREFIXES):
+        return
+    group, _, rest = name.partition('.')
+    subject = rest.rpartition('.')[0] or NAME
+    valid = [each.named(subject).name for each in declarations]
+    in_our_group = any(each.startswith(f'{group}.') for each in valid)
+    misspelt = nearest(name, valid, 0.0 if in_our_group else _MISSPELLING_SIMILARITY)
+    if misspelt:
+        raise InputError(f'unknown parameter {name!r}; did you mean {misspelt!r}?')
+    LOGGER.warning(
+        'ignoring unknown parameter %r; the nearest known one is %r', name, nearest(name, valid)
+    )
