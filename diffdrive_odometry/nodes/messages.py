@@ -1,0 +1,46 @@
+"""Conversions between ROS messages and plane geometry, and the QoS of the shared topics."""
+
+from collections.abc import Sequence
+from math import atan2, cos, sin
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Quaternion
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+# Best effort matches both kinds of publisher. The depth rides out a busy computer at 1 kHz.
+JOINT_STATES_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+# As tf2's broadcasters.
+TF_QOS = QoSProfile(depth=100)
+LATCHED_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+NANOSECONDS = 1_000_000_000
+
+# Where (xx, xy, xyaw, yy, yyaw, yawyaw) stand in a row-major 6x6 covariance.
+_PLANAR_INDICES = (0, 1, 5, 7, 11, 35)
+
+
+def to_nanoseconds(stamp: Time) -> int:
+    """Return a stamp as integer nanoseconds."""
+    return int(stamp.sec * NANOSECONDS + stamp.nanosec)
+
+
+def set_stamp(stamp: Time, stamp_ns: int) -> None:
+    """Write integer nanoseconds into a stamp."""
+    stamp.sec, stamp.nanosec = divmod(stamp_ns, NANOSECONDS)
+
+
+def to_yaw(rotation: Quaternion) -> float:
+    """Return the heading of a rotation's x axis. The quaternion need not be normalised."""
+    w, x, y, z = rotation.w, rotation.x, rotation.y, rotation.z
+    return atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def set_yaw(rotation: Quaternion, yaw: float) -> None:
+    """Write a rotation about z into a quaternion whose x and y are zero."""
+    rotation.z = sin(yaw / 2)
+    rotation.w = cos(yaw / 2)
+
+
+def to_planar_covariance(matrix: Sequence[float]) -> tuple[float, ...]:
+    """Return the upper triangle over (x, y, yaw) of a 6x6 covariance."""
+    return tuple(float(matrix[index]) for index in _PLANAR_INDICES)

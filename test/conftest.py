@@ -1,0 +1,53 @@
+"""Fixtures for every test folder."""
+
+import os
+from pathlib import Path
+import sys
+
+from hypothesis import HealthCheck, settings
+import pytest
+
+TEST_FOLDER = Path(__file__).resolve().parent
+sys.path.insert(0, str(TEST_FOLDER))
+
+settings.register_profile(
+    'seeded',
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile('seeded')
+
+# Tests must never reach a real robot, however they are started.
+os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
+os.environ['ROS_DOMAIN_ID'] = str(215 + os.getpid() % 15)
+os.environ.pop('ROS_STATIC_PEERS', None)
+os.environ.pop('ROS_DISCOVERY_SERVER', None)
+if os.environ.get('ROS_DISTRO') == 'humble':
+    os.environ['ROS_LOCALHOST_ONLY'] = '1'
+
+
+@pytest.fixture(scope='session')
+def config_folder():
+    """The shipped parameter files."""
+    return TEST_FOLDER.parent / 'config'
+
+
+@pytest.fixture(scope='session')
+def optiodom():
+    """The folder of real runs, which is kept beside the repository."""
+    folder = TEST_FOLDER.parent.parent / 'shared' / 'data' / 'optiodom'
+    if not folder.is_dir():
+        pytest.skip('the OptiOdom runs are not in ../shared/data/optiodom')
+    return folder
+
+
+@pytest.fixture
+def ros(tmp_path):
+    """Real ROS 2: see ros_harness.py."""
+    from ros_harness import Ros
+
+    harness = Ros(tmp_path)
+    yield harness
+    harness.close()
