@@ -1,0 +1,54 @@
+"""Build with colcon, as an ament_python package, or with pip."""
+
+from glob import glob
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = 'diffdrive_odometry'
+manifest = ElementTree.parse('package.xml')
+
+setup(
+    name=NAME,
+    version=manifest.findtext('version'),
+    description=manifest.findtext('description'),
+    maintainer=manifest.findtext('maintainer'),
+    maintainer_email=manifest.find('maintainer').get('email'),
+    license=manifest.findtext('license'),
+    packages=find_packages(include=[NAME, f'{NAME}.*']),
+    package_data={NAME: ['py.typed']},
+    data_files=[
+        ('share/ament_index/resource_index/packages', [f'resource/{NAME}']),
+        (f'share/{NAME}', ['package.xml']),
+        (f'share/{NAME}/config', glob('config/*.*')),
+        (f'share/{NAME}/description', glob('description/*.*')),
+        (f'share/{NAME}/launch', glob('launch/*.py')),
+    ],
+    python_requires='>=3.10',
+    # Everything but ROS itself, so that the command line works after a plain `pip install`.
+    install_requires=[
+        'matplotlib>=3.5',
+        'numpy>=1.21',
+        'pyyaml>=5.4',
+        'rosbags>=0.11',
+        'scipy>=1.8',
+        'shapely>=1.8',
+        'tqdm>=4.57',
+        'urdfdom-py>=1.2',
+        'xacro>=2.0',
+    ],
+    extras_require={
+        'symbolic': ['sympy>=1.9'],
+        'test': ['hypothesis', 'pytest'],  # `colcon test` chooses pytest by this
+    },
+    entry_points={
+        'console_scripts': [
+            f'arm = {NAME}.nodes.arm:main',
+            f'calibrate = {NAME}.cli.main:calibrate',
+            f'{NAME} = {NAME}.cli.main:main',
+            f'odometry = {NAME}.nodes.odometry:main',
+            f'replay = {NAME}.cli.main:replay',
+            f'simulator = {NAME}.nodes.simulator:main',
+        ],
+    },
+)
