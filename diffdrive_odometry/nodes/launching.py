@@ -1,0 +1,115 @@
+"""What the launch files share."""
+
+import os
+from pathlib import Path
+import shlex
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
+from launch import Action, SomeSubstitutionsType
+from launch.actions import DeclareLaunchArgument, LogInfo, SetEnvironmentVariable
+from launch.substitutions import Command, LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+PACKAGE = 'diffdrive_odometry'
+ARM_CONFIG = 'arm_three_link.yaml'  # the arm that the simulated robots carry
+
+
+def robot_arguments() -> list[DeclareLaunchArgument]:
+    """Declare the arguments that `robot_node` reads."""
+    return [
+        DeclareLaunchArgument('namespace', default_value='', description="The robot's namespace"),
+        DeclareLaunchArgument(
+            'joint_states_topic',
+            default_value='joint_states',
+            description='Where the robot publishes sensor_msgs/JointState',
+        ),
+        DeclareLaunchArgument(
+            'tf_topic',
+            default_value='tf',
+            description="'tf' gives each namespace its own tree, as Nav2 does; '/tf' shares one",
+        ),
+        DeclareLaunchArgument(
+            'use_sim_time',
+            default_value='false',
+            description='Whether stamps come from a simulator or a bag',
+        ),
+    ]
+
+
+def robot_node(executable: str, config: SomeSubstitutionsType) -> Node:
+    """Return one of this package's nodes, with the parameter file `config`."""
+    tf_topic = LaunchConfiguration('tf_topic')
+    return Node(
+        package=PACKAGE,
+        executable=executable,
+        namespace=LaunchConfiguration('namespace'),
+        # Among `parameters`, launch would skip a mistyped path and start the node without it.
+        ros_arguments=['--params-file', config],
+        parameters=[{'use_sim_time': LaunchConfiguration('use_sim_time')}],
+        remappings=[
+            ('joint_states', LaunchConfiguration('joint_states_topic')),
+            ('/tf', tf_topic),
+            ('/tf_static', [tf_topic, '_static']),
+        ],
+        output='screen',
+    )
+
+
+def require_packages(*packages: str) -> None:
+    """Stop a launch before anything starts, naming every package that is missing."""
+    installed = get_packages_with_prefixes()
+    missing = [package for package in packages if package not in installed]
+    if missing:
+        distro = os.environ.get('ROS_DISTRO', '$ROS_DISTRO')
+        debs = ' '.join(f'ros-{distro}-{package.replace("_", "-")}' for package in missing)
+        raise RuntimeError(f'this needs {", ".join(missing)}. Run: sudo apt install {debs}')
+
+
+def isolation() -> list[Action]:
+    """Keep a simulation on this machine and in a domain of its own, and say how to join it."""
+    domain_id = LaunchConfiguration('domain_id')
+    name, value = 'ROS_AUTOMATIC_DISCOVERY_RANGE', 'LOCALHOST'
+    if os.environ.get('ROS_DISTRO') == 'humble':
+        name, value = 'ROS_LOCALHOST_ONLY', '1'
+    return [
+        DeclareLaunchArgument(
+            'domain_id',
+            default_value='87',
+            description="The simulation's ROS_DOMAIN_ID, which keeps it apart from real robots",
+        ),
+        SetEnvironmentVariable('ROS_DOMAIN_ID', domain_id),
+        SetEnvironmentVariable(name, value),
+        LogInfo(msg=[
+            f'To drive, in another terminal: export {name}={value} ROS_DOMAIN_ID=',
+            domain_id,
+            '; ros2 run teleop_twist_keyboard teleop_twist_keyboard',
+        ]),
+    ]
+
+
+def share(*parts: str) -> Path:
+    """Return the path of one of this package's installed files."""
+    return Path(get_package_share_directory(PACKAGE), *parts)
+
+
+def node(package: str, executable: str, *parameters: Path | dict, **options: Any) -> Node:
+    return Node(
+        package=package,
+        executable=executable,
+        parameters=list(parameters),
+        output='screen',
+        **options,
+    )
+
+
+def state_publisher(drive: str, gz_version: SomeSubstitutionsType = 'none') -> Node:
+    """Publish a shipped robot's description, and every frame below base_link, the arm's too."""
+    xacro = shlex.join(['xacro', str(share('description', f'{drive}.urdf.xacro'))])
+    urdf = ParameterValue(Command([xacro, ' gz_version:=', gz_version]), value_type=str)
+    return node('robot_state_publisher', 'robot_state_publisher', {'robot_description': urdf})
+
+
+def rviz() -> Node:
+    return node('rviz2', 'rviz2', arguments=['-d', str(share('config', 'robot.rviz'))])

@@ -1,0 +1,15 @@
+"""The arm node."""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument
+from launch.substitutions import LaunchConfiguration
+
+from diffdrive_odometry.nodes.launching import robot_arguments, robot_node
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription([
+        DeclareLaunchArgument('config', description="The arm's parameter file"),
+        *robot_arguments(),
+        robot_node('arm', LaunchConfiguration('config')),
+    ])
