@@ -68,8 +68,11 @@ def _run_verb(verb: str, arguments: list[str]) -> int:
     if verb == 'setup':
         say(f'{environment.prefix} is ready')
         return 0
-    if verb == 'test' and not Path.cwd().is_relative_to(ROOT):
-        os.chdir(ROOT)
+    if verb == 'test':
+        if not Path.cwd().is_relative_to(ROOT):
+            os.chdir(ROOT)
+        if not profile.has_ros:
+            arguments = [f'--ignore={ROOT / "test" / "nodes"}', *arguments]
     _become([str(environment.python), '-m', MODULES[verb], *arguments], variables)
 
 
