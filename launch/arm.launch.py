@@ -2,7 +2,6 @@
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
-from launch.substitutions import LaunchConfiguration
 
 from diffdrive_odometry.nodes.launching import robot_arguments, robot_node
 
@@ -11,5 +10,5 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription([
         DeclareLaunchArgument('config', description="The arm's parameter file"),
         *robot_arguments(),
-        robot_node('arm', LaunchConfiguration('config')),
+        robot_node('arm', 'config'),
     ])

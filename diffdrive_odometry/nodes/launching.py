@@ -6,8 +6,14 @@ import shlex
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
-from launch import Action, SomeSubstitutionsType
-from launch.actions import DeclareLaunchArgument, LogInfo, SetEnvironmentVariable
+from launch import Action, LaunchContext, SomeSubstitutionsType
+from launch.actions import (
+    DeclareLaunchArgument,
+    LogInfo,
+    OpaqueFunction,
+    SetEnvironmentVariable,
+    UnsetEnvironmentVariable,
+)
 from launch.substitutions import Command, LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -38,23 +44,38 @@ def robot_arguments() -> list[DeclareLaunchArgument]:
     ]
 
 
-def robot_node(executable: str, config: SomeSubstitutionsType) -> Node:
-    """Return one of this package's nodes, with the parameter file `config`."""
+def robot_node(executable: str, config_argument: str, optional: bool = False) -> Action:
+    """Start one of this package's nodes on the parameter file that a launch argument names."""
+    return OpaqueFunction(function=_robot_node, args=[executable, config_argument, optional])
+
+
+def _robot_node(
+    context: LaunchContext, executable: str, config_argument: str, optional: bool
+) -> list[Node]:
+    # A shell leaves the ~ in config:=~/robot.yaml alone.
+    config = os.path.expanduser(LaunchConfiguration(config_argument).perform(context))
+    if optional and not config:
+        return []
+    # launch would only warn, and start the node without its parameters.
+    if not os.path.isfile(config):
+        raise RuntimeError(
+            f'{config_argument}: there is no file {config!r}. Examples are in {share("config")}'
+        )
     tf_topic = LaunchConfiguration('tf_topic')
-    return Node(
-        package=PACKAGE,
-        executable=executable,
-        namespace=LaunchConfiguration('namespace'),
-        # Among `parameters`, launch would skip a mistyped path and start the node without it.
-        ros_arguments=['--params-file', config],
-        parameters=[{'use_sim_time': LaunchConfiguration('use_sim_time')}],
-        remappings=[
-            ('joint_states', LaunchConfiguration('joint_states_topic')),
-            ('/tf', tf_topic),
-            ('/tf_static', [tf_topic, '_static']),
-        ],
-        output='screen',
-    )
+    return [
+        node(
+            PACKAGE,
+            executable,
+            Path(config),
+            {'use_sim_time': LaunchConfiguration('use_sim_time')},
+            namespace=LaunchConfiguration('namespace'),
+            remappings=[
+                ('joint_states', LaunchConfiguration('joint_states_topic')),
+                ('/tf', tf_topic),
+                ('/tf_static', [tf_topic, '_static']),
+            ],
+        )
+    ]
 
 
 def require_packages(*packages: str) -> None:
@@ -81,6 +102,8 @@ def isolation() -> list[Action]:
         ),
         SetEnvironmentVariable('ROS_DOMAIN_ID', domain_id),
         SetEnvironmentVariable(name, value),
+        UnsetEnvironmentVariable('ROS_STATIC_PEERS'),
+        UnsetEnvironmentVariable('ROS_DISCOVERY_SERVER'),
         LogInfo(msg=[
             f'To drive, in another terminal: export {name}={value} ROS_DOMAIN_ID=',
             domain_id,
