@@ -22,7 +22,8 @@ from tools.dev.profiles import PYTHON_VERSION, SOURCED, Profile
 
 ROOT = Path(__file__).resolve().parents[2]
 REQUIREMENTS = ROOT / 'tools' / 'requirements'
-SEARCH_PATHS = ('PATH', 'LD_LIBRARY_PATH', 'AMENT_PREFIX_PATH', 'CMAKE_PREFIX_PATH')
+PACKAGE = 'diffdrive_odometry'
+SEARCH_PATHS = ('PATH', 'PYTHONPATH', 'LD_LIBRARY_PATH', 'AMENT_PREFIX_PATH', 'CMAKE_PREFIX_PATH')
 LOG_LINES_SHOWN = 25
 
 
@@ -47,6 +48,7 @@ class Environment:
         self.prefix = home / f'{profile.name}-py{PYTHON_VERSION}'
         self.python = self.prefix / 'bin' / 'python'
         self.site_packages = self.prefix / 'lib' / f'python{PYTHON_VERSION}' / 'site-packages'
+        self._workspace = self.prefix / 'workspace'
         self._log = home / f'{self.prefix.name}.log'
         self._lock_fds: list[int] = []
 
@@ -58,16 +60,21 @@ class Environment:
             return variables
         if outer:
             _leave(outer, variables)
-        additions = {'PATH': self.prefix / 'bin'}
+        additions = [('PATH', self.prefix / 'bin')]
         if self.profile.has_ros:
-            additions |= {
-                'LD_LIBRARY_PATH': self.prefix / 'lib',
-                'AMENT_PREFIX_PATH': self.prefix,
-                'CMAKE_PREFIX_PATH': self.prefix,
-            }
+            additions += [
+                ('LD_LIBRARY_PATH', self.prefix / 'lib'),
+                ('AMENT_PREFIX_PATH', self.prefix),
+                ('CMAKE_PREFIX_PATH', self.prefix),
+            ]
         else:
             variables['DEV_WITHOUT_ROS'] = '1'
-        for name, folder in additions.items():
+        if self.profile is SOURCED:
+            additions += [
+                ('AMENT_PREFIX_PATH', self._workspace / 'install' / PACKAGE),
+                ('PYTHONPATH', self._workspace / 'build' / PACKAGE),
+            ]
+        for name, folder in additions:
             variables[name] = os.pathsep.join(filter(None, [str(folder), variables.get(name)]))
         return variables | {'DEV_PREFIX': str(self.prefix), 'VIRTUAL_ENV': str(self.prefix)}
 
@@ -102,6 +109,8 @@ class Environment:
             Step(package, repr(LAYOUTS[package]), partial(self._generate, package))
             for package in generated
         ]
+        if self.profile is SOURCED:
+            steps.append(Step('workspace', _installed_files(), self._build_workspace))
         if bench:
             steps.append(self._install_step('bench', (*self.profile.requirements, 'bench')))
         return steps
@@ -186,6 +195,17 @@ class Environment:
         self._call('cmake', '--build', build, '--target', 'install')
         shutil.rmtree(source)
 
+    def _build_workspace(self) -> None:
+        """Install the checkout by links, so that `ros2 launch` finds it as it is edited."""
+        say(f'building {PACKAGE} with colcon')
+        shutil.rmtree(self._workspace, ignore_errors=True)
+        self._call(
+            self.python, '-m', 'colcon', '--log-base', self._workspace / 'log',
+            'build', '--symlink-install', '--paths', ROOT,
+            '--build-base', self._workspace / 'build',
+            '--install-base', self._workspace / 'install',
+        )  # fmt: skip
+
     def _call(self, *command: str | Path) -> str:
         """Run a command and return its output, which the user sees only if it fails."""
         with self._log.open('w') as log:
@@ -210,6 +230,12 @@ class Environment:
 
 def _digest(step: Step) -> str:
     return hashlib.sha256(step.inputs.encode()).hexdigest()
+
+
+def _installed_files() -> str:
+    names = [path.name for folder in ('config', 'description', 'launch')
+             for path in ROOT.glob(f'{folder}/*.*')]  # fmt: skip
+    return repr(sorted(names)) + (ROOT / 'setup.py').read_text()
 
 
 def _origin(module: str) -> Path | None:
