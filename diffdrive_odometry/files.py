@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterator
 from contextlib import contextmanager
+import io
 import os
 from pathlib import Path
 import shutil
@@ -14,9 +15,8 @@ from diffdrive_odometry.errors import InputError
 def open_text(path: str | Path) -> TextIO:
     """Open UTF-8, UTF-16 or UTF-32 text; bytes that are none of these read as U+FFFD."""
     try:
-        with open(path, 'rb') as file:
-            encoding = _detect_encoding(file.read(4))
-        return open(path, encoding=encoding, errors='replace')
+        file = open(path, 'rb')  # noqa: SIM115 - opened once, since it may be a pipe
+        return io.TextIOWrapper(file, _detect_encoding(file.peek(4)[:4]), errors='replace')
     except OSError as error:
         raise InputError(f'cannot read {path}: {error.strerror}; check the path') from None
 

@@ -2,8 +2,7 @@
 
 Units are metres, radians and seconds; x is forward, y left, yaw anticlockwise. A pose named
 `a_from_b` is frame b as seen in frame a, so `a_from_b @ b_from_c` is `a_from_c`.
-The formulas are those of Sola, Deray and Atchuthan, "A micro Lie theory for state estimation in
-robotics" (2018), appendix C.
+docs/kinematics.md has the formulas.
 """
 
 from __future__ import annotations

@@ -46,6 +46,8 @@ def optiodom():
 @pytest.fixture
 def ros(tmp_path):
     """Real ROS 2: see ros_harness.py."""
+    if os.environ.get('DEV_WITHOUT_ROS'):
+        pytest.skip('this environment has no ROS 2')
     from ros_harness import Ros
 
     harness = Ros(tmp_path)
