@@ -1,0 +1,178 @@
+"""Every parameter of the odometry. docs/parameters.md is generated from this."""
+
+from math import tau
+from typing import Any
+
+from diffdrive_odometry.base.drives import DRIVES
+from diffdrive_odometry.base.integration import INTEGRATORS
+from diffdrive_odometry.base.noise import NOISE_PARAMETERS
+from diffdrive_odometry.base.wheels import WHEEL_TYPES
+from diffdrive_odometry.parameters import (
+    Check,
+    Parameter,
+    between,
+    non_negative,
+    non_zero,
+    not_empty,
+    positive,
+)
+
+_LENGTH = between(1e-4, 1e3)
+_COORDINATE = between(-1e3, 1e3)
+_MULTIPLIER = between(1e-3, 1e3)
+
+
+def _radians(angle: float) -> str | None:
+    return None if abs(angle) <= 2 * tau else 'must be in radians, within two turns of zero'
+
+
+def _live(name: str, default: float | None, description: str, check: Check | None) -> Parameter:
+    return Parameter(name, float, default, description, check, live=True)
+
+
+def _names(name: str, description: str) -> Parameter:
+    return Parameter(name, list[str], None, description, not_empty)
+
+
+def _choice(name: str, default: str | None, description: str, choices: Any) -> Parameter:
+    return Parameter(name, str, default, description, choices=tuple(choices))
+
+
+GEOMETRY = (
+    _choice('drive', None, 'The wheel layout', DRIVES),
+    _live('wheel_radius', None, 'Of every wheel, in m', _LENGTH),
+    _live('wheel_separation', None, 'The full track, in m', _LENGTH),
+    _live('wheelbase', None, 'From the rear axle to the front axle, in m', _LENGTH),
+    _names('wheel_names', 'The wheel joints; for `custom`, the wheels'),
+    _names('steering_names', 'The steering joints, for `ackermann` and `swerve`'),
+    _names('left_wheel_names', 'The left wheel joints, for `differential`'),
+    _names('right_wheel_names', 'The right wheel joints, for `differential`'),
+    _live('wheel_separation_multiplier', 1.0, "Corrects a `differential`'s track", _MULTIPLIER),
+    _live('left_wheel_radius_multiplier', 1.0, 'Corrects its left radius', _MULTIPLIER),
+    _live('right_wheel_radius_multiplier', 1.0, 'Corrects its right radius', _MULTIPLIER),
+    _choice('traction_axle', 'rear', "Where an `ackermann`'s encoders are", ('rear', 'front')),
+    _live('robot_radius', None, "From an `omni`'s centre to each wheel, in m", _LENGTH),
+    Parameter(
+        'wheel_angles',
+        list[float],
+        None,
+        'Where each `omni` wheel sits, in rad from x',
+        _radians,
+        live=True,
+    ),
+)
+
+CUSTOM_WHEELS = (
+    _choice('wheels.<name>.type', None, 'The kind of wheel', WHEEL_TYPES),
+    _live('wheels.<name>.x', None, "Its place (a castor's pivot), in m forward", _COORDINATE),
+    _live('wheels.<name>.y', None, 'Its place, in m to the left', _COORDINATE),
+    _live('wheels.<name>.heading', 0.0, 'Where it rolls when not steered, in rad', _radians),
+    _live('wheels.<name>.radius', None, 'In m, if not `wheel_radius`', _LENGTH),
+    _live(
+        'wheels.<name>.roller_angle',
+        0.0,
+        "From a Swedish wheel's heading to the axis of the roller on the floor, in rad",
+        _radians,
+    ),
+    _live('wheels.<name>.trail', 0.0, "From a castor's pivot to its wheel, in m", between(0, 1e3)),
+    Parameter(
+        'wheels.<name>.joint',
+        str,
+        None,
+        "Its encoder's joint, if any. If no wheel gives one, the wheels' names are their joints",
+    ),
+    Parameter('wheels.<name>.steering_joint', str, None, 'The joint that steers or swivels it'),
+)
+
+CORRECTIONS = (
+    _live('wheels.<name>.radius_multiplier', 1.0, "Multiplies one wheel's radius", _MULTIPLIER),
+    _live('wheels.<name>.x_offset', 0.0, 'Is added to its x, in m', _COORDINATE),
+    _live('wheels.<name>.y_offset', 0.0, 'Is added to its y, in m', _COORDINATE),
+    _live('wheels.<name>.heading_offset', 0.0, 'Is added to its heading, in rad', _radians),
+    _live('wheels.<name>.roller_angle_offset', 0.0, 'Is added to its roller angle', _radians),
+)
+
+ENCODERS = (
+    _choice(
+        'feedback',
+        'auto',
+        'What is integrated. `auto` takes positions where they really change, else velocities',
+        ('auto', 'position', 'velocity'),
+    ),
+    _live('position_scale', 1.0, 'Wheel radians for one reported unit; negative flips', non_zero),
+    _live('velocity_scale', 1.0, 'Wheel rad/s for one reported unit; negative flips', non_zero),
+    Parameter(
+        'position_wrap',
+        float,
+        0.0,
+        "The period after which a wheel's position repeats, in reported units; 0 for none",
+        non_negative,
+    ),
+    _live(
+        'joints.<name>.position_scale',
+        None,
+        'The same for one joint. Steering joints get no other scaling',
+        non_zero,
+    ),
+    _live('joints.<name>.velocity_scale', None, 'The same for one joint', non_zero),
+    Parameter('joints.<name>.position_wrap', float, None, 'The same for one joint', non_negative),
+    _live(
+        'joints.<name>.position_offset',
+        0.0,
+        'Is added to a steering angle after scaling, in rad',
+        None,
+    ),
+    _live(
+        'max_wheel_speed',
+        20.0,
+        'In m/s at the rim. A faster change is a glitch and is never integrated',
+        positive,
+    ),
+    _live(
+        'sample_timeout',
+        0.5,
+        'Seconds of silence that make a gap, across which velocities are not integrated',
+        positive,
+    ),
+    _choice('integration', 'exact', 'Exact arcs; the others are for comparison', INTEGRATORS),
+)
+
+SLIP = (
+    Parameter('slip.enabled', bool, True, 'Whether redundant wheels are compared', live=True),
+    _live(
+        'slip.min_distance',
+        0.005,
+        'Disagreement, in m, that is never slip. Keep it above two encoder ticks',
+        non_negative,
+    ),
+    _live(
+        'slip.exclusion_ratio',
+        0.3,
+        'Disagreement, as a share of the travel, at which a wheel is left out',
+        positive,
+    ),
+)
+
+OUTPUT = (
+    Parameter('odom_frame_id', str, 'odom', 'The frame that the pose is in', not_empty),
+    Parameter('base_frame_id', str, 'base_link', "The robot's frame", not_empty),
+    Parameter('tf_frame_prefix', str, '', 'Goes before both frames. A namespace adds none'),
+    Parameter('enable_odom_tf', bool, True, 'Whether the pose is published on `/tf` too'),
+    Parameter(
+        'publish_rate',
+        float,
+        0.0,
+        'The most messages a second, by their stamps; 0 for every sample. All are integrated',
+        non_negative,
+    ),
+)
+
+PARAMETERS = (
+    *GEOMETRY,
+    *CUSTOM_WHEELS,
+    *CORRECTIONS,
+    *ENCODERS,
+    *NOISE_PARAMETERS,
+    *SLIP,
+    *OUTPUT,
+)

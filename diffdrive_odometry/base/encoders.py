@@ -1,0 +1,41 @@
+"""From what a driver reports to radians: ticks, gearing, direction and wrap."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from math import remainder, tau
+from typing import Any, NamedTuple
+
+
+class Encoder(NamedTuple):
+    """How one joint is reported. `wrap` is in reported units, and zero for none."""
+
+    joint: str
+    position_scale: float = 1.0
+    velocity_scale: float = 1.0
+    wrap: float = 0.0
+    offset: float = 0.0
+
+    @classmethod
+    def of_wheel(cls, joint: str, parameters: Mapping[str, Any]) -> Encoder:
+        """Return a wheel's encoder: its own settings, or else those of all wheels."""
+        keys = ('position_scale', 'velocity_scale', 'position_wrap')
+        return cls(joint, *(parameters.get(f'joints.{joint}.{k}', parameters[k]) for k in keys))
+
+    @classmethod
+    def of_steering(cls, joint: str, parameters: Mapping[str, Any]) -> Encoder:
+        """Return a steering joint's encoder, which has only its own settings."""
+        defaults = {'position_scale': 1, 'velocity_scale': 1, 'position_wrap': 0}
+        settings = (parameters.get(f'joints.{joint}.{k}', v) for k, v in defaults.items())
+        return cls(joint, *settings, offset=parameters.get(f'joints.{joint}.position_offset', 0.0))
+
+    def angle(self, reported: float) -> float:
+        """Return a steering angle; from a counter that wraps, the one nearest straight ahead."""
+        angle = reported * self.position_scale + self.offset
+        period = self.wrap * self.position_scale
+        return remainder(angle, period) if period else angle
+
+    def usual_wraps(self) -> tuple[float, ...]:
+        """Return the periods at which drivers let a wheel's angle repeat."""
+        turn = tau / abs(self.position_scale)
+        return turn, 2 * turn, tau, 2 * tau

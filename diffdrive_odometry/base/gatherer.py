@@ -1,0 +1,171 @@
+"""Picks the base's joints out of samples that may hold others, or only some of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf, nan
+from typing import NamedTuple
+
+from diffdrive_odometry.base.faults import Faults
+from diffdrive_odometry.errors import suggest
+
+MAX_JOINTS_IN_SAMPLE = 10_000
+
+_MOST_LAYOUTS_KEPT = 32
+_MOST_NAMES_KEPT = 256
+_PATIENCE_NS = 1_000_000_000
+
+
+class JointSample(NamedTuple):
+    """What a JointState holds. `positions` and `velocities` may each be empty.
+
+    `arrival_ns` stands in for stamps that were never set.
+    """
+
+    stamp_ns: int
+    names: Sequence[str]
+    positions: Sequence[float] = ()
+    velocities: Sequence[float] = ()
+    arrival_ns: int | None = None
+
+
+Reading = tuple[int, list[float], list[float], list[float]]
+"""A stamp, the wheels' positions and velocities, and the steering positions; NaN if absent."""
+
+
+@dataclass
+class _Latest:
+    """The last that was heard of a joint."""
+
+    stamp_ns: int | None = None
+    period_ns: float = inf
+    position: float = nan
+    velocity: float = nan
+    is_fresh: bool = False
+
+
+class Gatherer:
+    """Turns samples into readings of every joint."""
+
+    def __init__(self, wheels: Sequence[str], steering: Sequence[str], faults: Faults) -> None:
+        """Gather the joints of these names."""
+        self._faults = faults
+        self._latest = {joint: _Latest() for joint in (*wheels, *steering)}
+        self._wheel_count = len(wheels)
+        self._wheels = [self._latest[joint] for joint in wheels]
+        self._steering = [self._latest[joint] for joint in steering]
+        self._layouts: dict[tuple[str, ...], dict[str, int]] = {}
+        self._other_names: set[str] = set()
+        self._whole_names: Sequence[str] | None = None
+        self._whole_indices: tuple[list[int], list[int]] = ([], [])
+        self._has_waited = False
+        self._waiting_since_ns: int | None = None
+
+    def gather(self, sample: JointSample) -> Reading | None:
+        """Return a reading once every joint has been heard from."""
+        stamp_ns, names, positions, velocities, _ = sample
+        # Nothing tells which joints an array of another length belongs to.
+        if len(positions) != len(names):
+            positions = [nan] * len(names)
+        if len(velocities) != len(names):
+            velocities = [nan] * len(names)
+
+        if type(names) is not list:
+            names = list(names)
+        if names != self._whole_names:
+            if len(names) > MAX_JOINTS_IN_SAMPLE:
+                warning = f'dropped a sample of over {MAX_JOINTS_IN_SAMPLE} joints, the limit'
+                self._faults.drop('too many joints', warning)
+                return None
+            layout = self._layout_of(tuple(names))
+            if len(layout) < len(self._latest):
+                values = {name: (positions[i], velocities[i]) for name, i in layout.items()}
+                return self._gather_part(stamp_ns, values)
+            indices = list(layout.values())
+            self._whole_names = list(names)
+            self._whole_indices = indices[: self._wheel_count], indices[self._wheel_count :]
+
+        self._waiting_since_ns = None
+        wheels, steering = self._whole_indices
+        return (
+            stamp_ns,
+            [positions[index] for index in wheels],
+            [velocities[index] for index in wheels],
+            [positions[index] for index in steering] if steering else [],
+        )
+
+    def warn_if_waiting(self) -> None:
+        """Name a joint that the samples since the last reading have lacked."""
+        if self._waiting_since_ns is None:
+            return
+        unheard = [name for name, joint in self._latest.items() if joint.stamp_ns is None]
+        silent = [name for name, joint in self._latest.items() if not joint.is_fresh]
+        if unheard and self._whole_names is None:
+            hint = suggest(unheard[0], sorted(self._other_names)) if self._other_names else ''
+            fix = hint or 'check its name, and that its driver runs'
+            self._faults.warn('missing joint', f'joint_states has no joint {unheard[0]!r}; {fix}')
+        elif silent:
+            warning = f'joint {silent[0]!r} is no longer reported; check its driver'
+            self._faults.warn('missing joint', warning)
+
+    def _layout_of(self, names: tuple[str, ...]) -> dict[str, int]:
+        if names not in self._layouts:
+            if len(self._layouts) >= _MOST_LAYOUTS_KEPT:
+                self._layouts.clear()
+            self._layouts[names] = {j: names.index(j) for j in self._latest if j in names}
+            others = [name[:100] for name in names if name not in self._latest]
+            self._other_names.update(others[: _MOST_NAMES_KEPT - len(self._other_names)])
+        return self._layouts[names]
+
+    def _gather_part(
+        self, stamp_ns: int, values: dict[str, tuple[float, float]]
+    ) -> Reading | None:
+        reading = None
+        if self._wheels_outpace_steering(values):
+            reading = self._take()
+        for name, (position, velocity) in values.items():
+            joint = self._latest[name]
+            if joint.stamp_ns is not None and stamp_ns > joint.stamp_ns:
+                joint.period_ns = stamp_ns - joint.stamp_ns
+            joint.stamp_ns, joint.position, joint.velocity = stamp_ns, position, velocity
+            joint.is_fresh = True
+        if not reading and values and self._is_complete(stamp_ns):
+            reading = self._take()
+        if reading:
+            return reading
+
+        self._faults.drop('part of a later sample' if values else 'other joints only')
+        if self._waiting_since_ns is None:
+            self._waiting_since_ns = stamp_ns
+        elif values and abs(stamp_ns - self._waiting_since_ns) > 3 * _PATIENCE_NS:
+            self._waiting_since_ns = stamp_ns
+            self.warn_if_waiting()
+        return None
+
+    def _wheels_outpace_steering(self, values: dict[str, tuple[float, float]]) -> bool:
+        """Tell whether the wheels come again, so that the last steering angles must serve."""
+        return (
+            all(joint.is_fresh for joint in self._wheels)
+            and all(joint.stamp_ns is not None for joint in self._steering)
+            and not all(joint.is_fresh for joint in self._steering)
+            and any(self._latest[name] is joint for name in values for joint in self._wheels)
+        )
+
+    def _is_complete(self, stamp_ns: int) -> bool:
+        joints = self._latest.values()
+        if not all(joint.is_fresh for joint in joints):
+            return False
+        # After a lost message the joints would pair up a period apart for ever.
+        lags = any(stamp_ns - (joint.stamp_ns or 0) > joint.period_ns / 2 for joint in joints)
+        self._has_waited = lags and not self._has_waited
+        return not self._has_waited
+
+    def _take(self) -> Reading:
+        for joint in self._latest.values():
+            joint.is_fresh = False
+        self._waiting_since_ns = None
+        return (
+            max(joint.stamp_ns or 0 for joint in self._wheels),
+            [joint.position for joint in self._wheels],
+            [joint.velocity for joint in self._wheels],
+            [joint.position for joint in self._steering],
+        )

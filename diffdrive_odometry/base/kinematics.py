@@ -1,0 +1,205 @@
+"""Forward and inverse kinematics of any set of wheels."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from math import atan2, hypot, pi, remainder
+from typing import NamedTuple
+
+import numpy as np
+
+from diffdrive_odometry.base.projection import Projection, combine, project
+from diffdrive_odometry.base.wheels import Row, Wheel
+from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry import Twist
+
+MAX_WHEELS = 64
+
+_MIN_RELATIVE_DETERMINANT = 1e-9
+_AT_REST = 1e-12  # m/s
+# Calibrated wheels are never quite parallel. This much sliding, for each metre, is scrub.
+_SCRUB = 0.05
+_TRIAL_TWISTS = (Twist(1.0, 0.0, 0.0), Twist(1.0, 0.3, 0.7), Twist(0.2, 1.0, -0.4))
+
+
+class ImpossibleTwistError(InputError):
+    """A twist that would drag a fixed wheel sideways. `nearest` is one that would not."""
+
+    def __init__(self, twist: Twist, nearest: Twist) -> None:
+        """Name both twists in the message."""
+        asked, possible = (', '.join(f'{v + 0:.4g}' for v in each) for each in (twist, nearest))
+        super().__init__(
+            f'the body twist ({asked}) would drag a fixed wheel sideways; '
+            f'the nearest possible one is ({possible})'
+        )
+        self.nearest = nearest
+
+
+class JointMotion(NamedTuple):
+    """By joint name: rates in rad/s of wheels and castor swivels, and steering angles."""
+
+    rates: Mapping[str, float]
+    angles: Mapping[str, float]
+
+
+class Kinematics:
+    """A wheel layout whose joints determine the body's twist."""
+
+    def __init__(self, wheels: Iterable[Wheel]) -> None:
+        """Check the layout, and raise InputError if it leaves a motion unseen."""
+        self.wheels = tuple(wheels)
+        self.encoded_wheels = tuple(wheel for wheel in self.wheels if wheel.joint)
+        self.wheel_joints = tuple(wheel.joint for wheel in self.encoded_wheels)
+        steered = [wheel for wheel in self.wheels if wheel.steering_joint]
+        self.steering_joints = tuple(dict.fromkeys(wheel.steering_joint for wheel in steered))
+        self._check_joints()
+
+        index_of = {joint: index for index, joint in enumerate(self.steering_joints)}
+        self._steering_indices = [index_of.get(wheel.steering_joint) for wheel in self.wheels]
+        self._castors = [(index_of[w.steering_joint], w.trail) for w in steered if w.trail]
+        self._straight_rows = [wheel.rows() for wheel in self.wheels]
+        first = self.wheels[0]
+        self._size = max(hypot(w.x - first.x, w.y - first.y) + w.trail for w in self.wheels) or 1.0
+        self._last_angles: Sequence[float] | None = None
+        self._last_projection: Projection | None = None
+        self._check_determined()
+
+    def forward(
+        self, rates: Mapping[str, float], angles: Mapping[str, float] | None = None
+    ) -> Twist:
+        """Return the body twist that best fits the joints; for rotations, the body step."""
+        projection = self._projection(_pick(angles or {}, self.steering_joints, 'angle'))
+        if projection is None:
+            raise InputError('at these steering angles the wheels do not determine the twist')
+        wheel_rates = _pick(rates, self.wheel_joints, 'rate')
+        speeds = [wheel.radius * rate for wheel, rate in zip(self.encoded_wheels, wheel_rates)]
+        swivel_rates = _pick(rates, [self.steering_joints[i] for i, _ in self._castors], 'rate')
+        swings = [trail * rate for (_, trail), rate in zip(self._castors, swivel_rates)]
+        return Twist(*combine(projection.swivel_gains, swings, combine(projection.gains, speeds)))
+
+    def inverse(
+        self, twist: Twist, angles: Mapping[str, float] | None = None, yaw: float = 0.0
+    ) -> JointMotion:
+        """Return how the joints make a twist, or raise ImpossibleTwistError.
+
+        For a twist in the world frame, give the robot's `yaw` there. `angles` are the present
+        steering angles: a wheel reverses rather than steer through more than a right angle.
+        """
+        twist = Twist(*twist).rotated(-yaw)
+        if not np.isfinite(twist).all():
+            raise InputError(f'the twist {tuple(twist)} must be finite')
+        nearest = self.nearest_possible(twist)
+        if not np.allclose(twist, nearest, rtol=0, atol=1e-9 * (1 + hypot(*twist))):
+            raise ImpossibleTwistError(twist, nearest)
+
+        new_angles = {joint: (angles or {}).get(joint, 0.0) for joint in self.steering_joints}
+        for wheel in self.wheels:
+            if wheel.type == 'steered' and wheel.linked_at_y is None:
+                joint = wheel.steering_joint
+                new_angles[joint] = _steer(wheel, twist, new_angles[joint])
+        rates = {}
+        for wheel in self.wheels:
+            rolling, sliding = wheel.rows(new_angles.get(wheel.steering_joint, 0.0))
+            if wheel.joint:
+                rates[wheel.joint] = _dot(rolling, twist) / wheel.radius
+            if wheel.steering_joint and wheel.trail:
+                rates[wheel.steering_joint] = _dot(sliding, twist) / wheel.trail
+        return JointMotion(rates, new_angles)
+
+    def nearest_possible(self, twist: Twist) -> Twist:
+        """Return the body twist without the part that the fixed wheels forbid."""
+        rows = [wheel.rows()[1] for wheel in self.wheels if wheel.type == 'fixed']
+        if not rows:
+            return twist
+        to_speeds = np.array([1.0, 1.0, self._size])
+        _, strengths, directions = np.linalg.svd(rows / to_speeds, full_matrices=False)
+        forbidden = directions[strengths > _SCRUB * strengths[0]]
+        speeds = to_speeds * twist
+        return Twist(*((speeds - forbidden.T @ forbidden @ speeds) / to_speeds).tolist())
+
+    def _solve(
+        self, travels: Sequence[float], angles: Sequence[float], previous_angles: Sequence[float]
+    ) -> tuple[Row, Projection] | None:
+        """Return the body step for the rims' travels, and the map that gave it.
+
+        Steered wheels count at their final angles, and castors halfway through their swivel.
+        """
+        swings = []
+        if self._castors:
+            angles = list(angles)
+            for index, trail in self._castors:
+                swivel = remainder(angles[index] - previous_angles[index], 2 * pi)
+                angles[index] -= swivel / 2
+                swings.append(trail * swivel)
+        projection = self._projection(angles)
+        if projection is None:
+            return None
+        step = combine(projection.gains, travels)
+        return (combine(projection.swivel_gains, swings, step) if swings else step), projection
+
+    def _projection(self, angles: Sequence[float]) -> Projection | None:
+        if angles != self._last_angles:
+            threshold = _MIN_RELATIVE_DETERMINANT * self._size**2
+            self._last_projection = project(*self._rows(angles), threshold)
+            self._last_angles = angles
+        return self._last_projection
+
+    def _rows(self, angles: Sequence[float]) -> tuple[list[Row], list[Row], list[Row]]:
+        rolling_rows: list[Row] = []
+        sliding_rows: list[Row] = []
+        swivel_rows: list[Row] = []
+        for wheel, index, rows in zip(self.wheels, self._steering_indices, self._straight_rows):
+            rolling, sliding = rows if index is None else wheel.rows(angles[index])
+            if wheel.joint:
+                rolling_rows.append(rolling)
+            if wheel.resists_sliding:
+                (swivel_rows if wheel.trail else sliding_rows).append(sliding)
+        return rolling_rows, sliding_rows, swivel_rows
+
+    def _check_joints(self) -> None:
+        if len(self.wheels) > MAX_WHEELS:
+            raise InputError(f'{len(self.wheels)} wheels are over the limit of {MAX_WHEELS}')
+        if not self.wheel_joints:
+            raise InputError("no wheel has an encoder; set 'wheels.<name>.joint' on those that do")
+        joint, uses = Counter(self.wheel_joints + self.steering_joints).most_common(1)[0]
+        if uses > 1:
+            raise InputError(f'joint {joint!r} is named twice; give each wheel its own joint')
+
+    def _check_determined(self) -> None:
+        # Steering angles that contradict each other would pin down any twist, so try real ones.
+        for twist in _TRIAL_TWISTS:
+            angles = list(self.inverse(self.nearest_possible(twist)).angles.values())
+            if self._projection(angles):
+                return
+        rows = [row for kind in self._rows(angles) for row in kind]
+        unseen = Twist(*np.linalg.svd(rows)[2][-1].tolist())
+        raise InputError(
+            f"the wheels in 'wheel_names' cannot see the robot {_describe(unseen)}; "
+            'check their places and headings, or add a wheel with an encoder'
+        )
+
+
+def _pick(values: Mapping[str, float], joints: Sequence[str], quantity: str) -> list[float]:
+    for joint in joints:
+        if not np.isfinite(values.get(joint, np.nan)):
+            raise InputError(f'joint {joint!r} needs a finite {quantity}')
+    return [values[joint] for joint in joints]
+
+
+def _dot(row: Row, twist: Twist) -> float:
+    return row[0] * twist.vx + row[1] * twist.vy + row[2] * twist.wz
+
+
+def _steer(wheel: Wheel, twist: Twist, present_angle: float) -> float:
+    along_x, along_y = twist.vx - twist.wz * wheel.y, twist.vy + twist.wz * wheel.x
+    if hypot(along_x, along_y) < _AT_REST:
+        return present_angle
+    return present_angle + remainder(atan2(along_y, along_x) - wheel.heading - present_angle, pi)
+
+
+def _describe(motion: Twist) -> str:
+    if abs(motion.wz) > 1e-3:
+        x, y = round(-motion.vy / motion.wz, 3) + 0, round(motion.vx / motion.wz, 3) + 0
+        return f'turn about the point ({x:g}, {y:g})'
+    direction = round(remainder(atan2(motion.vy, motion.vx), pi), 3)
+    names = {0.0: 'forward (x)', round(pi / 2, 3): 'sideways (y)'}
+    return 'move ' + names.get(abs(direction), f'along the direction {direction:g} rad')

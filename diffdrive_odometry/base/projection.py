@@ -1,0 +1,77 @@
+"""The least-squares map from the wheels to the body, at one set of steering angles.
+
+It runs for every sample of a steered drive, so the 3x3 algebra is written out: at this size
+plain floats are several times faster than numpy.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from diffdrive_odometry.base.wheels import Row
+
+Covariance = tuple[float, float, float, float, float, float]
+"""The upper triangle of a symmetric matrix over (x, y, yaw): xx, xy, xyaw, yy, yyaw, yawyaw."""
+
+ZERO_COVARIANCE: Covariance = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+class Projection(NamedTuple):
+    """With A the stacked rows, `gains` are the columns of (A^T A)^-1 A^T."""
+
+    rolling_rows: Sequence[Row]
+    gains: Sequence[Row]  # the body step for a metre of each wheel's travel
+    swivel_gains: Sequence[Row]  # the same for each castor's trail times its swivel
+    sliding_spread: Covariance  # the step's covariance if each sliding row errs by a metre
+
+
+def project(
+    rolling_rows: Sequence[Row],
+    sliding_rows: Sequence[Row],
+    swivel_rows: Sequence[Row],
+    min_determinant: float,
+) -> Projection | None:
+    """Return the map, or None if the rows leave some motion unseen."""
+    sideways_rows = (*sliding_rows, *swivel_rows)
+    xx, xy, xw, yy, yw, ww = sum_of_squares((*rolling_rows, *sideways_rows))
+    cofactors = (yy * ww - yw * yw, xw * yw - xy * ww, xy * yw - xw * yy)
+    determinant = xx * cofactors[0] + xy * cofactors[1] + xw * cofactors[2]
+    if not determinant > min_determinant:
+        return None
+    a, b, c = cofactors[0] / determinant, cofactors[1] / determinant, cofactors[2] / determinant
+    d = (xx * ww - xw * xw) / determinant
+    e = (xy * xw - xx * yw) / determinant
+    f = (xx * yy - xy * xy) / determinant
+    gains = [
+        (a * x + b * y + c * w, b * x + d * y + e * w, c * x + e * y + f * w)
+        for x, y, w in (*rolling_rows, *sideways_rows)
+    ]
+    wheel_count = len(rolling_rows)
+    return Projection(
+        rolling_rows,
+        gains[:wheel_count],
+        gains[wheel_count + len(sliding_rows) :],
+        sum_of_squares(gains[wheel_count:]),
+    )
+
+
+def combine(gains: Sequence[Row], amounts: Sequence[float], start: Row = (0.0, 0.0, 0.0)) -> Row:
+    """Return `start` plus each gain times its amount."""
+    forward, sideways, turn = start
+    for (x, y, w), amount in zip(gains, amounts):
+        forward += x * amount
+        sideways += y * amount
+        turn += w * amount
+    return forward, sideways, turn
+
+
+def sum_of_squares(rows: Sequence[Row]) -> Covariance:
+    """Return the sum of each row's outer product with itself."""
+    xx = xy = xw = yy = yw = ww = 0.0
+    for x, y, w in rows:
+        xx += x * x
+        xy += x * y
+        xw += x * w
+        yy += y * y
+        yw += y * w
+        ww += w * w
+    return xx, xy, xw, yy, yw, ww

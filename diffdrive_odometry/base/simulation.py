@@ -1,0 +1,68 @@
+"""A base that follows twists exactly, and reports its joints as noisy encoders would."""
+
+from math import ceil, hypot, remainder, sqrt
+from random import Random
+
+from diffdrive_odometry.base.config import OdometryConfig
+from diffdrive_odometry.base.gatherer import JointSample
+from diffdrive_odometry.geometry import Pose, Twist
+
+_SUBSTEPS_PER_TRAIL = 10
+_MOST_SUBSTEPS = 100
+
+
+class SimulatedBase:
+    """The robot that `config` describes, with `noise.roll` on each wheel's encoder."""
+
+    def __init__(self, config: OdometryConfig, seed: int = 0, stamp_ns: int = 0) -> None:
+        """Start at rest at the origin."""
+        self.config = config
+        self.stamp_ns = stamp_ns
+        self.pose = Pose()
+        self.twist = Twist()
+        self._random = Random(seed)
+        self._positions = dict.fromkeys(config.joint_names, 0.0)  # rad
+        self._rates = dict.fromkeys(config.joint_names, 0.0)
+
+    def drive(self, twist: Twist, duration_s: float) -> JointSample:
+        """Hold as much of a body twist as the wheels allow, and return the sample at the end."""
+        kinematics = self.config.kinematics
+        self.twist = kinematics.nearest_possible(twist)
+        before = dict(self._positions)
+        self._turn_joints(duration_s)
+        for wheel in kinematics.encoded_wheels:
+            travel = abs(self._positions[wheel.joint] - before[wheel.joint]) * wheel.radius
+            error = self._random.gauss(0.0, sqrt(self.config.noise.roll * travel))
+            self._positions[wheel.joint] += error / wheel.radius
+        if duration_s:
+            self._rates = {j: (self._positions[j] - before[j]) / duration_s for j in before}
+        self.pose @= Pose.exp(self.twist.scaled(duration_s))
+        self.stamp_ns += round(duration_s * 1e9)
+        return self.sample()
+
+    def sample(self) -> JointSample:
+        """Return the joints in the units that the configuration expects of a driver."""
+        positions, velocities = [], []
+        for encoder in (*self.config.wheel_encoders, *self.config.steering_encoders):
+            position = (self._positions[encoder.joint] - encoder.offset) / encoder.position_scale
+            positions.append(remainder(position, encoder.wrap) if encoder.wrap else position)
+            velocities.append(self._rates[encoder.joint] / encoder.velocity_scale)
+        return JointSample(self.stamp_ns, list(self.config.joint_names), positions, velocities)
+
+    def _turn_joints(self, duration_s: float) -> None:
+        """Steer at once. Castors swing as the base moves, so follow them by the midpoint rule."""
+        kinematics = self.config.kinematics
+        trails = [wheel.trail for wheel in kinematics.wheels if wheel.trail]
+        substeps = 1
+        if trails:
+            needed = _SUBSTEPS_PER_TRAIL * hypot(*self.twist) * duration_s / min(trails)
+            substeps = max(1, min(ceil(needed), _MOST_SUBSTEPS))
+        substep_s = duration_s / substeps
+        for _ in range(substeps):
+            rates, angles = kinematics.inverse(self.twist, self._positions)
+            self._positions.update(angles)
+            if trails:
+                halfway = {j: a + rates.get(j, 0.0) * substep_s / 2 for j, a in angles.items()}
+                rates = kinematics.inverse(self.twist, halfway).rates
+            for joint, rate in rates.items():
+                self._positions[joint] += rate * substep_s

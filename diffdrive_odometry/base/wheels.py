@@ -1,0 +1,84 @@
+"""One model for every wheel: the rows that tie it to the body's twist (docs/kinematics.md)."""
+
+from dataclasses import dataclass
+from math import atan2, cos, pi, sin
+
+from diffdrive_odometry.errors import InputError, suggest
+
+WHEEL_TYPES = ('fixed', 'steered', 'swedish', 'castor')
+_MAX_ROLLER_ANGLE = pi / 2 - 0.01
+
+Row = tuple[float, float, float]
+"""Times a body twist (vx, vy, wz), gives a speed at a wheel."""
+
+
+@dataclass(frozen=True)
+class Wheel:
+    """A wheel at (x, y) in the base frame, rolling along `heading` plus its steering angle.
+
+    `joint` is empty for a wheel with no encoder. A castor's (x, y) is its pivot, which the wheel
+    follows by `trail`. `linked_at_y` is for an Ackermann linkage: the steering joint then gives
+    the angle of another wheel, at that y, and both turn about a point on the y axis.
+    """
+
+    name: str
+    type: str
+    x: float
+    y: float
+    radius: float
+    heading: float = 0.0
+    roller_angle: float = 0.0
+    trail: float = 0.0
+    joint: str = ''
+    steering_joint: str = ''
+    linked_at_y: float | None = None
+
+    def __post_init__(self) -> None:
+        """Refuse a wheel that contradicts itself."""
+        if problem := self._problem():
+            key, fix = problem
+            raise InputError(f"parameter 'wheels.{self.name}.{key}' {fix}")
+
+    def _problem(self) -> tuple[str, str] | None:
+        if self.type not in WHEEL_TYPES:
+            return 'type', f'cannot be {self.type!r}; {suggest(self.type, WHEEL_TYPES)}'
+        if not self.radius > 0:
+            return 'radius', 'must be positive'
+        if self.type == 'steered' and not self.steering_joint:
+            return 'steering_joint', 'is missing; name the joint that steers this wheel'
+        if self.type == 'castor' and self.joint and not self.steering_joint:
+            return 'steering_joint', "is missing; name the swivel joint, or remove 'joint'"
+        if self.type in ('fixed', 'swedish') and self.steering_joint:
+            return 'steering_joint', f'does not suit a {self.type} wheel; use type: steered'
+        if self.type == 'castor' and self.steering_joint and not self.trail > 0:
+            return 'trail', 'must be positive; give the distance from the pivot to the wheel'
+        if self.trail and self.type != 'castor':
+            return 'trail', f'does not suit a {self.type} wheel; use type: castor'
+        if self.roller_angle and self.type != 'swedish':
+            return 'roller_angle', f'does not suit a {self.type} wheel; use type: swedish'
+        if not abs(self.roller_angle) < _MAX_ROLLER_ANGLE:
+            return 'roller_angle', 'must lie between -pi/2 and pi/2; give it in radians'
+        return None
+
+    @property
+    def resists_sliding(self) -> bool:
+        """Whether the sliding row says anything: a castor's does only if its swivel is known."""
+        return self.type == 'fixed' or bool(self.steering_joint)
+
+    def rows(self, steering_angle: float = 0.0) -> tuple[Row, Row]:
+        """Return the rolling row and the sliding row.
+
+        The first gives the rim's speed. The second gives zero, or for a castor its trail times
+        its swivel rate.
+        """
+        x, y = self.x, self.y
+        if self.linked_at_y is not None:
+            sine, cosine = sin(steering_angle), cos(steering_angle)
+            steering_angle = atan2(x * sine, x * cosine - (y - self.linked_at_y) * sine)
+        direction = self.heading + steering_angle
+        along_x, along_y = cos(direction), sin(direction)
+        sliding = (-along_y, along_x, x * along_x + y * along_y - self.trail)
+        if self.roller_angle:
+            along_x = cos(direction + self.roller_angle) / cos(self.roller_angle)
+            along_y = sin(direction + self.roller_angle) / cos(self.roller_angle)
+        return (along_x, along_y, x * along_y - y * along_x), sliding
