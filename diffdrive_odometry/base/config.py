@@ -13,6 +13,7 @@ from diffdrive_odometry.base.drives import build_wheels
 from diffdrive_odometry.base.encoders import Encoder
 from diffdrive_odometry.base.kinematics import Kinematics
 from diffdrive_odometry.base.noise import NoiseModel
+from diffdrive_odometry.base.scrub import Scrub
 from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.parameter_file import read_parameters
 from diffdrive_odometry.parameters import NAME, Parameter, prefixed_frame, resolve
@@ -26,6 +27,7 @@ class OdometryConfig:
 
     parameters: Mapping[str, Any]  # flat, with dotted names and the defaults filled in
     kinematics: Kinematics
+    scrub: Scrub
     noise: NoiseModel
     wheel_encoders: Sequence[Encoder]
     steering_encoders: Sequence[Encoder]
@@ -49,6 +51,7 @@ class OdometryConfig:
         config = cls(
             MappingProxyType(parameters),
             kinematics,
+            Scrub.from_parameters(parameters, kinematics.wheels),
             NoiseModel.from_parameters(parameters),
             [Encoder.of_wheel(joint, parameters) for joint in kinematics.wheel_joints],
             [Encoder.of_steering(joint, parameters) for joint in kinematics.steering_joints],

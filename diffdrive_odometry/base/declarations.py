@@ -6,6 +6,7 @@ from typing import Any
 from diffdrive_odometry.base.drives import DRIVES
 from diffdrive_odometry.base.integration import INTEGRATORS
 from diffdrive_odometry.base.noise import NOISE_PARAMETERS
+from diffdrive_odometry.base.scrub import SCRUB_PARAMETERS
 from diffdrive_odometry.base.wheels import WHEEL_TYPES
 from diffdrive_odometry.parameters import (
     Check,
@@ -171,6 +172,7 @@ PARAMETERS = (
     *GEOMETRY,
     *CUSTOM_WHEELS,
     *CORRECTIONS,
+    *SCRUB_PARAMETERS,
     *ENCODERS,
     *NOISE_PARAMETERS,
     *SLIP,

@@ -65,6 +65,7 @@ class Odometry:
             raise InputError('the joints cannot change while running; start a new Odometry')
         self.config = config
         self._radii = [wheel.radius for wheel in config.kinematics.encoded_wheels]
+        self._scrubs = bool(config.scrub.turn or config.scrub.travel)
         self._integrator = INTEGRATORS[config.parameters['integration']]
         self._sampler.configure(config)
         self._slip.configure(config)
@@ -106,6 +107,8 @@ class Odometry:
         slip = self._slip.check(projection, travels, step, duration_s)
         if slip:
             step = slip.step
+        if self._scrubs:
+            step = self.config.scrub.apply(step)
         step_covariance = noise.step_covariance(projection, travels, step[2])
         if slip:
             step_covariance = _sum(step_covariance, slip.covariance)
@@ -152,7 +155,7 @@ class Odometry:
         self._untimed_step = None
         speeds = list(map(mul, wheel_step.rates, self._radii))
         if solution := self.config.kinematics._solve(speeds, wheel_step.angles, wheel_step.angles):
-            twist, projection = solution
+            twist, projection = self.config.scrub.apply(solution[0]), solution[1]
             covariance = self.config.noise.step_covariance(projection, speeds, twist[2])
             self._measure_twist(twist, covariance, 1.0)
 

@@ -27,9 +27,10 @@ class SimulatedBase:
     def drive(self, twist: Twist, duration_s: float) -> JointSample:
         """Hold as much of a body twist as the wheels allow, and return the sample at the end."""
         kinematics = self.config.kinematics
-        self.twist = kinematics.nearest_possible(twist)
+        rolled = kinematics.nearest_possible(Twist(*self.config.scrub.undo(twist)))
+        self.twist = Twist(*self.config.scrub.apply(rolled))
         before = dict(self._positions)
-        self._turn_joints(duration_s)
+        self._turn_joints(rolled, duration_s)
         for wheel in kinematics.encoded_wheels:
             travel = abs(self._positions[wheel.joint] - before[wheel.joint]) * wheel.radius
             error = self._random.gauss(0.0, sqrt(self.config.noise.roll * travel))
@@ -49,20 +50,20 @@ class SimulatedBase:
             velocities.append(self._rates[encoder.joint] / encoder.velocity_scale)
         return JointSample(self.stamp_ns, list(self.config.joint_names), positions, velocities)
 
-    def _turn_joints(self, duration_s: float) -> None:
+    def _turn_joints(self, twist: Twist, duration_s: float) -> None:
         """Steer at once. Castors swing as the base moves, so follow them by the midpoint rule."""
         kinematics = self.config.kinematics
         trails = [wheel.trail for wheel in kinematics.wheels if wheel.trail]
         substeps = 1
         if trails:
-            needed = _SUBSTEPS_PER_TRAIL * hypot(*self.twist) * duration_s / min(trails)
+            needed = _SUBSTEPS_PER_TRAIL * hypot(*twist) * duration_s / min(trails)
             substeps = max(1, min(ceil(needed), _MOST_SUBSTEPS))
         substep_s = duration_s / substeps
         for _ in range(substeps):
-            rates, angles = kinematics.inverse(self.twist, self._positions)
+            rates, angles = kinematics.inverse(twist, self._positions)
             self._positions.update(angles)
             if trails:
                 halfway = {j: a + rates.get(j, 0.0) * substep_s / 2 for j, a in angles.items()}
-                rates = kinematics.inverse(self.twist, halfway).rates
+                rates = kinematics.inverse(twist, halfway).rates
             for joint, rate in rates.items():
                 self._positions[joint] += rate * substep_s
