@@ -9,5 +9,5 @@
     upper_limits: [1.8, 0.3, 2.0]
     mount:
       parent_frame_id: base_link
-      xyz: [0.0, 0.0, 0.15]
+      xyz: [0.0, 0.0, 0.25]
       rpy: [1.5707963267948966, 0.0, 0.0]

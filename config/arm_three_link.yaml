@@ -9,5 +9,5 @@
     upper_limits: [2.5, 2.5, 2.5]
     mount:
       parent_frame_id: base_link
-      xyz: [0.0, 0.0, 0.15]
+      xyz: [0.0, 0.0, 0.25]
       rpy: [0.0, 0.0, 0.0]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from math import cos, hypot, inf, isfinite, sin, tau
+from math import cos, hypot, inf, sin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,8 @@ class Joint:
     """A joint and the link that it moves. Units are metres and radians.
 
     The joint sits at the end of the link before it, turned by the fixed `angle_offset`. It turns
-    about z or slides along x. Its link then runs along x for `length`.
+    about z or slides along x, the other way if `direction` is -1. Its link then runs along x for
+    `length`.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Joint:
     lower: float = -inf
     upper: float = inf
     angle_offset: float = 0.0
+    direction: float = 1.0
 
     def __post_init__(self) -> None:
         """Refuse a joint that cannot exist."""
@@ -42,6 +44,8 @@ class Joint:
             )
         if not abs(self.angle_offset) <= MAX_VALUE:
             raise InputError(f'{self.name} is offset by {self.angle_offset}; give a finite angle')
+        if self.direction not in (1, -1):
+            raise InputError(f'the direction of {self.name} is {self.direction}; give 1 or -1')
         if not max(self.lower, -MAX_VALUE) <= min(self.upper, MAX_VALUE):
             raise InputError(
                 f'the limits of {self.name}, {self.lower} to {self.upper}, allow no position; '
@@ -69,7 +73,8 @@ class Chain:
         x = y = yaw = 0.0
         poses = []
         for joint, position in zip(self.joints, checked_positions(self, positions)):
-            turn, slide = (position, 0.0) if joint.type == REVOLUTE else (0.0, position)
+            motion = joint.direction * position
+            turn, slide = (motion, 0.0) if joint.type == REVOLUTE else (0.0, motion)
             yaw = wrap_angle(yaw + joint.angle_offset + turn)
             cosine, sine = cos(yaw), sin(yaw)
             poses.append(Pose(x + slide * cosine, y + slide * sine, yaw))
@@ -80,12 +85,13 @@ class Chain:
     def jacobian(self, positions: Sequence[float]) -> NDArray[np.float64]:
         """Return the 3 x n derivative of the tip's (x, y, yaw) by the joint positions."""
         *links, tip = self.link_poses(positions)
-        return np.array([
+        columns = [
             (link.y - tip.y, tip.x - link.x, 1.0)
             if joint.type == REVOLUTE
             else (cos(link.yaw), sin(link.yaw), 0.0)
             for joint, link in zip(self.joints, links)
-        ]).T
+        ]
+        return np.array(columns).T * [joint.direction for joint in self.joints]
 
 
 def checked_positions(chain: Chain, positions: Iterable[float]) -> list[float]:
@@ -106,18 +112,3 @@ def require_distinct(what: str, names: Sequence[str]) -> None:
     for index, name in enumerate(names):
         if name in names[:index]:
             raise InputError(f'the {what} name {name!r} is used twice; give each its own')
-
-
-def size(joints: Sequence[Joint]) -> float:
-    """Return a typical length of the arm in metres, for scaling tolerances and errors."""
-    stops = [
-        max(map(abs, filter(isfinite, (joint.lower, joint.upper))), default=1.0)
-        for joint in joints
-        if joint.type == PRISMATIC
-    ]
-    return max(sum(joint.length for joint in joints) + sum(stops), 1e-6)
-
-
-def turns_freely(joint: Joint) -> bool:
-    """Tell whether a joint can point its link in every direction."""
-    return joint.type == REVOLUTE and joint.upper - joint.lower >= tau

@@ -13,10 +13,10 @@ from diffdrive_odometry.arm.chain import (
     MAX_JOINTS,
     MAX_VALUE,
     REVOLUTE,
-    Chain as Arm,
     Joint,
     require_distinct,
 )
+from diffdrive_odometry.arm.model import Arm
 from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.parameter_file import read_parameters
@@ -52,6 +52,9 @@ PARAMETERS = (
     Parameter('angle_offsets', list[float], None,
               'Radians from the link before to each link, with its joint at zero; 0 if unset',
               live=True),
+    Parameter('joint_directions', list[float], None,
+              '1 for each joint that turns anticlockwise or extends as its position grows, and -1 '
+              'for the others; 1 if unset', live=True),
     Parameter('link_names', list[str], None,
               'The frame of each link, at its joint; link_1, link_2... if unset', not_empty),
     Parameter('base_frame_id', str, 'arm_base',
@@ -85,6 +88,16 @@ PARAMETERS = (
 )
 # fmt: on
 
+_JOINT_FIELDS = (  # in the order of Joint's
+    'joint_names',
+    'link_lengths',
+    'joint_types',
+    'lower_limits',
+    'upper_limits',
+    'angle_offsets',
+    'joint_directions',
+)
+
 
 @dataclass(frozen=True)
 class ArmConfig:
@@ -117,8 +130,7 @@ class ArmConfig:
         """Check flat parameters with dotted names, or raise InputError."""
         parameters = resolve(PARAMETERS, values)
         _fill_lists(parameters)
-        lists = ('joint_names', 'link_lengths', 'joint_types', 'lower_limits', 'upper_limits')
-        arm = Arm(map(Joint, *(parameters[name] for name in lists), parameters['angle_offsets']))
+        arm = Arm(map(Joint, *(parameters[name] for name in _JOINT_FIELDS)))
         if all(joint.type == REVOLUTE and not joint.length for joint in arm.joints):
             raise InputError("every one of 'link_lengths' is zero; give the lengths in metres")
 
@@ -151,6 +163,7 @@ def _fill_lists(parameters: dict[str, Any]) -> None:
         'lower_limits': [-inf] * count,
         'upper_limits': [inf] * count,
         'angle_offsets': [0.0] * count,
+        'joint_directions': [1.0] * count,
     }
     for name, default in defaults.items():
         parameters[name] = parameters[name] or default

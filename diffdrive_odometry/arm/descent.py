@@ -1,0 +1,145 @@
+"""Local inverse kinematics for any chain: Levenberg-Marquardt steps within the limits.
+
+Each step is the smallest joint motion that removes the error to first order, so the result stays
+near its start. With at most three rows, plain floats are several times faster than numpy.
+"""
+
+from cmath import rect
+from math import hypot, inf, remainder, tau
+from typing import NamedTuple
+
+from diffdrive_odometry.arm.linkage import Linkage, Positions
+
+EXACT = 1e-10  # of the arm's size
+YAW_WEIGHT = 0.15  # arm sizes of position error that count as much as a radian
+
+_FIRST_DAMPING = 0.05
+_LEAST_DAMPING = 1e-13  # keeps the normal equations solvable at a singularity
+_MOST_DAMPING = 1e3
+
+Column = tuple[int, float, float, float]
+"""A joint's index and its column of the Jacobian."""
+
+
+class Effort(NamedTuple):
+    """When to give up: after so many steps, or so many that leave this share of the error."""
+
+    steps: int
+    slow_steps: int
+    slow_ratio: float
+
+
+QUICK = Effort(steps=40, slow_steps=2, slow_ratio=0.95)
+THOROUGH = Effort(steps=300, slow_steps=8, slow_ratio=1 - 1e-7)
+
+
+class Attempt(NamedTuple):
+    """Where a descent ended. Attempts sort best first."""
+
+    error: float  # in arm sizes, with the yaw's share
+    residual: float  # metres
+    yaw_residual: float  # radians
+    positions: Positions
+
+
+def descend(
+    linkage: Linkage,
+    point: complex,
+    yaw: float | None,
+    start: Positions,
+    effort: Effort = QUICK,
+    yaw_weight: float = YAW_WEIGHT,
+) -> Attempt:
+    """Move from `start`, which is within the limits, until the target is met or none is nearer."""
+    links, size = linkage.links, linkage.size
+    if yaw is None:
+        yaw = yaw_weight = 0.0
+    steps_left, slow_steps_left, slow_ratio = effort
+    trial, damping, best_error = start, _FIRST_DAMPING, inf
+    while True:
+        tip, heading, levers = 0j, 0.0, []
+        for (turns, angle_offset, length, _, _), position in zip(links, trial):
+            if turns:
+                heading += angle_offset + position
+                levers.append(tip)
+                tip += rect(length, heading)
+            else:
+                heading += angle_offset
+                levers.append(rect(1.0, heading))
+                tip += rect(length + position, heading)
+        offset, turn = (point - tip) / size, remainder(yaw - heading, tau)
+        error = hypot(abs(offset), turn * yaw_weight)
+
+        if error < best_error:
+            slow_steps_left -= error > slow_ratio * best_error
+            positions, best_error, best_offset, best_turn = trial, error, offset, turn
+            if error < EXACT or not slow_steps_left:
+                break
+            damping *= 0.5
+            columns = [
+                (index, (lever.imag - tip.imag) / size, (tip.real - lever.real) / size, yaw_weight)
+                if links[index][0]
+                else (index, lever.real, lever.imag, 0.0)
+                for index, lever in enumerate(levers)
+            ]
+        else:
+            damping *= 8
+        steps_left -= 1
+        if not steps_left or damping > _MOST_DAMPING:
+            break
+        # Damping in proportion to the error fades near a solution, which keeps Newton's speed.
+        errors = best_offset.real, best_offset.imag, best_turn * yaw_weight
+        trial = _step(linkage, positions, columns, errors, damping * best_error + _LEAST_DAMPING)
+    return Attempt(
+        best_error, abs(best_offset) * size, abs(best_turn) if yaw_weight else 0.0, positions
+    )
+
+
+def _step(
+    linkage: Linkage,
+    positions: Positions,
+    columns: list[Column],
+    errors: tuple[float, float, float],
+    damping: float,
+) -> list[float]:
+    """Add J'(J J' + damping)^-1 e. A joint that meets a limit stops, and the rest make up."""
+    links, size = linkage.links, linkage.size
+    error_x, error_y, error_w = errors
+    moved = list(positions)
+    while True:
+        xx = yy = ww = damping
+        xy = xw = yw = 0.0
+        for _, x, y, w in columns:
+            xx += x * x
+            xy += x * y
+            yy += y * y
+            xw += x * w
+            yw += y * w
+            ww += w * w
+        # Gaussian elimination, which a positive definite matrix needs no pivoting for.
+        y_by_x, w_by_x = xy / xx, xw / xx
+        yy, yw = max(yy - y_by_x * xy, damping), yw - y_by_x * xw
+        w_by_y, reduced_y = yw / yy, error_y - y_by_x * error_x
+        ww = max(ww - w_by_x * xw - w_by_y * yw, damping)
+        pull_w = (error_w - w_by_x * error_x - w_by_y * reduced_y) / ww
+        pull_y = reduced_y / yy - w_by_y * pull_w
+        pull_x = error_x / xx - y_by_x * pull_y - w_by_x * pull_w
+
+        free = []
+        for column in columns:
+            index, x, y, w = column
+            turns, _, _, lower, upper = links[index]
+            unit = 1.0 if turns else size
+            position = positions[index] + (x * pull_x + y * pull_y + w * pull_w) * unit
+            if lower <= position <= upper:
+                free.append(column)
+            else:
+                position = lower if position < lower else upper
+                motion = (position - positions[index]) / unit
+                error_x -= x * motion
+                error_y -= y * motion
+                error_w -= w * motion
+            moved[index] = position
+        if not free or len(free) == len(columns):
+            return moved
+        columns = free

@@ -1,0 +1,179 @@
+"""The points that the tip can reach.
+
+Starting at the tip, each joint in turn sweeps the region of the joints beyond it. A swept region
+is the region itself together with all that its boundary passes over.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import acos, ceil, inf, pi, tau
+
+import numpy as np
+from numpy.typing import NDArray
+from shapely import affinity
+from shapely.geometry import LinearRing, Point, Polygon
+from shapely.ops import unary_union
+from shapely.validation import make_valid
+
+from diffdrive_odometry.arm.linkage import Linkage
+from diffdrive_odometry.errors import InputError
+
+DEFAULT_TOLERANCE = 2e-4  # of the arm's size
+FINEST_TOLERANCE = 1e-6
+
+Path = NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class Region:
+    """A connected region in the arm's base frame. Units are metres.
+
+    `polygon` is within `tolerance` of the true region. Where `is_annulus` holds, the radii, the
+    area and `contains` are exact.
+    """
+
+    polygon: Polygon
+    tolerance: float
+    inner_radius: float  # the least distance of the tip from the base frame's origin
+    outer_radius: float
+    is_annulus: bool
+
+    @property
+    def area(self) -> float:
+        """Square metres, to within the tolerance times the length of the boundary."""
+        if self.is_annulus:
+            return pi * (self.outer_radius**2 - self.inner_radius**2)
+        return float(self.polygon.area)
+
+    @property
+    def outline(self) -> NDArray[np.float64]:
+        """The outer boundary, as rows of (x, y) that end where they began."""
+        return np.array(self.polygon.exterior.coords)
+
+    @property
+    def holes(self) -> list[NDArray[np.float64]]:
+        """The boundary of each hole, like `outline`."""
+        return [np.array(ring.coords) for ring in self.polygon.interiors]
+
+    def contains(self, x: float, y: float) -> bool:
+        """Tell whether the tip can reach a point."""
+        if self.is_annulus:
+            return bool(self.inner_radius - 1e-12 <= np.hypot(x, y) <= self.outer_radius + 1e-12)
+        return bool(self.polygon.intersects(Point(x, y)))
+
+
+def reachable_region(linkage: Linkage, tolerance: float | None) -> Region:
+    """Return the region, or raise InputError if it has no bounds."""
+    if tolerance is None:
+        tolerance = DEFAULT_TOLERANCE * linkage.size
+    if not FINEST_TOLERANCE * linkage.size <= tolerance < inf:
+        raise InputError(
+            f'the tolerance is {tolerance} m; give at least {FINEST_TOLERANCE * linkage.size:.2g}'
+        )
+    links = linkage.links
+    for joint, (turns, _, _, lower, upper) in zip(linkage.joints, links):
+        if not turns and upper - lower == inf:
+            raise InputError(f'the reach has no bounds; give {joint.name} both of its limits')
+
+    if all(turns and upper - lower >= tau for turns, _, _, lower, upper in links):
+        lengths = [joint.length for joint in linkage.joints]
+        inner, outer = max(2 * max(lengths) - sum(lengths), 0.0), sum(lengths)
+        margin = tolerance / 2
+        polygon = _annulus(inner - margin, outer + margin, margin / 2)
+        return Region(polygon, tolerance, inner, outer, is_annulus=True)
+
+    # Each joint may add an equal share of the error: by chords, by growing and by simplifying.
+    step = min(tolerance, linkage.size / 10) / (len(links) + 1) / 2
+    region = Point(0, 0).buffer(step, 2)
+    for turns, angle_offset, length, lower, upper in reversed(links):
+        region = affinity.translate(region, length)
+        swept = _turn(region, lower, upper, step / 3) if turns else _slide(region, lower, upper)
+        # Growing a little closes the cracks between the pieces, and keeps thin parts from parting.
+        region = _largest(swept.buffer(step, 2).simplify(step / 2))
+        region = affinity.rotate(region, angle_offset, (0, 0), use_radians=True)
+    return Region(region, tolerance, *_radii(region), is_annulus=False)
+
+
+def _slide(region: Polygon, lower: float, upper: float) -> Polygon:
+    pieces = [affinity.translate(region, lower), affinity.translate(region, upper)]
+    for ring in _rings(region):
+        for run in _monotonic_runs(ring, ring.imag):
+            pieces += _polygons(np.concatenate([run + lower, run[::-1] + upper]))
+    return unary_union(pieces)
+
+
+def _turn(region: Polygon, lower: float, upper: float, sag: float) -> Polygon:
+    if upper - lower >= tau:
+        return _annulus(*_radii(region), sag)
+    pieces = [affinity.rotate(region, end, (0, 0), use_radians=True) for end in (lower, upper)]
+    for ring in map(_with_nearest_points, _rings(region)):
+        # A run that meets each circle once sweeps a simple polygon.
+        for run in _monotonic_runs(ring, abs(ring)):
+            sides = (
+                run * np.exp(1j * lower),
+                _arc(run[-1], lower, upper, sag),
+                run[::-1] * np.exp(1j * upper),
+                _arc(run[0], upper, lower, sag),
+            )
+            pieces += _polygons(np.concatenate(sides))
+    return unary_union(pieces)
+
+
+def _monotonic_runs(ring: Path, heights: NDArray[np.float64]) -> Iterator[Path]:
+    """Cut a ring wherever its height turns from rising to falling, or back."""
+    rises = np.diff(heights) > 0
+    cuts = [0, *(np.flatnonzero(rises[1:] != rises[:-1]) + 1), len(rises)]
+    for start, end in zip(cuts[:-1], cuts[1:]):
+        yield ring[start : end + 1]
+
+
+def _with_nearest_points(ring: Path) -> Path:
+    """Add a corner wherever an edge passes its nearest to the origin."""
+    starts, edges = ring[:-1], np.diff(ring)
+    shares = -(starts * edges.conj()).real / np.maximum(abs(edges) ** 2, 1e-300)
+    (passing,) = np.nonzero((shares > 0) & (shares < 1))
+    return np.insert(ring, passing + 1, (starts + shares * edges)[passing])
+
+
+def _arc(point: complex, start: float, end: float, sag: float) -> Path:
+    """Return where a point passes as it turns, in chords that stray by at most `sag`."""
+    chord_angle = 2 * acos(1 - sag / max(abs(point), 4 * sag))
+    return point * np.exp(1j * np.linspace(start, end, ceil(abs(end - start) / chord_angle) + 1))
+
+
+def _annulus(inner: float, outer: float, sag: float) -> Polygon:
+    shell, hole = (_rows(_arc(radius, 0, tau, sag)[:-1]) for radius in (outer, inner))
+    return Polygon(shell, [hole] if inner > sag else [])
+
+
+def _radii(region: Polygon) -> tuple[float, float]:
+    return region.distance(Point(0, 0)), float(abs(_path(region.exterior)).max())
+
+
+def _polygons(path: Path) -> list[Polygon]:
+    """Return what a closed path encloses, even if chords make it cross itself."""
+    return list(_parts(make_valid(Polygon(_rows(path)))))
+
+
+def _parts(geometry: Polygon) -> Iterator[Polygon]:
+    if geometry.geom_type == 'Polygon':
+        yield geometry
+    for part in getattr(geometry, 'geoms', ()):
+        yield from _parts(part)
+
+
+def _largest(geometry: Polygon) -> Polygon:
+    """Drop the specks that rounding can leave beside a region that is truly connected."""
+    return max(_parts(make_valid(geometry)), key=lambda part: part.area)
+
+
+def _rings(region: Polygon) -> list[Path]:
+    return [_path(ring) for ring in (region.exterior, *region.interiors)]
+
+
+def _path(ring: LinearRing) -> Path:
+    return np.array(ring.coords) @ [1, 1j]
+
+
+def _rows(path: Path) -> NDArray[np.float64]:
+    return np.column_stack([path.real, path.imag])
