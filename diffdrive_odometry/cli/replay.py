@@ -1,0 +1,107 @@
+"""The `replay` verb: logs in, trajectories out."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import isnan
+from pathlib import Path
+import sys
+
+from tqdm import tqdm
+
+from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.logs import LogSelection, add_log_arguments, check_not_an_input, read_log
+from diffdrive_odometry.logs.paths import distinct_names
+from diffdrive_odometry.logs.plot import new_figure
+from diffdrive_odometry.logs.records import Progress
+from diffdrive_odometry.logs.replay import Summary, replay
+from diffdrive_odometry.logs.trajectory import FORMATS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this verb's arguments."""
+    parser.add_argument(
+        '--config', required=True, type=Path, metavar='YAML', help="the odometry's parameters"
+    )
+    parser.add_argument(
+        '--output', required=True, type=Path, metavar='DIR', help="where <log's stem>.csv goes"
+    )
+    parser.add_argument(
+        '--format',
+        choices=FORMATS,
+        default='csv',
+        help='csv (the default), or tum for evo, written as <stem>.tum',
+    )
+    parser.add_argument(
+        '--plot',
+        action='store_true',
+        help='draw the path, the reference and covariance ellipses in <stem>.png',
+    )
+    add_log_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Replay every log; one that cannot be read does not stop the others."""
+    config = OdometryConfig.from_file(args.config)
+    selection = LogSelection.from_arguments(args)
+    output_format = FORMATS[args.format]
+    names = distinct_names(args.logs)
+    outputs = [args.output / f'{name}{output_format.suffix}' for name in names]
+    pictures = [args.output / f'{name}.png' if args.plot else None for name in names]
+    _check_before_starting(args, [*outputs, *filter(None, pictures)])
+    status = 0
+    for log, output, picture in zip(args.logs, outputs, pictures):
+        try:
+            with _progress_bar(output.stem) as progress:
+                records = read_log(log, config.joint_names, selection, progress=progress)
+                summary = replay(log, records, config, output, output_format, picture)
+        except InputError as error:
+            print(f'error: {error}', file=sys.stderr)
+            status = 1
+        else:
+            print(f'{log} -> {output}\n{_describe(summary)}', flush=True)
+    return status
+
+
+def _check_before_starting(args: argparse.Namespace, outputs: list[Path]) -> None:
+    if args.output.exists() and not args.output.is_dir():
+        raise InputError(f'--output {args.output} is a file; name a folder')
+    for output in outputs:
+        check_not_an_input(output, [args.config, *args.logs])
+    if args.plot:
+        new_figure()  # fails now, not after a long log, if matplotlib is missing
+
+
+@contextmanager
+def _progress_bar(name: str) -> Iterator[Progress]:
+    """Show a bar once a log has taken a while; seldom, where it goes to a file."""
+    is_terminal = sys.stderr.isatty()
+    with tqdm(
+        desc=name,
+        total=1.0,
+        delay=1.0 if is_terminal else 3.0,
+        mininterval=0.2 if is_terminal else 3.0,
+        miniters=0,
+        leave=not is_terminal,
+        bar_format='{l_bar}{bar}| {elapsed}<{remaining}',
+    ) as bar:
+        yield lambda fraction: bar.update(min(fraction, 1.0) - bar.n)
+        bar.n = bar.total
+
+
+def _describe(summary: Summary) -> str:
+    x, y, yaw = summary.final_pose
+    lines = [
+        f'  {summary.row_count} poses from {summary.sample_count} samples, over '
+        f'{summary.distance:.3f} m, ending at x {x:.4f} m, y {y:.4f} m, yaw {yaw:.4f} rad'
+    ]
+    if dropped := [f'{count} ({cause})' for cause, count in summary.dropped.items() if count]:
+        lines.append(f'  dropped: {", ".join(dropped)}')
+    if error := summary.error:
+        lines.append(
+            f'  error against {error.pose_count} reference poses: max {error.max_position:.6f} m, '
+            f'rms {error.rms_position:.6f} m, final {error.final_position:.6f} m'
+            + ('' if isnan(error.max_yaw) else f', max yaw {error.max_yaw:.4f} rad')
+        )
+    return '\n'.join(lines)

@@ -1,0 +1,135 @@
+"""Numbers and times, as programs and spreadsheets spell them."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta, timezone
+import decimal
+from itertools import pairwise
+import re
+from statistics import median_low
+
+from diffdrive_odometry.errors import InputError
+
+SECOND_NS = 10**9
+
+_MISSING = {'', '-', 'na', 'n/a', '#n/a', 'null', 'none'}
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'\u2019\s])\d{3}(\1\d{3})*(?!\1)([.,]\d*)?")
+_EITHER_WAY = re.compile(r'[-+]?[1-9]\d{0,2}[.,]\d{3}')  # 1,234: about one, or over a thousand?
+_MARK_NAMES = {'.': 'points', ',': 'commas'}
+_ISO_8601 = re.compile(
+    r'(\d{4})[-/]?(\d\d)[-/]?(\d\d)[T ](\d\d?):?(\d\d):?(\d\d)(?:[.,](\d+))?'
+    r' ?(?:Z|UTC|([-+])(\d\d)(?::?(\d\d))?)?',
+    re.IGNORECASE,
+)
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+_EXACT = decimal.Context(prec=40, Emax=19)  # overflows where 64-bit nanoseconds would
+
+
+class NumberFormat:
+    """A file's decimal mark, learnt from the first number that can be read in only one way."""
+
+    def __init__(self, delimiter: str, first_cells: Iterable[str]) -> None:
+        self._delimiter = delimiter
+        self.mark = next(filter(None, map(_evident_mark, first_cells)), '')
+
+    def to_float(self, cell: str) -> float | None:
+        """Return a cell's number, or None if it is empty."""
+        if cell.strip().casefold() in _MISSING:
+            return None
+        try:
+            return float(self.standardise(cell))
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(f'{cell!r:.50} is not a number; correct it or empty it') from None
+
+    def standardise(self, cell: str) -> str:
+        """Respell a number with a decimal point and no thousands separators."""
+        cell = cell.strip().replace('\N{MINUS SIGN}', '-')
+        self.mark = self.mark or _evident_mark(cell)
+        if _EITHER_WAY.fullmatch(cell):
+            self._check_mark(cell)
+        elif (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != self.mark:
+            cell = cell.replace(grouped[1], '')
+        return cell.replace(',', '.')
+
+    def _check_mark(self, cell: str) -> None:
+        mark = cell[-4]
+        usual_marks = '.,' if self._delimiter == ';' else '.'
+        if mark not in (self.mark or usual_marks):
+            where = f' in a file with decimal {_MARK_NAMES[self.mark]}' if self.mark else ''
+            raise InputError(
+                f'{cell!r}{where} is ambiguous: it could be {cell.replace(mark, "")} or about '
+                f'{cell[:-4]}; save it with decimal points and no thousands separators'
+            )
+
+
+def _evident_mark(cell: str) -> str:
+    cell = cell.strip()
+    if _EITHER_WAY.fullmatch(cell):
+        return ''
+    if (grouped := _GROUPED.fullmatch(cell)) and not grouped[3]:
+        return {'.': ',', ',': '.'}.get(grouped[1], '')
+    found = re.fullmatch(r'[^:]*([.,])\d+(e[-+]?\d+)?', cell, re.IGNORECASE)
+    return found[1] if found else ''
+
+
+class TimeFormat:
+    """Turns cells into exact nanoseconds."""
+
+    def __init__(self, numbers: NumberFormat, unit_ns: int) -> None:
+        self._numbers = numbers
+        self._unit_ns = decimal.Decimal(unit_ns)
+
+    def to_nanoseconds(self, cell: str) -> int:
+        """Read a number of this format's units, or an ISO 8601 time (UTC unless it says)."""
+        try:
+            if self._numbers.mark != ',':
+                return round(_EXACT.multiply(decimal.Decimal(cell), self._unit_ns))
+        except (ArithmeticError, ValueError):
+            pass
+        try:
+            if date := _ISO_8601.fullmatch(cell.strip()):
+                return _date_to_nanoseconds(date)
+            number = decimal.Decimal(self._numbers.standardise(cell))
+            return round(_EXACT.multiply(number, self._unit_ns))
+        except InputError:
+            raise
+        except (ArithmeticError, ValueError):
+            raise InputError(
+                f'{cell!r:.50} is not a time; give seconds, nanoseconds or ISO 8601, '
+                'such as 2024-05-31T14:00:00.25Z'
+            ) from None
+
+
+def _date_to_nanoseconds(date: re.Match[str]) -> int:
+    year, month, day, hour, minute, second = map(int, date.groups()[:6])
+    fraction, sign, zone_hours, zone_minutes = date.groups('0')[6:]
+    offset = timedelta(hours=int(zone_hours), minutes=int(zone_minutes))
+    zone = timezone(-offset if sign == '-' else offset)
+    since_epoch = datetime(year, month, day, hour, minute, second, tzinfo=zone) - _EPOCH
+    return since_epoch // timedelta(seconds=1) * SECOND_NS + int(fraction[:9].ljust(9, '0'))
+
+
+def typical_time_and_step(cells: Iterable[str], numbers: NumberFormat) -> tuple[float, float]:
+    """Return the median of the times that are numbers, and of their steps; 0 for none."""
+    times = []
+    for cell in cells:
+        try:
+            times.append(float(numbers.standardise(cell)))
+        except ValueError:
+            continue  # a date, or an error that is reported with its line later
+    steps = [later - earlier for earlier, later in pairwise(times) if later > earlier]
+    return abs(median_low(times or [0.0])), median_low(steps or [0.0])
+
+
+def evident_unit_ns(time: float, step: float) -> int | None:
+    """Return the only unit in which these are a date or an uptime, and a robot's period."""
+    if time >= 1e17 or step >= 5e5:  # up to 2 kHz
+        return 1
+    if 1e15 <= time < 4e15 and step >= 100:  # Unix times from 2001 to 2096
+        return 10**3
+    if 1e12 <= time < 4e12 and step <= 1000:
+        return 10**6
+    if time < 1e10 and step < 1000:
+        return SECOND_NS
+    return None

@@ -1,0 +1,74 @@
+"""Draws paths and their covariance ellipses. matplotlib is imported on first use."""
+
+from __future__ import annotations
+
+from math import atan2, degrees, log
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from diffdrive_odometry.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+ODOMETRY_COLOUR = 'tab:blue'
+REFERENCE_COLOUR = '0.2'
+
+
+def new_figure(**options: Any) -> Figure:
+    """Return a figure that needs no display; `options` go to matplotlib's Figure."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError('plots need matplotlib: pip install matplotlib') from None
+    return Figure(**{'figsize': (7, 6), 'dpi': 120, 'constrained_layout': True, **options})
+
+
+def draw_path(axes: Axes, xy: ArrayLike, label: str, **line_style: Any) -> None:
+    """Draw an (n, 2) path, to the same scale in x and y, with a dot where it ends."""
+    points = np.asarray(xy, dtype=float).reshape(-1, 2)
+    style = {'linewidth': 1.3, 'marker': 'o', 'markersize': 4, 'markevery': [-1], **line_style}
+    axes.plot(points[:, 0], points[:, 1], label=label, **style)
+    axes.set_aspect('equal', adjustable='datalim')
+    axes.set(xlabel='x (m)', ylabel='y (m)')
+    axes.grid(visible=True, alpha=0.3)
+
+
+def draw_ellipses(
+    axes: Axes,
+    xy: ArrayLike,
+    covariances: ArrayLike,
+    probability: float = 0.95,
+    count: int = 12,
+    color: str = ODOMETRY_COLOUR,
+) -> None:
+    """Draw position ellipses at even distances along a path, the last at its end.
+
+    `covariances` has a row (xx, xy, xyaw, yy, yyaw, yawyaw) for each point.
+    """
+    from matplotlib.colors import to_rgba
+    from matplotlib.patches import Ellipse
+
+    points, rows = np.asarray(xy, dtype=float), np.asarray(covariances, dtype=float)
+    distances = np.cumsum(np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T))
+    marks = np.searchsorted(distances, np.linspace(0, distances[-1], count + 1)[1:-1])
+    chi_square = -2 * log(1 - probability)  # its quantile, for two degrees of freedom
+    for number, index in enumerate(sorted({*marks.tolist(), len(points) - 1})):
+        xx, covariance_xy, _, yy, _, _ = rows[index]
+        variances, directions = np.linalg.eigh([[xx, covariance_xy], [covariance_xy, yy]])
+        width, height = 2 * np.sqrt(chi_square * variances.clip(min=0))
+        ellipse = Ellipse(
+            points[index],
+            width,
+            height,
+            angle=degrees(atan2(directions[1, 0], directions[0, 0])),
+            facecolor=to_rgba(color, 0.08),
+            edgecolor=to_rgba(color, 0.5),
+            linewidth=0.8,
+            label=None if number else f'{100 * probability:g} % ellipse',
+        )
+        axes.add_patch(ellipse)
+    axes.autoscale_view()

@@ -1,0 +1,63 @@
+"""One way in for every kind of log."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.logs.bag_log import read_bag
+from diffdrive_odometry.logs.csv_log import read_csv
+from diffdrive_odometry.logs.records import Progress, Record, ReferencePose, ignore_progress
+from diffdrive_odometry.logs.selection import LogSelection
+from diffdrive_odometry.logs.storage import is_bag, open_bag
+
+
+def read_log(
+    path: str | Path,
+    joint_names: Sequence[str],
+    selection: LogSelection | None = None,
+    *,
+    require_reference: bool = False,
+    progress: Progress = ignore_progress,
+) -> Iterator[Record]:
+    """Stream a log's joint samples and reference poses, in the order of recording.
+
+    Samples come as recorded, so they may be late, repeated, partial or NaN. A log that lacks one
+    of `joint_names` is an error, which may be raised only once all of it has been read.
+    """
+    path = Path(path)
+    selection = selection or LogSelection()
+    try:
+        records = _read(path, joint_names, selection, require_reference, progress)
+        yield from _require_reference(records) if require_reference else records
+    except InputError as error:
+        raise InputError(f'{path}: {error}') from None
+    except OSError as error:
+        raise InputError(f'{path}: {error.strerror or error}; check the path') from None
+
+
+def _read(
+    path: Path,
+    joint_names: Sequence[str],
+    selection: LogSelection,
+    require_reference: bool,
+    progress: Progress,
+) -> Iterator[Record]:
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise InputError('this is a pipe or a device; save the log to a file first')
+    if is_bag(path):
+        with open_bag(path) as bag:
+            yield from read_bag(bag, joint_names, selection, require_reference, progress)
+    else:
+        yield from read_csv(path, joint_names, progress)
+
+
+def _require_reference(records: Iterator[Record]) -> Iterator[Record]:
+    for record in records:
+        yield record
+        if isinstance(record, ReferencePose):
+            yield from records
+            return
+    raise InputError(
+        'it holds no reference; a CSV log needs columns x and y (and yaw, if known), '
+        'and a bag needs a pose or odometry topic, or --reference-frames'
+    )

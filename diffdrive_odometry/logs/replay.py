@@ -1,0 +1,130 @@
+"""Runs the odometry over one log."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from math import hypot
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
+
+from diffdrive_odometry.base import Estimate, Odometry, OdometryConfig
+from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.files import atomic_output
+from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.logs import plot
+from diffdrive_odometry.logs.comparison import (
+    PAIR_WIDTH,
+    Comparison,
+    ErrorSummary,
+    reference_path,
+)
+from diffdrive_odometry.logs.paths import log_name
+from diffdrive_odometry.logs.records import Record, ReferencePose
+from diffdrive_odometry.logs.spool import Spool
+from diffdrive_odometry.logs.trajectory import TrajectoryFormat
+
+_TRACK_WIDTH = 9  # a pose and its covariance
+_MOST_POINTS_DRAWN = 20_000
+
+
+@dataclass
+class Summary:
+    """What came of a replay."""
+
+    sample_count: int = 0
+    row_count: int = 0
+    distance: float = 0.0
+    final_pose: Pose = field(default_factory=Pose)
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    """Counts of samples, by cause."""
+    error: ErrorSummary | None = None
+
+
+def replay(
+    log: Path,
+    records: Iterable[Record],
+    config: OdometryConfig,
+    output: Path,
+    output_format: TrajectoryFormat,
+    picture: Path | None = None,
+) -> Summary:
+    """Write the trajectory of a log's records to `output`, and draw it in `picture`."""
+    with TemporaryFile() as pairs_file, TemporaryFile() as track_file:
+        comparison = Comparison(Spool(pairs_file, PAIR_WIDTH))
+        track = Spool(track_file, _TRACK_WIDTH) if picture else None
+        with atomic_output(output) as file:
+            summary = _integrate(records, config, file, output_format, comparison, track)
+            if not summary.row_count:
+                raise InputError(
+                    f'{log}: none of its {summary.sample_count} joint samples can be used; '
+                    "check that they hold what 'feedback' asks for, for every joint"
+                )
+        summary.error = comparison.summary()
+        _warn_of_missed_reference(log, comparison)
+        if picture and track:
+            _draw(picture, log_name(log), track, comparison.pairs, summary.error)
+    return summary
+
+
+def _integrate(
+    records: Iterable[Record],
+    config: OdometryConfig,
+    file: IO[str],
+    output_format: TrajectoryFormat,
+    comparison: Comparison,
+    track: Spool | None,
+) -> Summary:
+    odometry = Odometry(config)
+    summary = Summary(dropped=odometry.dropped)
+    file.write(output_format.header)
+    for record in records:
+        if isinstance(record, ReferencePose):
+            comparison.add_reference(record)
+            continue
+        summary.sample_count += 1
+        estimate: Estimate | None = odometry.update(record)
+        if estimate is None:
+            continue
+        file.write(output_format.format_row(estimate))
+        pose, previous = estimate.pose, summary.final_pose
+        summary.row_count += 1
+        summary.distance += hypot(pose.x - previous.x, pose.y - previous.y)
+        summary.final_pose = pose
+        comparison.add_odometry(estimate.stamp_ns, pose)
+        if track:
+            track.append((*pose, *estimate.pose_covariance))
+    return summary
+
+
+def _warn_of_missed_reference(log: Path, comparison: Comparison) -> None:
+    paired, total = comparison.pairs.row_count, comparison.reference_count
+    if total and comparison.time_jumped_back:
+        LOGGER.warning('%s: time jumps back; the error is of the part before that', log)
+    elif paired < total / 2:
+        LOGGER.warning(
+            "%s: only %d of %d reference poses fall among the joints' stamps; "
+            'are both on one clock?',
+            log,
+            paired,
+            total,
+        )
+
+
+def _draw(path: Path, name: str, track: Spool, pairs: Spool, error: ErrorSummary | None) -> None:
+    figure = plot.new_figure()
+    axes = figure.subplots()
+    title = name.replace('$', r'\$')  # or matplotlib reads it as a formula
+    if error:
+        reference = reference_path(pairs.thinned(_MOST_POINTS_DRAWN), error.odom_from_reference)
+        plot.draw_path(axes, reference, 'reference', color=plot.REFERENCE_COLOUR, linestyle='--')
+        title += f'\nlargest error {1000 * error.max_position:.1f} mm'
+    rows = track.thinned(_MOST_POINTS_DRAWN)
+    plot.draw_path(axes, rows[:, :2], 'odometry', color=plot.ODOMETRY_COLOUR)
+    plot.draw_ellipses(axes, rows[:, :2], rows[:, 3:])
+    axes.plot(*rows[0, :2], 's', color='tab:green', label='start')
+    axes.set_title(title)
+    axes.legend(loc='upper center', bbox_to_anchor=(0.5, -0.1), ncol=4, frameon=False)
+    with atomic_output(path, 'wb') as file:
+        figure.savefig(file, format='png')

@@ -1,0 +1,106 @@
+"""A bag of any format, as one stream of deserialised messages."""
+
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.logs.records import Progress
+from diffdrive_odometry.logs.storage.folder import METADATA, storage_files
+from diffdrive_odometry.logs.storage.formats import MAGIC, Storage, detect_format
+
+_BAG_SUFFIXES = ('.bag', '.mcap', '.db3')
+
+
+class Bag:
+    """The files of one recording.
+
+    Messages are read by the standard definitions of their types, which are the same in every
+    distribution, so a bag need not embed them.
+    """
+
+    def __init__(self, path: Path, storages: list[Storage], is_ros1: bool) -> None:
+        from rosbags.typesys import Stores, get_typestore
+
+        self.path = path
+        self.topics = {name: kind for each in storages for name, kind in each.topics.items()}
+        self._storages = storages
+        types = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
+        if is_ros1:  # its store has no TF
+            tf_types = get_typestore(Stores.ROS2_HUMBLE).fielddefs
+            types.register({name: tf_types[name] for name in ['tf2_msgs/msg/TFMessage']})
+        self._deserialise = types.deserialize_ros1 if is_ros1 else types.deserialize_cdr
+
+    def messages(
+        self, topics: Collection[str], progress: Progress, warn: bool = True
+    ) -> Iterator[tuple[str, int, Any]]:
+        """Yield each message on these topics, after its topic and its time of receipt in ns."""
+        from rosbags.serde import SerdeError
+
+        from diffdrive_odometry.logs.storage.damage import decompress_chunk
+
+        readable = unreadable = 0
+        for index, storage in enumerate(self._storages):
+            part_progress = partial(self._report_progress, progress, index)
+            for topic, receive_ns, data in storage.messages(topics, part_progress):
+                if data[:4] == MAGIC['zstd']:  # recorded with --compression-mode message
+                    data, _ = decompress_chunk(BytesIO(data), len(data), 'zstd')
+                try:
+                    message = self._deserialise(data, self.topics[topic])
+                except (SerdeError, AssertionError, IndexError):
+                    unreadable += 1
+                    continue
+                readable += 1
+                yield topic, receive_ns, message
+        if unreadable and not readable:
+            raise InputError(f'no message on {", ".join(topics)} can be decoded; record it again')
+        if warn and unreadable:
+            LOGGER.warning('%s: %d damaged messages are left out', self.path, unreadable)
+        if warn and self.is_damaged:
+            LOGGER.warning('%s: the bag is cut short or damaged; using what it holds', self.path)
+
+    @property
+    def is_damaged(self) -> bool:
+        """Tell whether damage has been found so far."""
+        return any(storage.is_damaged for storage in self._storages)
+
+    def _report_progress(self, progress: Progress, index: int, fraction: float) -> None:
+        progress((index + fraction) / len(self._storages))
+
+
+def is_bag(path: Path) -> bool:
+    """Tell a bag from CSV."""
+    if path.is_dir() or detect_format(path):
+        return True
+    return path.name == METADATA or path.suffix.lower() in _BAG_SUFFIXES
+
+
+@contextmanager
+def open_bag(path: Path) -> Iterator[Bag]:
+    """Open a ROS 1 bag, or a ROS 2 bag's folder or one of its files."""
+    try:
+        from diffdrive_odometry.logs.storage.ros1 import Ros1Storage
+        from diffdrive_odometry.logs.storage.ros2 import open_ros2_storage
+    except ImportError as error:
+        raise InputError(f'reading bags needs rosbags ({error}): pip install -U rosbags') from None
+
+    if path.name == METADATA:
+        path = path.parent
+    files = storage_files(path) if path.is_dir() else [path]
+    formats = {file: detect_format(file) for file in files}
+    with ExitStack() as stack:
+        storages = [
+            Ros1Storage(file) if kind == 'ros1' else open_ros2_storage(file, stack)
+            for file, kind in formats.items()
+            if kind
+        ]
+        bag = Bag(path, storages, 'ros1' in formats.values())
+        if not storages or (bag.is_damaged and not bag.topics):
+            raise InputError('it is not a bag, or was cut short before its first message')
+        for file in files:
+            if not formats[file]:
+                LOGGER.warning('%s: %s is cut short; using the rest of the bag', path, file.name)
+        yield bag

@@ -1,0 +1,35 @@
+"""What the storage formats share."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Protocol
+
+from diffdrive_odometry.logs.records import Progress
+
+MAGIC = {
+    'ros1': b'#ROSBAG V',
+    'mcap': b'\x89MCAP',
+    'db3': b'SQLite format 3\0',
+    'zstd': b'\x28\xb5\x2f\xfd',
+}
+
+RawMessage = tuple[str, int, bytes]
+"""A topic, the time of receipt in nanoseconds, and the serialised message."""
+
+
+class Storage(Protocol):
+    """One file of a bag."""
+
+    topics: dict[str, str]
+    """The type of each topic that has messages."""
+    is_damaged: bool
+
+    def messages(self, topics: Collection[str], progress: Progress) -> Iterator[RawMessage]:
+        """Yield the messages on these topics."""
+
+
+def detect_format(path: Path) -> str | None:
+    """Return a key of MAGIC by a file's content, whatever its name."""
+    with path.open('rb') as file:
+        head = file.read(16)
+    return next((name for name, magic in MAGIC.items() if head.startswith(magic)), None)

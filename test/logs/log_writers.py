@@ -1,0 +1,162 @@
+"""Writes bags of every format for the tests."""
+
+from math import cos, sin
+import sqlite3
+
+from mcap.writer import CompressionType
+from mcap.writer import Writer as McapWriter
+import numpy as np
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+WHEELS = ['left_wheel_joint', 'right_wheel_joint']
+START_NS = 1_700_000_000_123_456_789
+PERIOD_NS = 20_000_000
+
+
+class Messages:
+    """Builds and serialises ROS 1 or ROS 2 messages."""
+
+    def __init__(self, ros1=False):
+        self.ros1 = ros1
+        self.store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+        if ros1:
+            definition = 'geometry_msgs/TransformStamped[] transforms'
+            self.store.register(get_types_from_msg(definition, 'tf2_msgs/msg/TFMessage'))
+
+    def make(self, type_name, *fields):
+        return self.store.types[type_name.replace('/', '/msg/')](*fields)
+
+    def serialise(self, message):
+        serialise = self.store.serialize_ros1 if self.ros1 else self.store.serialize_cdr
+        return bytes(serialise(message, message.__msgtype__))
+
+    def header(self, stamp_ns, frame=''):
+        time = self.make('builtin_interfaces/Time', *divmod(stamp_ns, 10**9))
+        return self.make('std_msgs/Header', *([0] if self.ros1 else []), time, frame)
+
+    def joints(self, stamp_ns, positions, names=WHEELS, velocities=()):
+        arrays = [np.array(values, dtype=float) for values in (positions, velocities, ())]
+        return self.make('sensor_msgs/JointState', self.header(stamp_ns), names, *arrays)
+
+    def pose(self, stamp_ns, x, y, yaw, kind='PoseStamped', yaw_variance=0.0):
+        header = self.header(stamp_ns, 'map')
+        point = self.make('geometry_msgs/Point', x, y, 0.0)
+        if kind == 'PointStamped':
+            return self.make('geometry_msgs/PointStamped', header, point)
+        if kind == 'TransformStamped':
+            return self.transform(stamp_ns, 'map', 'marker', x, y, yaw)
+        pose = self.make('geometry_msgs/Pose', point, self.quaternion(yaw))
+        if kind == 'PoseStamped':
+            return self.make('geometry_msgs/PoseStamped', header, pose)
+        pose = self.make('geometry_msgs/PoseWithCovariance', pose, np.full(36, yaw_variance))
+        if kind == 'PoseWithCovarianceStamped':
+            return self.make('geometry_msgs/PoseWithCovarianceStamped', header, pose)
+        zero = self.make('geometry_msgs/Vector3', 0.0, 0.0, 0.0)
+        twist = self.make('geometry_msgs/Twist', zero, zero)
+        twist = self.make('geometry_msgs/TwistWithCovariance', twist, np.zeros(36))
+        return self.make('nav_msgs/Odometry', header, 'base_link', pose, twist)
+
+    def quaternion(self, yaw):
+        """A yaw, None for all zeros, or the four parts."""
+        if not isinstance(yaw, tuple):
+            yaw = (0.0,) * 4 if yaw is None else (0.0, 0.0, sin(yaw / 2), cos(yaw / 2))
+        return self.make('geometry_msgs/Quaternion', *yaw)
+
+    def transform(self, stamp_ns, parent, child, x, y, yaw):
+        vector = self.make('geometry_msgs/Vector3', x, y, 0.0)
+        transform = self.make('geometry_msgs/Transform', vector, self.quaternion(yaw))
+        header = self.header(stamp_ns, parent)
+        return self.make('geometry_msgs/TransformStamped', header, child, transform)
+
+    def tf(self, *transform):
+        return self.make('tf2_msgs/TFMessage', [self.transform(*transform)])
+
+    def drive(self, count=20, start=0):
+        """Return (topic, receive time, message) for joints at 50 Hz and poses at 10 Hz."""
+        entries = []
+        for step in range(start, start + count):
+            stamp_ns = START_NS + step * PERIOD_NS
+            joints = self.joints(stamp_ns, [0.1 * step, 0.1 * step])
+            entries.append(('/joint_states', stamp_ns + 1000, joints))
+            if step % 5 == 0:
+                entries.append(('/truth', stamp_ns + 2000, self.pose(stamp_ns, 0.01 * step, 0, 0)))
+        return entries
+
+
+ROS1, ROS2 = Messages(ros1=True), Messages()
+
+
+def _write_with_rosbags(writer, messages, entries):
+    connections = {}
+    with writer:
+        for topic, receive_ns, message in entries:
+            if topic not in connections:
+                connections[topic] = writer.add_connection(
+                    topic, message.__msgtype__, typestore=messages.store
+                )
+            if receive_ns is not None:
+                writer.write(connections[topic], receive_ns, messages.serialise(message))
+
+
+def write_ros1(path, entries, compression=None):
+    writer = rosbag1.Writer(path)
+    writer.chunk_threshold = 20_000
+    if compression:
+        writer.set_compression(rosbag1.Writer.CompressionFormat[compression])
+    _write_with_rosbags(writer, ROS1, entries)
+    return path
+
+
+def write_ros2(path, entries, storage='MCAP', compression=None):
+    writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage])
+    if compression:
+        writer.set_compression(
+            rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD
+        )
+    _write_with_rosbags(writer, ROS2, entries)
+    return path
+
+
+def write_mcap(path, entries, compression='NONE', **options):
+    """Write a bare file, without type definitions, with MCAP's own library."""
+    with open(path, 'wb') as file:
+        writer = McapWriter(file, compression=CompressionType[compression], **options)
+        writer.start(profile='ros2')
+        channels = {}
+        for topic, receive_ns, message in entries:
+            if topic not in channels:
+                schema = writer.register_schema(message.__msgtype__, '', b'')
+                channels[topic] = writer.register_channel(topic, 'cdr', schema)
+            data = ROS2.serialise(message)
+            writer.add_message(channels[topic], receive_ns, data, receive_ns)
+        writer.finish()
+    return path
+
+
+def record_sqlite(path, entries, journal_mode='MEMORY'):
+    """Write a bare file as Humble does, without type definitions; return it still open."""
+    database = sqlite3.connect(path)
+    database.executescript(f"""
+        PRAGMA journal_mode = {journal_mode};
+        CREATE TABLE topics(id INTEGER PRIMARY KEY, name TEXT, type TEXT,
+                            serialization_format TEXT, offered_qos_profiles TEXT);
+        CREATE TABLE messages(id INTEGER PRIMARY KEY, topic_id INTEGER, timestamp INTEGER,
+                              data BLOB);
+        CREATE INDEX timestamp_idx ON messages (timestamp ASC);
+    """)
+    ids = {}
+    for topic, receive_ns, message in entries:
+        if topic not in ids:
+            ids[topic] = len(ids) + 1
+            row = ids[topic], topic, message.__msgtype__
+            database.execute("INSERT INTO topics VALUES (?, ?, ?, 'cdr', '')", row)
+        row = ids[topic], receive_ns, ROS2.serialise(message)
+        database.execute('INSERT INTO messages VALUES (NULL, ?, ?, ?)', row)
+    database.commit()
+    return database
+
+
+def write_sqlite(path, entries):
+    record_sqlite(path, entries).close()
+    return path

@@ -1,0 +1,181 @@
+"""CSV logs as people save them."""
+
+from math import isnan, pi
+
+import pytest
+
+from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.logs import ReferencePose, read_log
+
+JOINTS = ['left_wheel', 'right_wheel']
+HEADER = 'time,left_wheel,right_wheel\n'
+CLEAN = (
+    'time,left_wheel,right_wheel,x,y,yaw\n'
+    '0,0,0,0,0,0\n'
+    '0.05,1.125,-2.5,0.01,-0.002,0.1\n'
+    '0.1,1234.5,-3,0.02,1e-05,0.2\n'
+)
+SAME_AS_CLEAN = {
+    'byte-order mark': CLEAN.encode('utf-8-sig'),
+    'UTF-16': CLEAN.encode('utf-16'),
+    'UTF-16 without a mark': CLEAN.encode('utf-16-le'),
+    'Latin-1 title': f'Essai n° 1, côté\n{CLEAN}'.encode('latin-1'),
+    'CRLF': CLEAN.replace('\n', '\r\n'),
+    'CR': CLEAN.replace('\n', '\r'),
+    'no last line break': CLEAN.strip(),
+    'semicolons': CLEAN.replace(',', ';'),
+    'decimal commas': CLEAN.replace(',', ';').replace('.', ','),
+    'thousands': CLEAN.replace(',', ';').replace('.', ',').replace('1234', '1.234'),
+    'quoted thousands': CLEAN.replace('1234.5', '"1,234.5"'),
+    'tabs': CLEAN.replace(',', '\t'),
+    'tabs and decimal commas': CLEAN.replace(',', '\t').replace('.', ','),
+    'aligned with spaces': CLEAN.replace(',', '   ').replace('\n', ' \n  '),
+    'spaces around cells': CLEAN.replace(',', ' , '),
+    'quoted': ''.join('"' + line.replace(',', '","') + '"\n' for line in CLEAN.split()),
+    'upper case': CLEAN.upper(),
+    'spaces in names': CLEAN.replace('left_wheel', 'Left Wheel'),
+    'units': CLEAN.replace('time', 'Time (s)').replace('x,', 'x [m],').replace('yaw', 'yaw_rad'),
+    'title': f'Run 3, time, place\nsep=,\n\n{CLEAN}',
+    'header as a comment': f'# {CLEAN}# the end\n',
+    'empty rows': CLEAN.replace('\n', '\n\n,,,,,\n  \n'),
+    'trailing delimiters': CLEAN.replace('\n', ',\n'),
+    'other columns': CLEAN.replace('\n', ',"a, b"\n'),
+    'repeated header': CLEAN.replace('0.05,', CLEAN.split()[0] + '\n0.05,'),
+    'typographic minus': CLEAN.replace(',-', ',\N{MINUS SIGN}'),
+    'nanoseconds': CLEAN.replace('\n0.05', '\n50000000').replace('\n0.1', '\n100000000'),
+    'unwritten blocks': CLEAN + '\0' * 200_000,
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, joints=JOINTS):
+        path = tmp_path / 'run.csv'
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return list(read_log(path, joints))
+
+    return read
+
+
+def test_a_row_gives_a_sample_and_a_reference(read):
+    sample, reference = read(CLEAN)[2:4]
+    assert tuple(sample) == (50_000_000, tuple(JOINTS), [1.125, -2.5], [], None)
+    assert reference == ReferencePose(50_000_000, 0.01, -0.002, 0.1)
+
+
+@pytest.mark.parametrize('variant', SAME_AS_CLEAN)
+def test_same_as_clean(variant, read, caplog):
+    assert read(SAME_AS_CLEAN[variant]) == read(CLEAN)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ('title', 'first', 'second'),
+    [
+        ('time', '1700000000.123456789', '1700000000.143456789'),
+        ('time', '1700000000123456789', '1700000000143456789'),
+        ('time', '1700000000123456.789', '1700000000143456.789'),
+        ('time', '1700000000123.456789', '1700000000143.456789'),
+        ('timestamp_ns', '1.700000000123456789e18', '1.700000000143456789e18'),
+        ('time', '2023-11-14T22:13:20.123456789Z', '2023-11-14 22:13:20.143456789'),
+        ('time', '2023-11-14T23:43:20.123456789+01:30', '"20231114T171320,143456789-05"'),
+    ],
+)
+def test_stamps_are_exact(title, first, second, read):
+    samples = read(f'{title},left_wheel,right_wheel\n{first},0,0\n{second},0,0\n')
+    assert [each.stamp_ns for each in samples] == [1700000000123456789, 1700000000143456789]
+
+
+def test_float_noise_in_times_is_rounded_away(read):
+    samples = read(f'{HEADER}-0.05,0,0\n0.09999999999999999,0,0\n0.30000000000000004,0,0\n')
+    assert [each.stamp_ns for each in samples] == [-50_000_000, 100_000_000, 300_000_000]
+
+
+def test_units_in_the_header_are_applied(read):
+    records = read('time (ms),left_wheel,right_wheel,x (mm),y_cm,yaw [deg]\n20,0,0,500,50,90\n')
+    assert records[1] == pytest.approx((20_000_000, 0.5, 0.5, pi / 2))
+
+
+def test_what_may_be_milliseconds_is_read_as_seconds_with_a_warning(read, caplog):
+    assert read(f'{HEADER}0,0,0\n20,1,1\n')[1].stamp_ns == 20 * 10**9
+    assert "'time (ms)'" in caplog.text
+
+
+def test_a_decimal_comma_after_many_whole_numbers(read):
+    rows = ''.join(f'{step * 10**7};0;0\n' for step in range(300))
+    assert read(f'{HEADER.replace(",", ";")}{rows}3000000000;0,5;1,250\n')[-1].positions == [
+        0.5,
+        1.25,
+    ]
+
+
+def test_late_repeated_partial_and_nan_rows_are_passed_on(read):
+    samples = read(f'{HEADER}1,1,1\n1.04,,3\n1.02,2,N/A\n1.02,NaN,4\n1.05,,\n')
+    assert [each.stamp_ns // 10**6 for each in samples] == [1000, 1040, 1020, 1020]
+    assert [(each.names, each.positions) for each in samples[1:3]] == [
+        (('right_wheel',), [3]),
+        (('left_wheel',), [2]),
+    ]
+    assert isnan(samples[3].positions[0])
+
+
+def test_velocities_alone_and_beside_positions(read):
+    [sample] = read('time,right_wheel.velocity,left_wheel.velocity\n0,2,1\n')
+    assert (sample.positions, sample.velocities) == ([], [1, 2])
+    [sample] = read('time,steering,front.velocity\n0,0.5,2\n', ['front', 'steering'])
+    assert sample.names == ('steering', 'front')
+    assert (sample.positions[0], sample.velocities[1]) == (0.5, 2)
+    assert isnan(sample.positions[1]) and isnan(sample.velocities[0])
+
+
+def test_a_reference_of_positions_at_its_own_rate(read):
+    records = read('time,left_wheel,right_wheel,x,y\n0,0,0,,\n0.5,,,1,2\n1,1,1,nan,nan\n')
+    assert [isinstance(each, ReferencePose) for each in records] == [False, True, False]
+    assert records[1][:3] == (500_000_000, 1, 2)
+    assert isnan(records[1].yaw)
+
+
+def test_joints_that_differ_only_in_case_are_told_apart(read):
+    assert read('time,A,a\n0,1,2\n', ['a', 'A'])[0].positions == [2, 1]
+
+
+@pytest.mark.parametrize('ending', ['0.15,7', '0.15,7,8,0.1,0.2,1e', '0.15,7\0\0\0'])
+def test_a_last_row_that_is_cut_short_is_left_out(ending, read, caplog):
+    assert read(CLEAN + ending) == read(CLEAN)
+    assert 'line 5 is cut short' in caplog.text
+
+
+@pytest.mark.parametrize(
+    ('content', 'message'),
+    [
+        ('', "no CSV header with a 'time' column"),
+        ('0,1,2\n', 'such as time,left_wheel,right_wheel'),
+        (bytes(range(256)) * 9, 'not a bag'),
+        (HEADER, 'no rows'),
+        ('time,left_wheel,rigth_wheel,x\n0,0,0,0\n', "line 1: .*did you mean 'rigth_wheel'"),
+        ('time,wheel_left,wheel_r\n0,0,0\n', "'left_wheel' has no column; did you mean"),
+        ('time,left_wheel,right_wheel,left_wheel\n0,0,0,0\n', 'columns 2 and 4 are both'),
+        ('time (h),left_wheel,right_wheel\n0,0,0\n', 'unknown unit'),
+        (f'{HEADER}0,0,0\n\n1,abc,0\n', "line 4: in column 'left_wheel', 'abc' is not a number"),
+        (f'{HEADER}0,0,0\n0,05,1,5,2\n', 'line 3: 5 cells.*semicolons'),
+        (f'{HEADER}0,0\n1,1,1\n', 'line 2: 2 cells'),
+        (f'{HEADER}0,0,0\n,1,1\n', "line 3: '' is not a time"),
+        (f'{HEADER}0,0,0\nnan,1,1\n', "line 3: 'nan' is not a time"),
+        ('time_s,left_wheel,right_wheel\n1e999999,0,0\n', 'line 2: .* is not a time'),
+        (f'{HEADER}01/02/2024 10:00:00,0,0\n', 'line 2: .* is not a time'),
+        (f'{HEADER}0,0,0\n20000,1,1\n', 'unit of time is ambiguous'),
+        ('time;left_wheel;right_wheel\n0,5;1.234;0\n', "line 2: .*'1.234'.* is ambiguous"),
+        ('time\tleft_wheel\tright_wheel\n1\t1,234\t0\n', "line 2: .*'1,234' is ambiguous"),
+        (f'{HEADER}0,"0,0\n' + '1,1,1\n' * 30_000, 'line 2: a quote is never closed'),
+        ('x' * 200_000, 'line 1 is over the limit'),
+    ],
+    ids=range(20),
+)
+def test_errors_name_the_cause_and_the_line(content, message, read):
+    with pytest.raises(InputError, match=rf'run\.csv: .*{message}'):
+        read(content)
+
+
+def test_a_missing_file(tmp_path):
+    with pytest.raises(InputError, match='No such file'):
+        list(read_log(tmp_path / 'absent.csv', JOINTS))

@@ -1,0 +1,228 @@
+"""The `replay` verb, from its arguments to its files."""
+
+import csv
+from math import cos, pi, sin
+import re
+import tracemalloc
+
+from log_writers import PERIOD_NS, ROS1, ROS2, START_NS, write_mcap, write_ros1, write_ros2
+from matplotlib.image import imread
+import numpy as np
+import pytest
+
+from diffdrive_odometry.cli.main import main
+from diffdrive_odometry.geometry import Pose, Twist
+from diffdrive_odometry.logs import plot
+
+HEADER = 'time,left_wheel_joint,right_wheel_joint'
+COLUMNS = 'time,x,y,yaw,vx,vy,wz,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw'
+ARC = Twist(1.0, 0.0, 0.8)  # wheels at 8 and 12 rad/s
+MAP_FROM_START = Pose(5.0, -3.0, 2.0)
+
+
+def truth(time):
+    return MAP_FROM_START @ Pose.exp(ARC.scaled(time))
+
+
+def arc_rows(count=50, period=0.02):
+    times = [period * step for step in range(count)]
+    return [(time, 100 + 8 * time, 100 + 12 * time) for time in times]
+
+
+def write_csv(path, rows, header=HEADER):
+    path.parent.mkdir(exist_ok=True)
+    path.write_text('\n'.join([header, *(','.join(map(str, row)) for row in rows), '']))
+    return path
+
+
+def read_rows(path):
+    return np.loadtxt(path, delimiter=',', skiprows=1, ndmin=2)
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / 'out'
+
+
+@pytest.fixture
+def replay(config_folder, out):
+    def replay(*arguments, config=config_folder / 'differential.yaml'):
+        return main(
+            ['replay', '--config', str(config), '--output', str(out), *map(str, arguments)]
+        )
+
+    return replay
+
+
+def printed_errors(capsys):
+    return [float(each) for each in re.findall(r'poses: max (\S+) m', capsys.readouterr().out)]
+
+
+def test_a_row_for_each_sample_from_the_origin(replay, tmp_path, out, caplog):
+    assert replay(write_csv(tmp_path / 'run.1.csv', arc_rows())) == 0
+    assert (out / 'run.1.csv').read_text().startswith(f'{COLUMNS}\n0.000000000,0.0,0.0,0.0,')
+    rows = read_rows(out / 'run.1.csv')
+    expected = [(time, *Pose.exp(ARC.scaled(time))) for time, _, _ in arc_rows()]
+    assert rows[:, :4] == pytest.approx(np.array(expected), abs=1e-12)
+    assert rows[-1, 4:7] == pytest.approx(ARC)
+    assert (rows[-1, [7, 10, 12]] > rows[0, [7, 10, 12]]).all()
+    assert not caplog.records
+
+
+def test_every_format_gives_the_same_file(replay, tmp_path, out):
+    rows = [(START_NS + step * PERIOD_NS, 0.1 * step, 0.1 * step) for step in range(20)]
+    logs = [
+        write_csv(tmp_path / 'a.csv', rows),
+        write_ros1(tmp_path / 'b.bag', ROS1.drive()),
+        write_ros2(tmp_path / 'c.0', ROS2.drive(), 'SQLITE3'),
+        write_mcap(tmp_path / 'd.mcap', ROS2.drive()),
+    ]
+    assert replay(*logs) == 0
+    [text] = {(out / f'{name}.csv').read_text() for name in ('a', 'b', 'c.0', 'd')}
+    assert text.splitlines()[1].startswith('1700000000.123456789,')
+
+
+def test_tum(replay, tmp_path, out):
+    assert replay('--format', 'tum', write_csv(tmp_path / 'run.csv', arc_rows())) == 0
+    x, y, yaw = Pose.exp(ARC.scaled(0.98))
+    last = [0.98, x, y, 0, 0, 0, sin(yaw / 2), cos(yaw / 2)]
+    assert np.loadtxt(out / 'run.tum')[-1] == pytest.approx(last)
+
+
+@pytest.mark.parametrize('columns', ['x,y,yaw', 'x,y'])
+def test_the_reference_has_its_own_frame_and_may_lack_a_yaw(columns, replay, tmp_path, capsys):
+    rows = [(*row, *truth(row[0])[: len(columns.split(','))]) for row in arc_rows()]
+    assert replay(write_csv(tmp_path / 'run.csv', rows, f'{HEADER},{columns}')) == 0
+    assert printed_errors(capsys) == [0]
+
+
+def test_the_error_is_measured(replay, tmp_path, capsys):
+    rows = [(step, 10 * step, 10 * step, step, 0.1 * step, 0.01 * step) for step in range(3)]
+    assert replay(write_csv(tmp_path / 'run.csv', rows, f'{HEADER},x,y,yaw')) == 0
+    assert (
+        'against 3 reference poses: max 0.200000 m, rms 0.129099 m, final 0.200000 m, '
+        'max yaw 0.0200 rad'
+    ) in capsys.readouterr().out
+
+
+@pytest.mark.parametrize('delay_ns', [-300_000_000, 300_000_000])
+@pytest.mark.parametrize('flags', [[], ['--reference-frames', 'map', 'base_link']])
+def test_a_reference_between_samples_recorded_early_or_late(
+    flags, delay_ns, replay, tmp_path, capsys
+):
+    entries = []
+    for step, (time, *wheels) in enumerate(arc_rows()):
+        stamp_ns = START_NS + step * PERIOD_NS
+        entries.append(('/joint_states', stamp_ns, ROS2.joints(stamp_ns, wheels)))
+        if step % 5 == 2:
+            stamp_ns, pose = stamp_ns + 7_000_000, truth(time + 0.007)
+            message = ROS2.tf(stamp_ns, 'map', 'base_link', *pose)
+            entries.append(('/tf', stamp_ns + delay_ns, message))
+            entries.append(('/truth', stamp_ns + delay_ns, ROS2.pose(stamp_ns, *pose)))
+    entries.sort(key=lambda entry: entry[1])
+    assert replay(write_mcap(tmp_path / 'run.mcap', entries), *flags) == 0
+    printed = capsys.readouterr().out
+    assert 'against 10 reference poses: max 0.0000' in printed
+
+
+def test_a_reference_on_another_clock_is_reported(replay, tmp_path, caplog):
+    entries = [each for each in ROS2.drive() if each[0] != '/truth']
+    entries.append(('/truth', START_NS, ROS2.pose(5, 0, 0, 0)))
+    assert replay(write_mcap(tmp_path / 'run.mcap', entries)) == 0
+    assert 'are both on one clock?' in caplog.text
+
+
+def test_a_bag_without_stamps_runs_on_its_receive_times(replay, tmp_path, out):
+    entries = [
+        ('/joint_states', START_NS + step * PERIOD_NS, ROS2.joints(0, wheels))
+        for step, (_, *wheels) in enumerate(arc_rows())
+    ]
+    assert replay(write_mcap(tmp_path / 'run.mcap', entries)) == 0
+    rows = read_rows(out / 'run.csv')
+    assert rows[:, 0] == pytest.approx(START_NS / 1e9 + 0.02 * np.arange(50), abs=1e-6, rel=0)
+    assert rows[-1, 4:7] == pytest.approx(ARC)
+
+
+def test_dropped_samples_are_counted(replay, tmp_path, out, capsys):
+    rows = [(1.0, 0, 0), (1.04, 0.4, 0.4), (1.02, 0.2, 0.2), (1.06, 0.6, 0.6)]
+    assert replay(write_csv(tmp_path / 'run.csv', rows)) == 0
+    assert read_rows(out / 'run.csv')[:, 1] == pytest.approx([0, 0.04, 0.06])
+    assert re.search(r'3 poses from 4 samples.*\n  dropped: 1 ', capsys.readouterr().out)
+
+
+def test_a_bad_log_keeps_its_old_output_and_stops_no_other(replay, tmp_path, out, capsys):
+    write_csv(out / 'bad.csv', [], 'from before')
+    bad = write_csv(tmp_path / 'bad.csv', [*arc_rows(500), (10, 'oops', 0), (11, 0, 0)])
+    empty = write_csv(tmp_path / 'empty.csv', [(0, 'nan', 'nan')])
+    good = write_csv(tmp_path / 'good.csv', arc_rows())
+    assert replay(bad, empty, tmp_path / 'absent.csv', good) == 1
+    assert sorted(path.name for path in out.iterdir()) == ['bad.csv', 'good.csv']
+    assert (out / 'bad.csv').read_text() == 'from before\n'
+    errors = capsys.readouterr().err
+    assert 'bad.csv: line 502' in errors
+    assert 'none of its 1 joint samples' in errors
+    assert 'absent.csv: No such file' in errors
+
+
+def test_a_log_is_never_overwritten(replay, out, capsys):
+    log = write_csv(out / 'run.csv', arc_rows())
+    assert replay(log) == 1
+    assert 'would overwrite an input' in capsys.readouterr().err
+    assert log.read_text().startswith(HEADER)
+
+
+def test_logs_of_one_name_are_numbered(replay, tmp_path, out):
+    logs = [write_csv(tmp_path / day / 'run.csv', arc_rows(len(day))) for day in ('mon', 'tues')]
+    assert replay(*logs) == 0
+    assert [len(read_rows(out / name)) for name in ('run.csv', 'run-2.csv')] == [3, 4]
+
+
+@pytest.mark.parametrize('count', [1, 200])
+def test_the_plot_shows_the_path(count, replay, tmp_path, out):
+    rows = [(*row, *truth(1.1 * row[0])) for row in arc_rows(count)]
+    assert replay('--plot', write_csv(tmp_path / '$a_$.csv', rows, f'{HEADER},x,y,yaw')) == 0
+    pixels = imread(out / '$a_$.png')[:, :, :3]
+    blue_count = (np.abs(pixels - (0.12, 0.47, 0.71)).max(axis=2) < 0.05).sum()
+    assert (blue_count > 500) == (count > 1)
+
+
+def test_an_ellipse_has_the_covariances_size_and_direction():
+    axes = plot.new_figure().subplots()
+    plot.draw_ellipses(axes, [(1, 2)], [(2.5, 1.5, 0, 2.5, 0, 1)])  # variances 4 and 1, at 45 deg
+    [ellipse] = axes.patches
+    assert (ellipse.width, ellipse.height) == pytest.approx((2 * 2.4477, 4 * 2.4477), rel=1e-4)
+    assert np.radians(ellipse.angle) % pi == pytest.approx(3 * pi / 4)
+
+
+def test_memory_does_not_grow_with_the_log(replay, tmp_path, monkeypatch):
+    monkeypatch.setattr('diffdrive_odometry.logs.comparison._WINDOW', 100)
+    monkeypatch.setattr('diffdrive_odometry.logs.spool._ROWS_PER_BLOCK', 100)
+    peaks = []
+    for count in (10, 500, 5000):  # the first pays for the imports
+        rows = [(*row, *truth(row[0])) for row in arc_rows(count)]
+        log = write_csv(tmp_path / 'run.csv', rows, f'{HEADER},x,y,yaw')
+        tracemalloc.start()
+        assert replay(log) == 0
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < peaks[1] + 50_000
+
+
+@pytest.mark.parametrize(
+    ('robot', 'tolerance'),
+    [('differential', 1e-4), ('tricycle', 1e-4), ('mecanum', 1e-3), ('omni', 11e-3)],
+)
+def test_the_papers_errors_are_reproduced(robot, tolerance, optiodom, replay, out, capsys):
+    with open(optiodom / 'paper.csv') as file:
+        groups = [group for group in csv.DictReader(file) if group['robot'] == robot]
+    assert groups
+    for group in groups:
+        logs = sorted((optiodom / robot).glob(f'{group["group"]}-*.csv'))
+        assert len(logs) == int(group['runs'])
+        assert replay(*logs, config=optiodom / f'{robot}.yaml') == 0
+        errors = [
+            np.hypot(*(read_rows(out / log.name)[:, 1:3] - read_rows(log)[:, 1:3]).T).max()
+            for log in logs
+        ]
+        assert max(errors) == pytest.approx(float(group['paper_nominal_max_m']), abs=tolerance)
+        assert printed_errors(capsys) == pytest.approx(errors, abs=1e-6)
