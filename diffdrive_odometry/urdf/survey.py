@@ -1,0 +1,209 @@
+"""Completes the wheels with what a URDF cannot tell: encoders, rollers and a mesh's radius."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import copysign, pi, sin
+from statistics import fmean
+
+from diffdrive_odometry.errors import LOGGER, InputError, suggest
+from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Body
+from diffdrive_odometry.urdf.wheels import Wheel
+
+EVERY_WHEEL = ''
+ROLLER_KINDS = ('none', 'mecanum', 'omni')
+
+_MOST_GROUND_CLEARANCE = 0.5  # in radii; suspension may hang loose at 0
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What the user says of the wheels. Mappings are by joint name, or for EVERY_WHEEL."""
+
+    encoders: Sequence[str] = ()
+    radii: Mapping[str, float] = field(default_factory=dict)
+    rollers: str | None = None
+    roller_angles: Mapping[str, float] = field(default_factory=dict)
+
+
+def survey(wheels: list[Wheel], hardware_joints: Collection[str], answers: Answers) -> list[Wheel]:
+    """Return the wheels that tell the odometry something, with their joints and sizes."""
+    _check_names(wheels, answers)
+    wheels = _on_the_floor([_with_radius(wheel, wheels, answers) for wheel in wheels])
+    if not answers.encoders:
+        wheels = _without_castors(wheels)
+    reported = set(answers.encoders) or _probable_encoders(wheels, hardware_joints)
+    wheels = [_with_encoders(wheel, reported) for wheel in wheels]
+    if not answers.encoders:
+        wheels = _with_one_driven_axle(wheels)
+    wheels = _with_rollers(_with_linked_steering(wheels, reported), answers)
+    for wheel in wheels:
+        if wheel.swivel and not wheel.steering_joint and not wheel.is_castor:
+            LOGGER.warning('%r is left out, as its steering has no encoder', wheel.name)
+    wheels = [wheel for wheel in wheels if _is_informative(wheel)]
+    _check_radii(wheels)
+    if EVERY_WHEEL in answers.radii:
+        every_radius = answers.radii[EVERY_WHEEL]
+        wheels = [replace(w, radius=answers.radii.get(w.name, every_radius)) for w in wheels]
+    return wheels
+
+
+def _joints(wheels: Iterable[Wheel]) -> list[Body]:
+    return [body for wheel in wheels for body in (wheel.spin, wheel.swivel) if body]
+
+
+def _sources(wheels: Iterable[Wheel]) -> list[str]:
+    """Return the joints that move the wheels: for one that mimics another, the other."""
+    return [body.mimic.source if body.mimic else body.joint for body in _joints(wheels)]
+
+
+def _check_names(wheels: list[Wheel], answers: Answers) -> None:
+    wheel_names = [wheel.name for wheel in wheels]
+    joint_names = sorted({*(body.joint for body in _joints(wheels)), *_sources(wheels)})
+    for flag, names, valid in (
+        ('--encoders', answers.encoders, joint_names),
+        ('--wheel-radius', answers.radii, wheel_names),
+        ('--roller-angle', answers.roller_angles, wheel_names),
+    ):
+        for name in names:
+            if name not in (*valid, EVERY_WHEEL):
+                raise InputError(f"{flag}: {name!r} is no wheel's joint; {suggest(name, valid)}")
+
+
+def _with_radius(wheel: Wheel, wheels: list[Wheel], answers: Answers) -> Wheel:
+    # A joint that stands for a whole axle has no shape, but the wheels that mimic it do.
+    followers = (each for each in wheels if each.radius and _sources([each])[0] == wheel.name)
+    radius = (
+        answers.radii.get(wheel.name)
+        or wheel.radius
+        or next((each.radius for each in followers), None)
+        or (None if wheel.is_castor else answers.radii.get(EVERY_WHEEL))
+    )
+    return replace(wheel, radius=radius)
+
+
+def _on_the_floor(wheels: list[Wheel]) -> list[Wheel]:
+    bottoms = [each.height - each.radius for each in wheels if each.radius and not each.is_castor]
+    floor = min(bottoms, default=float('inf'))
+    kept = []
+    for wheel in wheels:
+        if wheel.radius and wheel.height - floor > (1 + _MOST_GROUND_CLEARANCE) * wheel.radius:
+            LOGGER.warning('%r is left out, as it does not reach the floor', wheel.name)
+        else:
+            kept.append(wheel)
+    return kept
+
+
+def _without_castors(wheels: list[Wheel]) -> list[Wheel]:
+    others = [wheel for wheel in wheels if not wheel.is_castor]
+    if others and len(others) < len(wheels):
+        LOGGER.warning(
+            'left out as castors: %s; if they have encoders, name all encoders with --encoders',
+            ', '.join(wheel.name for wheel in wheels if wheel.is_castor),
+        )
+    return others or wheels
+
+
+def _probable_encoders(wheels: list[Wheel], hardware_joints: Collection[str]) -> set[str]:
+    """Go by the hardware's joints if they include a wheel, and else take all that move freely."""
+    if any(wheel.spin and wheel.spin.joint in hardware_joints for wheel in wheels):
+        return set(hardware_joints)
+    return set(_sources(wheels))
+
+
+def _with_encoders(wheel: Wheel, reported: set[str]) -> Wheel:
+    joint, steering_joint = (
+        body.joint if body and body.joint in reported else None
+        for body in (wheel.spin, wheel.swivel)
+    )
+    return replace(wheel, joint=joint, steering_joint=steering_joint)
+
+
+def _with_one_driven_axle(wheels: list[Wheel]) -> list[Wheel]:
+    """All of a car's wheels have joints, but as a rule only one axle has encoders."""
+    steered = [wheel for wheel in wheels if wheel.joint and wheel.type == 'steered']
+    fixed = [wheel for wheel in wheels if wheel.joint and wheel.type == 'fixed']
+    if not (steered and fixed and _share_an_axle(steered) and _share_an_axle(fixed)):
+        return wheels
+    driven, idle = (steered, fixed) if len(steered) < len(fixed) else (fixed, steered)
+    LOGGER.warning(
+        'assuming encoders on %s and none on %s; if not, name all encoders with --encoders',
+        *(', '.join(wheel.name for wheel in axle) for axle in (driven, idle)),
+    )
+    return [replace(wheel, joint=None) if wheel in idle else wheel for wheel in wheels]
+
+
+def _with_linked_steering(wheels: list[Wheel], reported: set[str]) -> list[Wheel]:
+    """Make one wheel, midway, of those that mimic a steering joint with no wheel of its own."""
+    unused = reported - {wheel.steering_joint for wheel in wheels}
+    kept, linked = [], defaultdict(list)
+    for wheel in wheels:
+        mimic = wheel.swivel.mimic if wheel.swivel and not wheel.steering_joint else None
+        if mimic and mimic.source in unused:
+            wheel = replace(
+                wheel,
+                steering_joint=mimic.source,
+                steering_scale=wheel.steering_scale * mimic.multiplier,
+                heading=wheel.heading + wheel.steering_scale * mimic.offset,
+            )
+            linked[mimic.source].append(wheel)
+        else:
+            kept.append(wheel)
+    for source, (first, *others) in linked.items():
+        x, y = (fmean(values) for values in zip(*((w.x, w.y) for w in (first, *others))))
+        kept.append(replace(first, name=source, x=x, y=y, joint=None) if others else first)
+    return kept
+
+
+def _share_an_axle(wheels: Sequence[Wheel]) -> bool:
+    first_from_base = Pose(wheels[0].x, wheels[0].y, wheels[0].heading).inverse()
+    poses = [first_from_base @ Pose(wheel.x, wheel.y, wheel.heading) for wheel in wheels]
+    return all(
+        abs(sin(pose.yaw)) < ANGLE_TOLERANCE
+        and abs(pose.x) < LENGTH_TOLERANCE + ANGLE_TOLERANCE * abs(pose.y)
+        for pose in poses
+    )
+
+
+def _with_rollers(wheels: list[Wheel], answers: Answers) -> list[Wheel]:
+    plain = [wheel for wheel in wheels if wheel.type == 'fixed']
+    if not plain or answers.rollers or answers.roller_angles:
+        return [_with_roller_angle(wheel, plain, answers) for wheel in wheels]
+    if _share_an_axle(plain) or any(wheel.type == 'steered' for wheel in wheels):
+        return wheels
+    raise InputError(
+        f'it does not tell whether these wheels have rollers: {", ".join(w.name for w in plain)}; '
+        'give --rollers mecanum, --rollers omni, --rollers none (skid steer), or --roller-angle'
+    )
+
+
+def _with_roller_angle(wheel: Wheel, plain: list[Wheel], answers: Answers) -> Wheel:
+    angle = answers.roller_angles.get(wheel.name)
+    if angle is not None and wheel.swivel:
+        raise InputError(f'{wheel.name!r} swivels, so it takes no --roller-angle; leave that out')
+    if angle is None and wheel in plain:
+        angle = answers.roller_angles.get(EVERY_WHEEL, 0.0 if answers.rollers == 'omni' else None)
+    if angle is None and wheel in plain and answers.rollers == 'mecanum':
+        centre = Pose(fmean(w.x for w in plain), fmean(w.y for w in plain), wheel.heading)
+        ahead, left = centre.inverse().transform_point(wheel.x, wheel.y)
+        if min(abs(ahead), abs(left)) < LENGTH_TOLERANCE:
+            raise InputError(
+                f'{wheel.name!r} is at no corner, so its rollers could lie either way; '
+                f'give --roller-angle {wheel.name}=RADIANS'
+            )
+        angle = copysign(pi / 4, -ahead * left)
+    return wheel if angle is None else replace(wheel, roller_angle=angle)
+
+
+def _is_informative(wheel: Wheel) -> bool:
+    """A fixed wheel is, even with no encoder, because it cannot slide."""
+    return bool(wheel.steering_joint if wheel.swivel else wheel.joint or wheel.type == 'fixed')
+
+
+def _check_radii(wheels: list[Wheel]) -> None:
+    if missing := [wheel.name for wheel in wheels if wheel.joint and not wheel.radius]:
+        raise InputError(
+            f'it has no cylinder or sphere to give the radius of {", ".join(missing)}; '
+            'give --wheel-radius METRES, or --wheel-radius JOINT=METRES for each'
+        )

@@ -1,0 +1,203 @@
+"""A robot as rigid bodies between moving joints, in the base frame with every joint at 0."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+from diffdrive_odometry.errors import InputError, suggest
+from diffdrive_odometry.urdf.document import Document
+
+Array = NDArray[Any]
+
+# URDFs round their numbers: 1.57 for a quarter turn, 3.14 for a half.
+ANGLE_TOLERANCE = 0.005
+LENGTH_TOLERANCE = 0.0003
+
+_WORLD_LINKS = ('world', 'map', 'odom')
+_USUAL_BASE_LINKS = ('base_footprint', 'base_link')
+_LARGEST_NUMBER = 1e6
+
+
+class Shape(NamedTuple):
+    """A cylinder, or a sphere, which has no axis."""
+
+    centre: Array
+    axis: Array | None
+    radius: float
+    is_collision: bool
+
+
+class Mimic(NamedTuple):
+    """A joint's position is `multiplier` times that of `source`, plus `offset`."""
+
+    source: str
+    multiplier: float
+    offset: float
+
+
+@dataclass(eq=False)
+class Body:
+    """Links that are fixed to one another, and the joint that moves them."""
+
+    link: str
+    """The first of the links."""
+    joint: str = ''
+    kind: str = 'fixed'
+    origin: Array = field(default_factory=lambda: np.zeros(3))
+    axis: Array = field(default_factory=lambda: np.zeros(3))
+    limits: tuple[float, float] = (-inf, inf)
+    mimic: Mimic | None = None
+    frames: dict[str, Array] = field(default_factory=dict)
+    """`base_from_link` for each link, as a 4x4 matrix."""
+    shapes: list[Shape] = field(default_factory=list)
+    children: list[Body] = field(default_factory=list)
+
+    @property
+    def turns(self) -> bool:
+        """Tell whether the joint is a hinge."""
+        return self.kind in ('revolute', 'continuous')
+
+    @property
+    def travel(self) -> float:
+        """Return the joint's range."""
+        return self.limits[1] - self.limits[0]
+
+    def walk(self) -> Iterator[Body]:
+        """Yield this body and all that it carries."""
+        waiting = [self]
+        while waiting:
+            yield (body := waiting.pop())
+            waiting += reversed(body.children)
+
+
+def build_tree(document: Document, base_link: str | None = None) -> Body:
+    """Return the body of the base link, whose frame everything is given in."""
+    links = _by_name(document.links, 'link')
+    joint_by_child = _joints_by_child(document, links)
+    joints_by_parent = defaultdict(list)
+    for joint in document.joints:
+        joints_by_parent[joint.parent].append(joint)
+    if base_link is not None and base_link not in links:
+        raise InputError(f'it has no link {base_link!r}; {suggest(base_link, links)}')
+    base_link = base_link or _default_base_link(links, joint_by_child)
+
+    top, base_from_top = base_link, np.eye(4)
+    for joint in _fixed_joints_above(base_link, joint_by_child):
+        top, base_from_top = joint.parent, base_from_top @ np.linalg.inv(_origin(joint))
+    base = Body(base_link)
+    waiting = [(top, base_from_top, base)]
+    for link, base_from_link, body in waiting:
+        body.frames[link] = base_from_link
+        body.shapes += _shapes(links[link], base_from_link)
+        for joint in joints_by_parent[link]:
+            base_from_child = base_from_link @ _origin(joint)
+            if joint.type != 'fixed':
+                body.children.append(_moving_body(joint, base_from_child))
+            child_body = body if joint.type == 'fixed' else body.children[-1]
+            waiting.append((joint.child, base_from_child, child_body))
+    return base
+
+
+def _by_name(items: list[Any], kind: str) -> dict[str, Any]:
+    by_name: dict[str, Any] = {}
+    for item in items:
+        if by_name.setdefault(item.name, item) is not item:
+            raise InputError(f'two {kind}s are named {item.name!r}; rename one')
+    return by_name
+
+
+def _joints_by_child(document: Document, links: dict[str, Any]) -> dict[str, Any]:
+    """Check on the way that the joints make one tree of the links."""
+    joints = _by_name(document.joints, 'joint')
+    by_child: dict[str, Any] = {}
+    for name, joint in joints.items():
+        for link in (joint.parent, joint.child):
+            if link not in links:
+                raise InputError(f'joint {name!r} names no link: {link!r}; {suggest(link, links)}')
+        if joint.mimic and (source := joint.mimic.joint) not in joints:
+            raise InputError(f'{name!r} mimics no joint: {source!r}; {suggest(source, joints)}')
+        if by_child.setdefault(joint.child, joint) is not joint:
+            raise InputError(f'link {joint.child!r} has two parents; remove one of its joints')
+    roots = sorted({_lineage(link, by_child)[-1] for link in links})
+    if len(roots) > 1:
+        raise InputError(f'links {roots[0]!r} and {roots[1]!r} are not connected; add a joint')
+    return by_child
+
+
+def _lineage(link: str, joint_by_child: dict[str, Any]) -> list[str]:
+    lineage = [link]
+    while joint := joint_by_child.get(lineage[-1]):
+        lineage.append(joint.parent)
+        if len(lineage) > len(joint_by_child) + 1:
+            raise InputError(f'the joints above link {link!r} form a loop; a URDF is a tree')
+    return lineage
+
+
+def _fixed_joints_above(link: str, joint_by_child: dict[str, Any]) -> Iterator[Any]:
+    while (joint := joint_by_child.get(link)) and joint.type == 'fixed':
+        if (link := joint.parent) in _WORLD_LINKS:
+            return
+        yield joint
+
+
+def _default_base_link(links: dict[str, Any], joint_by_child: dict[str, Any]) -> str:
+    """Return the top of the chassis: a frame in TF has one parent, and that is to be odom."""
+    for link in _USUAL_BASE_LINKS:
+        if link in links:
+            return [link, *(each.parent for each in _fixed_joints_above(link, joint_by_child))][-1]
+    link = _lineage(next(iter(links)), joint_by_child)[-1]
+    while link in _WORLD_LINKS:
+        joints = [joint for joint in joint_by_child.values() if joint.parent == link]
+        if len(joints) != 1 or joints[0].type not in ('fixed', 'floating', 'planar'):
+            break
+        link = joints[0].child
+    return link
+
+
+def _moving_body(joint: Any, base_from_child: Array) -> Body:
+    axis = _finite(joint.axis or (1, 0, 0), joint)
+    body = Body(joint.child, joint.name, joint.type, base_from_child[:3, 3])
+    if body.turns or body.kind == 'prismatic':
+        if np.linalg.norm(axis) < 1e-9:
+            raise InputError(f'the axis of joint {joint.name!r} is zero; give it a direction')
+        body.axis = base_from_child[:3, :3] @ axis / np.linalg.norm(axis)
+    if joint.limit and joint.type != 'continuous':
+        body.limits = float(joint.limit.lower or 0), float(joint.limit.upper or 0)
+    if mimic := joint.mimic:
+        multiplier = 1 if mimic.multiplier is None else mimic.multiplier
+        body.mimic = Mimic(mimic.joint, *_finite((multiplier, mimic.offset or 0), joint).tolist())
+    return body
+
+
+def _shapes(link: Any, base_from_link: Array) -> Iterator[Shape]:
+    for shapes, is_collision in ((link.collisions, True), (link.visuals, False)):
+        for shape in shapes:
+            frame = base_from_link @ _origin(shape, link)
+            axis = frame[:3, 2] if hasattr(shape.geometry, 'length') else None
+            [radius] = _finite([shape.geometry.radius], link).tolist()
+            if radius > 0:
+                yield Shape(frame[:3, 3], axis, radius, is_collision)
+
+
+def _origin(element: Any, owner: Any = None) -> Array:
+    matrix = np.eye(4)
+    if origin := element.origin:
+        rpy = _finite(origin.rpy or (0, 0, 0), owner or element)
+        matrix[:3, :3] = Rotation.from_euler('xyz', rpy).as_matrix()
+        matrix[:3, 3] = _finite(origin.xyz or (0, 0, 0), owner or element)
+    return matrix
+
+
+def _finite(numbers: Any, owner: Any) -> Array:
+    array = np.array(numbers, dtype=float)
+    if not np.all(np.abs(array) < _LARGEST_NUMBER):
+        raise InputError(f'{owner.name!r} has a number out of range in {numbers}; correct it')
+    return array

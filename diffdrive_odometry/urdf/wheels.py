@@ -1,0 +1,181 @@
+"""Finds a robot's wheels, and what the URDF says of each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import atan2, cos, pi, radians, remainder, sin, tau
+import re
+
+import numpy as np
+
+from diffdrive_odometry.errors import LOGGER
+from diffdrive_odometry.geometry import Pose, wrap_angle
+from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, Array, Body, Shape
+
+_MOST_LEAN = radians(20)  # camber, and the lean of a kingpin
+_MOST_SUSPENSION_TURN = pi / 2
+_MOST_OFF_AXIS = 0.1  # for the centre of a tyre, in radii
+_LEAST_TRAIL = 0.002
+_FEWEST_ROLLERS = 3
+_CASTOR_NAME = re.compile('cast[eo]r', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Wheel:
+    """A wheel in the base frame. One that swivels is placed at its pivot."""
+
+    name: str
+    x: float
+    y: float
+    height: float
+    """Of the axle."""
+    heading: float
+    radius: float | None
+    spin: Body | None
+    swivel: Body | None
+    is_castor: bool = False
+    trail: float = 0.0
+    scrub: float = 0.0
+    """How far the tyre is to the left of the pivot."""
+    roller_angle: float | None = None
+    joint: str | None = None
+    """The joint that reports the spin, if one does. `steering_joint` is that for the swivel."""
+    steering_joint: str | None = None
+    spin_scale: float = 1.0
+    steering_scale: float = 1.0
+
+    @property
+    def type(self) -> str:
+        """Return the odometry's name for this kind of wheel."""
+        if self.swivel:
+            return 'castor' if self.is_castor and self.trail else 'steered'
+        return 'fixed' if self.roller_angle is None else 'swedish'
+
+    def facing(self, heading: float) -> Wheel:
+        """Return the same wheel, described from whichever side is nearer this heading."""
+        if cos(self.heading - heading) > -ANGLE_TOLERANCE:
+            return self
+        return replace(
+            self,
+            heading=wrap_angle(self.heading + pi),
+            spin_scale=-self.spin_scale,
+            trail=-self.trail,
+            scrub=-self.scrub,
+        )
+
+
+def find_wheels(base: Body) -> Iterator[Wheel]:
+    """Yield all that is built like a wheel, whether or not it reaches the floor."""
+    waiting: list[tuple[Body, Body | None]] = [(child, None) for child in base.children]
+    for body, swivel in waiting:
+        if _is_axle(body):
+            yield _wheel(body, body.axis, swivel)
+        elif _is_suspension(body):
+            waiting += [(child, swivel) for child in body.children]
+        elif body.turns and abs(body.axis[2]) > cos(_MOST_LEAN) and not swivel:
+            waiting += [(child, body) for child in body.children]
+            # A wheel without an encoder is often drawn on its knuckle, with no joint of its own.
+            axes = [each.axis for each in body.shapes if each.axis is not None]
+            axle = next(filter(_is_level, axes), None)
+            if axle is not None and not body.children and 'wheel' in body.link.lower():
+                yield _wheel(body, axle, body)
+
+
+def _is_level(axis: Array) -> bool:
+    return bool(abs(axis[2]) < sin(_MOST_LEAN))
+
+
+def _is_axle(body: Body) -> bool:
+    # CAD exporters leave both limits at 0.
+    spins = body.turns and (body.travel > 2 * tau or 'wheel' in body.joint.lower())
+    return spins and _is_level(body.axis) and (not body.children or _has_rollers(body))
+
+
+def _has_rollers(body: Body) -> bool:
+    return len(body.children) >= _FEWEST_ROLLERS and all(
+        child.turns and not child.children for child in body.children
+    )
+
+
+def _is_suspension(body: Body) -> bool:
+    if body.kind == 'prismatic':
+        return not _is_level(body.axis)
+    return body.turns and _is_level(body.axis) and body.travel <= _MOST_SUSPENSION_TURN
+
+
+def _wheel(body: Body, axle: Array, swivel: Body | None) -> Wheel:
+    tyre = _tyre(body, axle)
+    centre = body.origin
+    if tyre:  # the joint may be at the motor, with the tyre further out on its axis
+        centre = tyre.centre if body is swivel else centre + axle * (axle @ (tyre.centre - centre))
+    x, y, height = centre.tolist()
+    heading = atan2(-axle[0], axle[1])
+    if abs(off_square := remainder(heading, pi / 2)) < ANGLE_TOLERANCE:
+        heading -= off_square
+    wheel = Wheel(
+        name=body.joint,
+        x=x,
+        y=y,
+        height=height,
+        heading=heading,
+        radius=tyre.radius if tyre else None,
+        spin=None if body is swivel else body,
+        swivel=swivel,
+        is_castor=bool(_CASTOR_NAME.search(body.joint + (swivel.joint if swivel else ''))),
+        roller_angle=_roller_angle(body) if _has_rollers(body) else None,
+    )
+    return _at_pivot(wheel, swivel) if swivel else wheel.facing(0.0)
+
+
+def _at_pivot(wheel: Wheel, swivel: Body) -> Wheel:
+    x, y, _ = (
+        swivel.origin + swivel.axis * (wheel.height - swivel.origin[2]) / swivel.axis[2]
+    ).tolist()
+    trail, right = Pose(wheel.x, wheel.y, wheel.heading).inverse().transform_point(x, y)
+    trails = abs(trail) > _LEAST_TRAIL
+    is_free = swivel.travel > tau - ANGLE_TOLERANCE
+    if np.hypot(*swivel.axis[:2]) > ANGLE_TOLERANCE:
+        LOGGER.warning('the axis of %r leans; it is taken as upright', swivel.joint)
+    wheel = replace(
+        wheel,
+        x=x,
+        y=y,
+        is_castor=is_free and (trails or wheel.is_castor),
+        trail=trail if trails else 0.0,
+        scrub=-right,
+        steering_scale=float(np.sign(swivel.axis[2])),
+    )
+    towards_pivot = wheel.heading + (pi if trail < 0 else 0.0)
+    return wheel.facing(towards_pivot if wheel.type == 'castor' else 0.0)
+
+
+def _tyre(body: Body, axle: Array) -> Shape | None:
+    """Return the largest round shape on the axle; what collides counts before what is drawn."""
+    # What lies within a ring of rollers is only a hub.
+    reach = max(
+        (_distance_from_axle(each.origin, body, axle) for each in body.children), default=0
+    )
+    tyres = [
+        shape
+        for shape in body.shapes
+        if (shape.axis is None or abs(shape.axis @ axle) > cos(_MOST_LEAN))
+        and shape.radius > reach
+        and (
+            not _is_level(body.axis)
+            or _distance_from_axle(shape.centre, body, axle) < _MOST_OFF_AXIS * shape.radius
+        )
+    ]
+    return max(tyres, key=lambda shape: (shape.is_collision, shape.radius), default=None)
+
+
+def _distance_from_axle(point: Array, body: Body, axle: Array) -> float:
+    return float(np.linalg.norm(np.cross(point - body.origin, axle)))
+
+
+def _roller_angle(body: Body) -> float:
+    """Return the angle from the heading to a roller's axis, once that roller is on the floor."""
+    roller = body.children[0]
+    ahead = np.cross(roller.origin - body.origin, body.axis)
+    leftward = roller.axis @ body.axis * np.linalg.norm(ahead)
+    return remainder(atan2(leftward, roller.axis @ ahead), pi)

@@ -1,0 +1,122 @@
+"""The files that `init` reads and writes."""
+
+import pytest
+from urdf_builder import differential, run_init
+import xacro
+
+from diffdrive_odometry.arm import ArmConfig
+from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.cli.main import main
+
+CLEAN = differential().text()
+END = '</robot>'
+XACRO = CLEAN.replace(
+    '<robot name="r">',
+    '<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+    '<xacro:property name="unused" value="1"/>',
+).replace('radius="0.1"', 'radius="$(arg radius)"')
+SAME_AS_CLEAN = {
+    'byte-order mark': CLEAN.encode('utf-8-sig'),
+    'UTF-16': CLEAN.replace('"1.0"?', '"1.0" encoding="utf-8"?').encode('utf-16'),
+    'Latin-1 comment': CLEAN.replace(END, f'<!-- côté -->{END}').encode('latin-1'),
+    'CRLF': CLEAN.replace('\n', '\r\n'),
+    'blank first lines': f'\n\n  {CLEAN}',
+    'default namespace': CLEAN.replace('<robot ', '<robot xmlns="http://www.ros.org" '),
+    'extensions': CLEAN.replace(END, f'<transmission/><sensor name="s"/>{END}')
+    .replace('</joint>', '<limit velocity="3"/><dynamics spring="1"/></joint>')
+    .replace('</link>', '<visual><geometry><capsule/></geometry></visual><inertial/></link>'),
+}
+
+
+def joint(parent, child):
+    ends = f'<parent link="{parent}"/><child link="{child}"/>'
+    return f'<joint name="extra" type="fixed">{ends}</joint>'
+
+
+@pytest.mark.parametrize('gazebo', ['none', '8'])
+@pytest.mark.parametrize('drive', ['differential', 'ackermann', 'mecanum'])
+def test_the_shipped_robots_give_back_their_own_parameters(drive, gazebo, config_folder, tmp_path):
+    source = config_folder.parent / 'description' / f'{drive}.urdf.xacro'
+    expanded = xacro.process_file(str(source), mappings={'gz_version': gazebo}).toxml()
+    assert run_init(tmp_path, expanded, *['--rollers', 'mecanum'] * (drive == 'mecanum')) == 0
+    for kind, written, shipped in (
+        (OdometryConfig, 'robot.yaml', f'{drive}.yaml'),
+        (ArmConfig, 'robot_arm.yaml', 'arm_three_link.yaml'),
+    ):
+        expected = dict(kind.from_file(config_folder / shipped).parameters)
+        if kind is ArmConfig:
+            expected['enable_tf'] = False
+        assert dict(kind.from_file(tmp_path / written).parameters) == expected
+
+
+def test_what_is_printed_is_one_file_for_both_nodes(config_folder, tmp_path, capsys, caplog):
+    source = config_folder.parent / 'description' / 'differential.urdf.xacro'
+    assert main(['init', '--urdf', str(source)]) == 0
+    path = tmp_path / 'both.yaml'
+    path.write_text(capsys.readouterr().out)
+    assert OdometryConfig.from_file(path).parameters['base_frame_id'] == 'base_link'
+    assert ArmConfig.from_file(path).base_frame_id == 'arm_base'
+    assert '  # the full track' in path.read_text()
+    assert not caplog.records
+
+
+def test_xacro_takes_arguments(tmp_path):
+    assert run_init(tmp_path, XACRO, '--xacro-arg', 'radius:=0.08') == 0
+    assert OdometryConfig.from_file(tmp_path / 'robot.yaml').parameters['wheel_radius'] == 0.08
+
+
+@pytest.mark.parametrize('variant', SAME_AS_CLEAN)
+def test_a_variant_gives_the_same_file(variant, tmp_path, capsys):
+    texts = []
+    for content in (CLEAN, SAME_AS_CLEAN[variant]):
+        assert run_init(tmp_path, content) == 0
+        texts.append((tmp_path / 'robot.yaml').read_text())
+    assert texts[0] == texts[1]
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ('content', 'message'),
+    [
+        ('', 'line 1: no element found'),
+        ('\n' + CLEAN.replace('</link>', '', 1), 'line 9: mismatched tag'),
+        ('<sdf><model/></sdf>', 'starts with <sdf>'),
+        ('<robot name="r"/>', 'no links'),
+        (XACRO, 'xacro cannot expand it (Undefined substitution argument radius'),
+        (CLEAN.replace('radius="0.1"', 'radius="0,1"'), "link 'left_link' is not valid URDF"),
+        (CLEAN.replace('radius="0.1"', 'radius="nan"'), "'left_link' has a number out of range"),
+        (CLEAN.replace('continuous', 'spinning'), "joint 'left' is not valid URDF"),
+        (CLEAN.replace('<axis xyz="', '<axis xyz="0 0 0" old="'), "axis of joint 'left' is zero"),
+        (CLEAN.replace('"right"', '"left"'), "two joints are named 'left'"),
+        (CLEAN.replace('"left"', '"côté"').encode('latin-1'), 'save the file as UTF-8'),
+        (CLEAN.replace('t link="base_link', 't link="baselink'), "did you mean 'base_link'"),
+        (CLEAN.replace('</joint>', '<mimic joint="lift"/></joint>'), 'mimics no joint'),
+        (CLEAN.replace(END, f'<link name="loose"/>{END}'), 'are not connected'),
+        (CLEAN.replace(END, joint('left_link', 'right_link') + END), 'has two parents'),
+        (CLEAN.replace(END, joint('left_link', 'base_link') + END), 'form a loop'),
+        (CLEAN.replace(END, '<link name="l"/>' * 2001 + END), 'limit of 2000 links'),
+    ],
+    ids=range(17),
+)
+def test_a_bad_file_gets_one_line(content, message, tmp_path, capsys):
+    assert run_init(tmp_path, content) == 1
+    [line] = capsys.readouterr().err.splitlines()
+    assert line.startswith(f'error: {tmp_path / "robot.urdf"}: ')
+    assert message in line
+
+
+def test_nothing_is_overwritten_unasked(config_folder, tmp_path, capsys):
+    source = config_folder.parent / 'description' / 'differential.urdf.xacro'
+    (tmp_path / 'robot_arm.yaml').write_text('tuned')
+    assert main(['init', '--urdf', str(source), '--output', str(tmp_path / 'robot.yaml')]) == 1
+    assert '--force' in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ['tuned']
+    assert run_init(tmp_path, CLEAN, '--output', str(tmp_path / 'robot.urdf')) == 1
+    assert (tmp_path / 'robot.urdf').read_text() == CLEAN
+
+
+@pytest.mark.parametrize('flag', ['--wheel-radius=0', '--wheel-radius=5cm', '--roller-angle=45'])
+def test_numbers_in_the_wrong_unit_are_refused(flag, tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        run_init(tmp_path, CLEAN, flag)
+    assert 'between' in capsys.readouterr().err
