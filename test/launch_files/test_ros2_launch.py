@@ -1,0 +1,87 @@
+"""The launch files as a user starts them, with the `ros2` command."""
+
+from contextlib import contextmanager
+import os
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+pytest.importorskip('ros2launch', reason="ROS 2's launch packages are not installed")
+
+from ament_index_python.packages import get_packages_with_prefixes
+from rcl_interfaces.srv import GetParameters
+
+from launch_probe import ARM_CONFIG, BASE_CONFIG
+
+LAUNCH = ['ros2', 'launch', 'diffdrive_odometry']
+
+
+@contextmanager
+def launched(*arguments, processes, **variables):
+    """Run a launch file, then press Ctrl-C and check that everything stops cleanly."""
+    process = subprocess.Popen(
+        [*LAUNCH, *arguments],
+        env=os.environ | variables,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+    )
+    try:
+        yield
+    finally:
+        os.killpg(process.pid, signal.SIGINT)
+        output = process.communicate(timeout=60)[0]
+        print(output)
+    assert (process.returncode, output.count('finished cleanly')) == (0, processes)
+
+
+def refusal(*arguments):
+    result = subprocess.run([*LAUNCH, *arguments], capture_output=True, text=True, timeout=60)
+    assert result.returncode != 0 and 'process started' not in result.stdout
+    return result.stdout + result.stderr
+
+
+def parameter(ros, node, name):
+    request = GetParameters.Request(names=[name])
+    return ros.call(GetParameters, f'{node}/get_parameters', request).values[0]
+
+
+@pytest.mark.parametrize(
+    ('file', 'config', 'node'),
+    [
+        ('odometry.launch.py', BASE_CONFIG, 'wheel_odometry'),
+        ('robot.launch.py', BASE_CONFIG, 'wheel_odometry'),
+        ('arm.launch.py', ARM_CONFIG, 'planar_arm'),
+    ],
+)
+def test_arguments_reach_the_node(ros, tmp_path, file, config, node):
+    shutil.copy(config, tmp_path / 'my robot.yaml')
+    arguments = ['config:=~/my robot.yaml', 'namespace:=one', 'use_sim_time:=true']
+    with launched(file, *arguments, 'tf_topic:=/tf', processes=1, HOME=str(tmp_path)):
+        assert parameter(ros, f'/one/{node}', 'use_sim_time').bool_value
+        ros.spin_until(lambda: ros.node.count_publishers('/tf'), 'a publisher of /tf')
+        ros.spin_until(lambda: ros.node.count_subscribers('/one/joint_states'), 'a subscriber')
+
+
+def test_the_demo_takes_its_own_domain_and_not_the_callers(ros):
+    arguments = ['drive:=mecanum', 'rviz:=false', f'domain_id:={os.environ["ROS_DOMAIN_ID"]}']
+    with launched('demo.launch.py', *arguments, processes=3, ROS_DOMAIN_ID='214'):
+        assert parameter(ros, '/wheel_odometry', 'drive').string_value == 'mecanum'
+        assert parameter(ros, '/planar_arm', 'enable_tf').bool_value
+        ros.spin_until(lambda: ros.node.count_publishers('/ground_truth'), 'the simulator')
+
+
+@pytest.mark.parametrize('argument', ['config', 'arm_config'])
+def test_a_mistyped_path_is_named_and_nothing_starts(argument):
+    configs = {'config': BASE_CONFIG, 'arm_config': ARM_CONFIG, argument: 'robto.yaml'}
+    output = refusal('robot.launch.py', *(f'{key}:={path}' for key, path in configs.items()))
+    assert f"{argument}: there is no file 'robto.yaml'" in output
+
+
+@pytest.mark.skipif('rviz2' in get_packages_with_prefixes(), reason='RViz is installed')
+def test_the_demo_says_how_to_install_rviz():
+    output = refusal('demo.launch.py')
+    assert 'sudo apt install' in output and '-rviz2' in output
