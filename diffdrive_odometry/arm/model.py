@@ -29,6 +29,7 @@ class Arm(Chain):
         """Take the joints from the base outwards, or raise InputError."""
         super().__init__(joints)
         self._linkage = Linkage(self.joints)
+        self.size = self._linkage.size  # the link lengths and the sliders' travel, added up
         directions = [joint.direction for joint in self.joints]
         self._directions = directions if -1 in directions else None
 

@@ -1,0 +1,182 @@
+"""The planar arm node: TF, `compute_ik`, `compute_fk` and the reachable region."""
+
+from collections.abc import Sequence
+import sys
+
+from geometry_msgs.msg import PoseStamped
+from moveit_msgs.msg import MoveItErrorCodes, RobotState
+from moveit_msgs.srv import GetPositionFK, GetPositionIK
+from rclpy.callback_groups import ReentrantCallbackGroup
+from std_msgs.msg import Header
+from visualization_msgs.msg import Marker
+
+from diffdrive_odometry.arm import ArmConfig, Failure, IkResult
+from diffdrive_odometry.arm.config import MAX_WAIT_S, NODE_NAME, PARAMETERS
+from diffdrive_odometry.arm.spatial import Transform
+from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.nodes.arm_listener import FrameListener, Lookup
+from diffdrive_odometry.nodes.arm_messages import region_marker, set_pose
+from diffdrive_odometry.nodes.arm_requests import (
+    RequestError,
+    read_goal,
+    read_link,
+    read_positions,
+)
+from diffdrive_odometry.nodes.arm_state import ArmState
+from diffdrive_odometry.nodes.messages import LATCHED_QOS, NANOSECONDS, to_nanoseconds
+from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
+
+__all__ = ['ArmNode', 'main']
+
+_WORTH_REPORTING = 1e-7  # metres or radians of residual
+
+
+class ArmNode(ConfiguredNode[ArmConfig]):
+    """Serves a planar arm's kinematics. It checks for no collisions."""
+
+    def __init__(self) -> None:
+        """Raise InputError for bad parameters."""
+        super().__init__(NODE_NAME, ArmConfig.from_parameters)
+        self._listener = FrameListener(self, self.config.parameters['tf_listen_duration'])
+        self._state = ArmState(self, on_time_jump=self._listener.forget)
+        self._region = self.create_publisher(Marker, '~/reachable_region', LATCHED_QOS)
+        self._region.publish(region_marker(self.config))
+        # Reentrant, so that a request that waits for a transform holds up no other.
+        group = ReentrantCallbackGroup()
+        self.create_service(GetPositionIK, 'compute_ik', self._compute_ik, callback_group=group)
+        self.create_service(GetPositionFK, 'compute_fk', self._compute_fk, callback_group=group)
+        self.declare(PARAMETERS)
+
+    def reconfigure(self, config: ArmConfig) -> None:
+        """Adopt new geometry or tolerances."""
+        if config.joint_names != self.config.joint_names:
+            raise InputError('the number of links cannot change while running; restart the node')
+        self._state.reconfigure(config)
+        if config.arm.joints != self.config.arm.joints:
+            self._region.publish(region_marker(config))
+
+    async def _compute_ik(
+        self, request: GetPositionIK.Request, response: GetPositionIK.Response
+    ) -> GetPositionIK.Response:
+        ik_request, config = request.ik_request, self.config
+        timeout_s = max(to_nanoseconds(ik_request.timeout) / NANOSECONDS, 0.0)
+        try:
+            goal = read_goal(ik_request, config)
+            seed = self._read_positions(ik_request.robot_state)
+            target, note = goal.pose, ''
+            if goal.header.frame_id not in ('', config.base_frame_id):
+                base_from_frame, note = await self._locate(goal.header, seed, timeout_s)
+                target = base_from_frame @ target
+            x, y, z = target.translation
+            solved_count = len(goal.arm.joints)
+            result = goal.arm.ik(
+                x,
+                y,
+                target.yaw if goal.has_orientation else None,
+                seed[:solved_count],
+                z=z,
+                tilt=max(target.tilt - goal.tilt_band, 0.0),
+                yaw_band=goal.yaw_band,
+                position_tolerance=config.parameters['position_tolerance'],
+                orientation_tolerance=config.parameters['orientation_tolerance'],
+                timeout=timeout_s or None,
+            )
+            _require_solution(result)
+        except (RequestError, InputError) as error:
+            self._refuse('compute_ik', response.error_code, error)
+            return response
+
+        solution = response.solution.joint_state
+        solution.name = config.joint_names
+        solution.position.extend(result.solutions[0])
+        for joint, position in zip(goal.idle_joints, seed[solved_count:]):
+            solution.position.append(min(max(position, joint.lower), joint.upper))
+        notes = [note] if note else []
+        if max(result.residual, result.yaw_residual) > _WORTH_REPORTING:
+            notes.append(
+                f'within tolerance: the residual is {result.residual:.3g} m and '
+                f'{result.yaw_residual:.3g} rad'
+            )
+        if ik_request.avoid_collisions:
+            notes.append('collisions were not checked')
+        _set_code(response.error_code, MoveItErrorCodes.SUCCESS, '; '.join(notes))
+        return response
+
+    async def _compute_fk(
+        self, request: GetPositionFK.Request, response: GetPositionFK.Response
+    ) -> GetPositionFK.Response:
+        try:
+            positions = self._read_positions(request.robot_state)
+            base_from = self._own_frames(positions)
+            names = request.fk_link_names or [self.config.tip_frame_id]
+            links = [read_link(name, list(base_from)) for name in names]
+            base_from_frame, note = await self._locate(request.header, positions)
+        except RequestError as error:
+            self._refuse('compute_fk', response.error_code, error)
+            return response
+
+        header = request.header
+        header.frame_id = header.frame_id or self.config.base_frame_id
+        if not to_nanoseconds(header.stamp) and not request.robot_state.joint_state.name:
+            header.stamp = self._state.stamp
+        frame_from_base = base_from_frame.inverse()
+        for link in links:
+            response.pose_stamped.append(PoseStamped(header=header))
+            set_pose(response.pose_stamped[-1].pose, frame_from_base @ base_from[link])
+        response.fk_link_names = names
+        _set_code(response.error_code, MoveItErrorCodes.SUCCESS, note)
+        return response
+
+    def _read_positions(self, state: RobotState) -> list[float]:
+        return read_positions(state.joint_state, self._state.positions, self._state.robot_joints)
+
+    def _own_frames(self, positions: Sequence[float]) -> dict[str, Transform]:
+        """Return the poses in the base frame of every frame that needs no tf2."""
+        config = self.config
+        poses = map(Transform.from_pose, config.arm.link_poses(positions))
+        frames = dict(zip((*config.link_names, config.tip_frame_id), poses))
+        frames[config.base_frame_id] = Transform()
+        # Where another node publishes the mount, a default says nothing about it.
+        is_mount_known = config.parameters['enable_tf'] or config.parent_from_base != Transform()
+        if config.parent_frame_id and is_mount_known:
+            frames[config.parent_frame_id] = config.parent_from_base.inverse()
+        return frames
+
+    async def _locate(
+        self, header: Header, positions: Sequence[float], timeout_s: float = 0.0
+    ) -> Lookup:
+        """Return the pose of a request's frame in the base frame."""
+        base = self.config.base_frame_id
+        frame = header.frame_id.lstrip('/') or base
+        own_frames = self._own_frames(positions)
+        if frame in own_frames:
+            return Lookup(own_frames[frame])
+        timeout_s = min(max(timeout_s, self.config.parameters['transform_timeout']), MAX_WAIT_S)
+        return await self._listener.look_up(base, frame, to_nanoseconds(header.stamp), timeout_s)
+
+    def _refuse(self, service: str, error_code: MoveItErrorCodes, error: Exception) -> None:
+        code = getattr(error, 'code', MoveItErrorCodes.INVALID_GOAL_CONSTRAINTS)
+        _set_code(error_code, code, str(error))
+        self.get_logger().warning(f'{service}: {error}')
+
+
+def _require_solution(result: IkResult) -> None:
+    if result.failure is Failure.TIMED_OUT:
+        raise RequestError(MoveItErrorCodes.TIMED_OUT, result.reason)
+    if result.failure is not None:
+        raise RequestError(MoveItErrorCodes.NO_IK_SOLUTION, result.reason)
+
+
+def _set_code(error_code: MoveItErrorCodes, code: int, message: str) -> None:
+    error_code.val = code
+    if message and hasattr(error_code, 'message'):  # Humble's has only the number
+        error_code.message, error_code.source = message, NODE_NAME
+
+
+def main() -> int:
+    """Run the node."""
+    return run(ArmNode)
+
+
+if __name__ == '__main__':
+    sys.exit(main())
