@@ -133,12 +133,12 @@ def resolve(declarations: Sequence[Parameter], values: Mapping[str, Any]) -> dic
 
 
 def _report_unknown(name: str, declarations: Sequence[Parameter]) -> None:
-    if name.startswith(_FOREIGN_PREFIXES):
-        return
     group, _, rest = name.partition('.')
     subject = rest.rpartition('.')[0] or NAME
     valid = [each.named(subject).name for each in declarations]
     in_our_group = any(each.startswith(f'{group}.') for each in valid)
+    if name.startswith(_FOREIGN_PREFIXES) and not in_our_group:
+        return
     misspelt = nearest(name, valid, 0.0 if in_our_group else _MISSPELLING_SIMILARITY)
     if misspelt:
         raise InputError(f'unknown parameter {name!r}; did you mean {misspelt!r}?')

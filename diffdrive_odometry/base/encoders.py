@@ -25,9 +25,13 @@ class Encoder(NamedTuple):
     @classmethod
     def of_steering(cls, joint: str, parameters: Mapping[str, Any]) -> Encoder:
         """Return a steering joint's encoder, which has only its own settings."""
-        defaults = {'position_scale': 1, 'velocity_scale': 1, 'position_wrap': 0}
-        settings = (parameters.get(f'joints.{joint}.{k}', v) for k, v in defaults.items())
-        return cls(joint, *settings, offset=parameters.get(f'joints.{joint}.position_offset', 0.0))
+        defaults = {
+            'position_scale': 1.0,
+            'velocity_scale': 1.0,
+            'position_wrap': 0.0,
+            'position_offset': 0.0,
+        }
+        return cls(joint, *(parameters.get(f'joints.{joint}.{k}', v) for k, v in defaults.items()))
 
     def angle(self, reported: float) -> float:
         """Return a steering angle; from a counter that wraps, the one nearest straight ahead."""

@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, nan
+from time import monotonic
 from typing import NamedTuple
 
 from diffdrive_odometry.base.faults import Faults
-from diffdrive_odometry.errors import suggest
+from diffdrive_odometry.errors import nearest, suggest
 
 MAX_JOINTS_IN_SAMPLE = 10_000
 
 _MOST_LAYOUTS_KEPT = 32
 _MOST_NAMES_KEPT = 256
-_PATIENCE_NS = 1_000_000_000
+_PATIENCE_S = 1.0
+_MISSPELLING_SIMILARITY = 0.8
 
 
 class JointSample(NamedTuple):
@@ -58,7 +60,7 @@ class Gatherer:
         self._whole_names: Sequence[str] | None = None
         self._whole_indices: tuple[list[int], list[int]] = ([], [])
         self._has_waited = False
-        self._waiting_since_ns: int | None = None
+        self._waiting_since_s: float | None = None
 
     def gather(self, sample: JointSample) -> Reading | None:
         """Return a reading once every joint has been heard from."""
@@ -84,7 +86,7 @@ class Gatherer:
             self._whole_names = list(names)
             self._whole_indices = indices[: self._wheel_count], indices[self._wheel_count :]
 
-        self._waiting_since_ns = None
+        self._waiting_since_s = None
         wheels, steering = self._whole_indices
         return (
             stamp_ns,
@@ -93,19 +95,22 @@ class Gatherer:
             [positions[index] for index in steering] if steering else [],
         )
 
-    def warn_if_waiting(self) -> None:
-        """Name a joint that the samples since the last reading have lacked."""
-        if self._waiting_since_ns is None:
+    def warn_if_stalled(self) -> None:
+        """Name a missing joint, if samples have been coming for a while and gave no reading."""
+        if self._waiting_since_s is None or monotonic() - self._waiting_since_s < _PATIENCE_S:
             return
         unheard = [name for name, joint in self._latest.items() if joint.stamp_ns is None]
-        silent = [name for name, joint in self._latest.items() if not joint.is_fresh]
         if unheard and self._whole_names is None:
-            hint = suggest(unheard[0], sorted(self._other_names)) if self._other_names else ''
-            fix = hint or 'check its name, and that its driver runs'
-            self._faults.warn('missing joint', f'joint_states has no joint {unheard[0]!r}; {fix}')
-        elif silent:
-            warning = f'joint {silent[0]!r} is no longer reported; check its driver'
+            self._warn_of_missing(unheard[0])
+        else:
+            silent = [name for name, joint in self._latest.items() if not joint.is_fresh]
+            warning = f'joint_states no longer holds {", ".join(silent)}; check the driver'
             self._faults.warn('missing joint', warning)
+
+    def _warn_of_missing(self, name: str) -> None:
+        others = sorted(self._other_names)
+        fix = suggest(name, others) if others else 'check its name, and that its driver runs'
+        self._faults.warn('missing joint', f'joint_states has no joint {name!r}; {fix}')
 
     def _layout_of(self, names: tuple[str, ...]) -> dict[str, int]:
         if names not in self._layouts:
@@ -113,7 +118,12 @@ class Gatherer:
                 self._layouts.clear()
             self._layouts[names] = {j: names.index(j) for j in self._latest if j in names}
             others = [name[:100] for name in names if name not in self._latest]
-            self._other_names.update(others[: _MOST_NAMES_KEPT - len(self._other_names)])
+            others = others[: _MOST_NAMES_KEPT - len(self._other_names)]
+            self._other_names.update(others)
+            for name, joint in self._latest.items():
+                is_unheard = joint.stamp_ns is None and not (name in names or self._whole_names)
+                if is_unheard and nearest(name, others, _MISSPELLING_SIMILARITY):
+                    self._warn_of_missing(name)
         return self._layouts[names]
 
     def _gather_part(
@@ -134,11 +144,8 @@ class Gatherer:
             return reading
 
         self._faults.drop('part of a later sample' if values else 'other joints only')
-        if self._waiting_since_ns is None:
-            self._waiting_since_ns = stamp_ns
-        elif values and abs(stamp_ns - self._waiting_since_ns) > 3 * _PATIENCE_NS:
-            self._waiting_since_ns = stamp_ns
-            self.warn_if_waiting()
+        if self._waiting_since_s is None:
+            self._waiting_since_s = monotonic()
         return None
 
     def _wheels_outpace_steering(self, values: dict[str, tuple[float, float]]) -> bool:
@@ -162,7 +169,7 @@ class Gatherer:
     def _take(self) -> Reading:
         for joint in self._latest.values():
             joint.is_fresh = False
-        self._waiting_since_ns = None
+        self._waiting_since_s = None
         return (
             max(joint.stamp_ns or 0 for joint in self._wheels),
             [joint.position for joint in self._wheels],

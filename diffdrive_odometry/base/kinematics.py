@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diffdrive_odometry.base.projection import Projection, combine, project
+from diffdrive_odometry.base.projection import combine
+from diffdrive_odometry.base.solver import Solver
 from diffdrive_odometry.base.wheels import Row, Wheel
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Twist
 
 MAX_WHEELS = 64
 
-_MIN_RELATIVE_DETERMINANT = 1e-9
 _AT_REST = 1e-12  # m/s
 # Calibrated wheels are never quite parallel. This much sliding, for each metre, is scrub.
 _SCRUB = 0.05
@@ -52,28 +52,22 @@ class Kinematics:
         steered = [wheel for wheel in self.wheels if wheel.steering_joint]
         self.steering_joints = tuple(dict.fromkeys(wheel.steering_joint for wheel in steered))
         self._check_joints()
-
-        index_of = {joint: index for index, joint in enumerate(self.steering_joints)}
-        self._steering_indices = [index_of.get(wheel.steering_joint) for wheel in self.wheels]
-        self._castors = [(index_of[w.steering_joint], w.trail) for w in steered if w.trail]
-        self._straight_rows = [wheel.rows() for wheel in self.wheels]
-        first = self.wheels[0]
-        self._size = max(hypot(w.x - first.x, w.y - first.y) + w.trail for w in self.wheels) or 1.0
-        self._last_angles: Sequence[float] | None = None
-        self._last_projection: Projection | None = None
+        self._solver = Solver(self.wheels, self.steering_joints)
         self._check_determined()
 
     def forward(
         self, rates: Mapping[str, float], angles: Mapping[str, float] | None = None
     ) -> Twist:
         """Return the body twist that best fits the joints; for rotations, the body step."""
-        projection = self._projection(_pick(angles or {}, self.steering_joints, 'angle'))
+        projection = self._solver.projection(_pick(angles or {}, self.steering_joints, 'angle'))
         if projection is None:
             raise InputError('at these steering angles the wheels do not determine the twist')
         wheel_rates = _pick(rates, self.wheel_joints, 'rate')
         speeds = [wheel.radius * rate for wheel, rate in zip(self.encoded_wheels, wheel_rates)]
-        swivel_rates = _pick(rates, [self.steering_joints[i] for i, _ in self._castors], 'rate')
-        swings = [trail * rate for (_, trail), rate in zip(self._castors, swivel_rates)]
+        swings = [
+            trail * _pick(rates, [self.steering_joints[index]], 'rate')[0]
+            for index, trail in self._solver.castors
+        ]
         return Twist(*combine(projection.swivel_gains, swings, combine(projection.gains, speeds)))
 
     def inverse(
@@ -110,50 +104,11 @@ class Kinematics:
         rows = [wheel.rows()[1] for wheel in self.wheels if wheel.type == 'fixed']
         if not rows:
             return twist
-        to_speeds = np.array([1.0, 1.0, self._size])
+        to_speeds = np.array([1.0, 1.0, self._solver.size])
         _, strengths, directions = np.linalg.svd(rows / to_speeds, full_matrices=False)
         forbidden = directions[strengths > _SCRUB * strengths[0]]
         speeds = to_speeds * twist
         return Twist(*((speeds - forbidden.T @ forbidden @ speeds) / to_speeds).tolist())
-
-    def _solve(
-        self, travels: Sequence[float], angles: Sequence[float], previous_angles: Sequence[float]
-    ) -> tuple[Row, Projection] | None:
-        """Return the body step for the rims' travels, and the map that gave it.
-
-        Steered wheels count at their final angles, and castors halfway through their swivel.
-        """
-        swings = []
-        if self._castors:
-            angles = list(angles)
-            for index, trail in self._castors:
-                swivel = remainder(angles[index] - previous_angles[index], 2 * pi)
-                angles[index] -= swivel / 2
-                swings.append(trail * swivel)
-        projection = self._projection(angles)
-        if projection is None:
-            return None
-        step = combine(projection.gains, travels)
-        return (combine(projection.swivel_gains, swings, step) if swings else step), projection
-
-    def _projection(self, angles: Sequence[float]) -> Projection | None:
-        if angles != self._last_angles:
-            threshold = _MIN_RELATIVE_DETERMINANT * self._size**2
-            self._last_projection = project(*self._rows(angles), threshold)
-            self._last_angles = angles
-        return self._last_projection
-
-    def _rows(self, angles: Sequence[float]) -> tuple[list[Row], list[Row], list[Row]]:
-        rolling_rows: list[Row] = []
-        sliding_rows: list[Row] = []
-        swivel_rows: list[Row] = []
-        for wheel, index, rows in zip(self.wheels, self._steering_indices, self._straight_rows):
-            rolling, sliding = rows if index is None else wheel.rows(angles[index])
-            if wheel.joint:
-                rolling_rows.append(rolling)
-            if wheel.resists_sliding:
-                (swivel_rows if wheel.trail else sliding_rows).append(sliding)
-        return rolling_rows, sliding_rows, swivel_rows
 
     def _check_joints(self) -> None:
         if len(self.wheels) > MAX_WHEELS:
@@ -168,9 +123,9 @@ class Kinematics:
         # Steering angles that contradict each other would pin down any twist, so try real ones.
         for twist in _TRIAL_TWISTS:
             angles = list(self.inverse(self.nearest_possible(twist)).angles.values())
-            if self._projection(angles):
+            if self._solver.projection(angles):
                 return
-        rows = [row for kind in self._rows(angles) for row in kind]
+        rows = [row for kind in self._solver.rows(angles) for row in kind]
         unseen = Twist(*np.linalg.svd(rows)[2][-1].tolist())
         raise InputError(
             f"the wheels in 'wheel_names' cannot see the robot {_describe(unseen)}; "

@@ -1,9 +1,10 @@
 """The odometry: joint samples in, a pose and a twist with their covariances out."""
 
+from cmath import rect
 from collections.abc import Mapping, Sequence
 from math import isfinite, remainder, tau
-from operator import add, mul
-from typing import Any, NamedTuple
+from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.gatherer import JointSample
 from diffdrive_odometry.base.integration import INTEGRATORS
 from diffdrive_odometry.base.noise import PoseError
-from diffdrive_odometry.base.projection import ZERO_COVARIANCE, Covariance
+from diffdrive_odometry.base.projection import ZERO_COVARIANCE, Covariance, add_covariances
 from diffdrive_odometry.base.sampler import Sampler, WheelStep
 from diffdrive_odometry.base.slip import SlipMonitor
-from diffdrive_odometry.base.wheels import Row
+from diffdrive_odometry.base.solver import Solver
+from diffdrive_odometry.base.speedometer import Speedometer
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.parameters import MAX_MAGNITUDE
@@ -35,6 +37,16 @@ class Estimate(NamedTuple):
     twist_covariance: Covariance
 
 
+class Health(NamedTuple):
+    """How the samples have been."""
+
+    feedback: str  # 'position' or 'velocity', whichever was last integrated; at first 'none'
+    is_slipping: bool
+    excluded_joint: str  # the wheel that is left out, or ''
+    handled: Mapping[str, int]  # the faults that cost no sample, by cause
+    warnings: Sequence[str]  # the recent ones
+
+
 class Odometry:
     """Integrates joint samples, from the origin. No sample makes it raise."""
 
@@ -43,9 +55,8 @@ class Odometry:
         self.config = config
         self._sampler = Sampler(config)
         self._slip = SlipMonitor(config, self._sampler.faults)
-        self._twist = Twist()
-        self._twist_covariance = config.noise.twist_covariance(self._twist, ZERO_COVARIANCE, 1.0)
-        self._untimed_step: Row | None = None  # made under a repeated stamp
+        self._speedometer = Speedometer()
+        self._stamp_ns = 0
         self.configure(config)
         self.set_pose()
 
@@ -64,6 +75,7 @@ class Odometry:
         if config.joint_names != self.config.joint_names:
             raise InputError('the joints cannot change while running; start a new Odometry')
         self.config = config
+        self._solver = Solver(config.kinematics.wheels, config.kinematics.steering_joints)
         self._radii = [wheel.radius for wheel in config.kinematics.encoded_wheels]
         self._scrubs = bool(config.scrub.turn or config.scrub.travel)
         self._integrator = INTEGRATORS[config.parameters['integration']]
@@ -89,12 +101,16 @@ class Odometry:
 
     def update(self, sample: JointSample) -> Estimate | None:
         """Return the estimate after a sample, or None if it gives none: see `dropped`."""
+        return None if self.integrate(sample) is None else self.estimate()
+
+    def integrate(self, sample: JointSample) -> int | None:
+        """Add a sample without working out an estimate. Return its stamp, or None if dropped."""
         wheel_step = self._sampler.step(sample)
         if wheel_step is None:
             return None
-        stamp_ns, duration_s, rotations, angles, previous_angles, _ = wheel_step
+        stamp_ns, duration_s, rotations, angles, previous_angles, rates = wheel_step
         travels = list(map(mul, rotations, self._radii))
-        solution = self.config.kinematics._solve(travels, angles, previous_angles)
+        solution = self._solver.solve(travels, angles, previous_angles)
         if solution is None:
             self._sampler.faults.drop(
                 'undetermined',
@@ -103,62 +119,54 @@ class Odometry:
             return None
 
         step, projection = solution
-        noise = self.config.noise
         slip = self._slip.check(projection, travels, step, duration_s)
         if slip:
             step = slip.step
         if self._scrubs:
             step = self.config.scrub.apply(step)
-        step_covariance = noise.step_covariance(projection, travels, step[2])
+        covariance = self.config.noise.step_covariance(projection, travels, step[2])
         if slip:
-            step_covariance = _sum(step_covariance, slip.covariance)
-
-        if duration_s:
-            self._measure_twist(step, step_covariance, duration_s)
+            covariance = add_covariances(covariance, slip.covariance)
+        if rates is None:
+            self._speedometer.add(step, covariance, duration_s)
         else:
-            self._carry_twist(wheel_step, step)
-        heading = self._move(_sum(step, slip.refund) if slip else step, step_covariance)
+            self._restart_speedometer(wheel_step)
+        if slip:
+            step = self.config.scrub.apply(slip.step_with_refund)
 
-        vx, vy, wz = twist = self._twist
-        position = self._position
-        return Estimate(
-            stamp_ns,
-            Pose(position.real, position.imag, self._yaw),
-            twist,
-            self._error.covariance(noise, heading * complex(vx, vy), wz),
-            self._twist_covariance,
-        )
-
-    def _move(self, step: Row, step_covariance: Covariance) -> complex:
-        """Compose a body step onto the pose, and return about the heading as a unit vector."""
         forward, sideways, turn = step
         to_chord, by_turn = self._integrator(self._yaw, turn)
-        self._error.advance(step, step_covariance, to_chord, by_turn)
+        self._error.advance(step, covariance, to_chord, by_turn)
         self._position += to_chord * complex(forward, sideways)
         self._yaw = remainder(self._yaw + turn, tau)
-        return to_chord
+        self._stamp_ns = stamp_ns
+        return stamp_ns
 
-    def _measure_twist(self, step: Row, step_covariance: Covariance, duration_s: float) -> None:
-        if self._untimed_step:
-            step, self._untimed_step = _sum(step, self._untimed_step), None
-        forward, sideways, turn = step
-        self._twist = twist = Twist(forward / duration_s, sideways / duration_s, turn / duration_s)
-        self._twist_covariance = self.config.noise.twist_covariance(
-            twist, step_covariance, duration_s
+    def estimate(self) -> Estimate:
+        """Return the present estimate. Its twist is the mean since the last one."""
+        noise, position, yaw = self.config.noise, self._position, self._yaw
+        twist, twist_covariance = self._speedometer.read(noise)
+        velocity = rect(1.0, yaw) * complex(twist.vx, twist.vy) if noise.stamp else 0j
+        pose_covariance = self._error.covariance(noise, velocity, twist.wz)
+        pose = Pose(position.real, position.imag, yaw)
+        return Estimate(self._stamp_ns, pose, twist, pose_covariance, twist_covariance)
+
+    def health(self, within_s: float = 2.0) -> Health:
+        """Return the faults so far, with the warnings of the last `within_s` seconds."""
+        sampler, slip = self._sampler, self._slip
+        sampler.gatherer.warn_if_stalled()
+        return Health(
+            sampler.source,
+            slip.is_slipping,
+            slip.excluded_joint,
+            dict(sampler.faults.handled),
+            sampler.faults.recent(within_s),
         )
 
-    def _carry_twist(self, wheel_step: WheelStep, step: Row) -> None:
-        """Find a twist for a step that took no time."""
-        if wheel_step.rates is None:
-            self._untimed_step = _sum(step, self._untimed_step or Twist())
-            return
-        self._untimed_step = None
-        speeds = list(map(mul, wheel_step.rates, self._radii))
-        if solution := self.config.kinematics._solve(speeds, wheel_step.angles, wheel_step.angles):
+    def _restart_speedometer(self, wheel_step: WheelStep) -> None:
+        """Take the twist from the wheels' rates, where there is no step to measure it by."""
+        speeds = list(map(mul, wheel_step.rates or (), self._radii))
+        if solution := self._solver.solve(speeds, wheel_step.angles, wheel_step.angles):
             twist, projection = self.config.scrub.apply(solution[0]), solution[1]
             covariance = self.config.noise.step_covariance(projection, speeds, twist[2])
-            self._measure_twist(twist, covariance, 1.0)
-
-
-def _sum(first: Sequence[float], second: Sequence[float]) -> Any:
-    return tuple(map(add, first, second))
+            self._speedometer.restart(twist, covariance)

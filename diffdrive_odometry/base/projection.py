@@ -64,6 +64,11 @@ def combine(gains: Sequence[Row], amounts: Sequence[float], start: Row = (0.0, 0
     return forward, sideways, turn
 
 
+def add_covariances(a: Covariance, b: Covariance) -> Covariance:
+    """Return the covariance of a sum of independent errors."""
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5]
+
+
 def sum_of_squares(rows: Sequence[Row]) -> Covariance:
     """Return the sum of each row's outer product with itself."""
     xx = xy = xw = yy = yw = ww = 0.0

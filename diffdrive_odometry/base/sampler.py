@@ -194,7 +194,8 @@ class Sampler:
         if not elapsed_s:
             self.faults.drop('repeated')
             return None
-        self.source = 'velocity'
+        if any(rates) or not self._counters.baseline:
+            self.source = 'velocity'
         if self.timeline.is_gap(elapsed_s, self._timeout_s):
             self.faults.note('gap', f'no sample for {elapsed_s:.1f} s; the gap is not integrated')
             return 0.0, self._still, rates

@@ -6,6 +6,19 @@ from random import Random
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.gatherer import JointSample
 from diffdrive_odometry.geometry import Pose, Twist
+from diffdrive_odometry.parameters import Parameter, between, not_empty
+
+SIMULATOR_PARAMETERS = (
+    Parameter('simulator.rate', float, 50.0, 'Joint states a second', between(10, 10_000)),
+    Parameter('simulator.seed', int, 0, "Seeds the encoders' noise, whose size is `noise.roll`"),
+    Parameter(
+        'simulator.arm_joint_names',
+        list[str],
+        None,
+        'More joints to publish, which follow `arm_command` at once',
+        not_empty,
+    ),
+)
 
 _SUBSTEPS_PER_TRAIL = 10
 _MOST_SUBSTEPS = 100

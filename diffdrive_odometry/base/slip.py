@@ -1,6 +1,7 @@
 """Finds slip where redundant wheels disagree, and which wheel is to blame."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from math import copysign, exp, sqrt
 from typing import NamedTuple
 
@@ -21,8 +22,19 @@ class Slip(NamedTuple):
     """What slip changes in one step."""
 
     step: Row  # without the wheel to blame, if there is one
-    refund: Row  # undoes what that wheel added before it was found
+    step_with_refund: Row  # also undoes what that wheel added before it was found
     covariance: Covariance  # to add to the step's
+
+
+@dataclass
+class _Episode:
+    """A spell of disagreement. Wheels are given by their index."""
+
+    slipped: Sequence[float]  # each wheel's excess so far
+    covered: list[float]  # the square of it that the covariance already holds
+    sample_count: int = 0
+    suspects: list[int] = field(default_factory=list)
+    excluded: int | None = None
 
 
 class SlipMonitor:
@@ -37,7 +49,7 @@ class SlipMonitor:
         self._recent_travel = [0.0] * len(self._joints)
         self._recent_distance = 0.0
         self._travel_before_slip = self._recent_travel
-        self._end_episode()
+        self._episode: _Episode | None = None
         self.configure(config)
 
     def configure(self, config: OdometryConfig) -> None:
@@ -48,12 +60,18 @@ class SlipMonitor:
         self._is_enabled = config.parameters['slip.enabled']
         self._projection: Projection | None = None
         if not self._is_enabled:
-            self._end_episode()
+            self._episode = None
+
+    @property
+    def is_slipping(self) -> bool:
+        """Whether the wheels disagree at present."""
+        return self._episode is not None
 
     @property
     def excluded_joint(self) -> str:
         """The wheel that is being left out, or ''."""
-        return '' if self._excluded is None else self._joints[self._excluded]
+        excluded = self._episode.excluded if self._episode else None
+        return '' if excluded is None else self._joints[excluded]
 
     def check(
         self, projection: Projection, travels: Sequence[float], step: Row, duration_s: float
@@ -79,11 +97,16 @@ class SlipMonitor:
         largest, allowed = max(map(abs, self._recent_excess)), self._allowed_excess()
         if largest <= allowed / 2:
             self._travel_before_slip = self._recent_travel
-            if self.is_slipping:
-                self._end_episode()
-        if largest <= allowed and not self.is_slipping:
-            return None
-        return self._mend(projection.gains, step, excess)
+            self._episode = None
+        episode = self._episode
+        if episode is None:
+            if largest <= allowed:
+                return None
+            self._episode = episode = _Episode(self._recent_excess, [0.0] * len(excess))
+            self._faults.handled['slip'] += 1
+        elif episode.excluded is None or len(episode.suspects) > 1:  # the blame may be wrong
+            episode.slipped = [old + new for old, new in zip(episode.slipped, excess)]
+        return self._mend(episode, projection.gains, step, excess)
 
     def _adopt(self, projection: Projection) -> None:
         # A wheel's residual is its excess times its redundancy: the fit absorbs the rest.
@@ -103,72 +126,62 @@ class SlipMonitor:
         repeating = max(noise.forward_scale, noise.sideways_scale) * distance * distance
         return self._min_distance + _DEVIATIONS * sqrt(random + repeating)
 
-    def _mend(self, gains: Sequence[Row], step: Row, excess: Sequence[float]) -> Slip:
-        self._slipping_samples += 1
-        if not self.is_slipping:
-            self.is_slipping = True
-            self._slipped = self._recent_excess
-            self._faults.handled['slip'] += 1
-        elif self._excluded is None or len(self._suspects) > 1:
-            self._slipped = [old + new for old, new in zip(self._slipped, excess)]
-
-        refund = (0.0, 0.0, 0.0)
-        if self._excluded is None:
-            self._find_suspects()
-            if self._excluded is not None:
-                earlier = self._recent_excess[self._excluded] - excess[self._excluded]
-                refund = combine([gains[self._excluded]], [-earlier])
-        if self._excluded is None:
+    def _mend(
+        self, episode: _Episode, gains: Sequence[Row], step: Row, excess: Sequence[float]
+    ) -> Slip:
+        episode.sample_count += 1
+        is_new = episode.excluded is None
+        if is_new:
+            episode.suspects = self._suspects()
+            if episode.suspects and episode.sample_count >= _SAMPLES_BEFORE_BLAME:
+                episode.excluded = self._culprit(episode.suspects)
+        culprit = episode.excluded
+        if culprit is None:
             self._faults.warn('slip', 'the wheels disagree, so one slips; the covariance grows')
-        else:
-            step = combine([gains[self._excluded]], [-excess[self._excluded]], step)
-            self._faults.warn(
-                'wheel left out',
-                f'wheel {self.excluded_joint!r} slips or its encoder is dead; it is left out',
-            )
-        return Slip(step, refund, self._widening(gains))
+            return Slip(step, step, _widening(episode, gains))
 
-    def _find_suspects(self) -> None:
-        """Find the wheels that each explain the disagreement, and blame one if it is large."""
+        self._faults.warn(
+            'wheel left out',
+            f'wheel {self._joints[culprit]!r} slips or its encoder is dead; it is left out',
+        )
+        earlier = self._recent_excess[culprit] - excess[culprit] if is_new else 0.0
+        step = combine([gains[culprit]], [-excess[culprit]], step)
+        return Slip(step, combine([gains[culprit]], [-earlier], step), _widening(episode, gains))
+
+    def _suspects(self) -> list[int]:
+        """Return the wheels that could each explain the disagreement alone."""
         explained = [
             excess * excess / amplification if amplification else 0.0
             for excess, amplification in zip(self._recent_excess, self._amplifications)
         ]
         least = _EQUALLY_LIKELY * max(explained)
-        self._suspects = [i for i, each in enumerate(explained) if each and each >= least]
-        if not self._suspects or self._slipping_samples < _SAMPLES_BEFORE_BLAME:
-            return
+        return [index for index, each in enumerate(explained) if each and each >= least]
+
+    def _culprit(self, suspects: Sequence[int]) -> int | None:
+        """Return the likeliest suspect, if its excess is large enough to leave it out."""
         distance = self._recent_distance
         standing = [
             index
             for index, travel in enumerate(self._recent_travel)
             if abs(travel) < _STANDING * distance
         ]
-        is_one_dead = len(standing) == 1 and standing[0] in self._suspects
-        culprit = standing[0] if is_one_dead else max(self._suspects, key=self._departure)
+        is_one_dead = len(standing) == 1 and standing[0] in suspects
+        culprit = standing[0] if is_one_dead else max(suspects, key=self._departure)
         limit = self._min_distance + self._exclusion_ratio * distance
-        if abs(self._recent_excess[culprit]) > limit:
-            self._excluded = culprit
+        return culprit if abs(self._recent_excess[culprit]) > limit else None
 
     def _departure(self, index: int) -> float:
         """Return how much of its excess a wheel's own change of speed accounts for."""
         change = self._recent_travel[index] - self._travel_before_slip[index]
         return change * copysign(1.0, self._recent_excess[index])
 
-    def _widening(self, gains: Sequence[Row]) -> Covariance:
-        # Slip keeps its sign, so its variance is the square of its sum, not a sum of squares.
-        rows = []
-        for index in self._suspects:
-            growth = self._slipped[index] ** 2 - self._covered[index]
-            if growth > 0:
-                self._covered[index] += growth
-                rows.append(combine([gains[index]], [sqrt(growth)]))
-        return sum_of_squares(rows)
 
-    def _end_episode(self) -> None:
-        self.is_slipping = False
-        self._slipping_samples = 0
-        self._suspects: list[int] = []
-        self._excluded: int | None = None
-        self._slipped = [0.0] * len(self._joints)
-        self._covered = [0.0] * len(self._joints)  # the squared slip already in the covariance
+def _widening(episode: _Episode, gains: Sequence[Row]) -> Covariance:
+    # Slip keeps its sign, so its variance is the square of its sum, not a sum of squares.
+    rows = []
+    for index in episode.suspects:
+        growth = episode.slipped[index] ** 2 - episode.covered[index]
+        if growth > 0:
+            episode.covered[index] += growth
+            rows.append(combine([gains[index]], [sqrt(growth)]))
+    return sum_of_squares(rows)

@@ -5,6 +5,8 @@ from math import atan2, cos, sin
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion
+import numpy as np
+from numpy.typing import NDArray
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 # Best effort matches both kinds of publisher. The depth rides out a busy computer at 1 kHz.
@@ -26,7 +28,8 @@ def to_nanoseconds(stamp: Time) -> int:
 
 def set_stamp(stamp: Time, stamp_ns: int) -> None:
     """Write integer nanoseconds into a stamp."""
-    stamp.sec, stamp.nanosec = divmod(stamp_ns, NANOSECONDS)
+    seconds, stamp.nanosec = divmod(stamp_ns, NANOSECONDS)
+    stamp.sec = (seconds + 2**31) % 2**32 - 2**31  # the field has 32 bits
 
 
 def to_yaw(rotation: Quaternion) -> float:
@@ -44,3 +47,9 @@ def set_yaw(rotation: Quaternion, yaw: float) -> None:
 def to_planar_covariance(matrix: Sequence[float]) -> tuple[float, ...]:
     """Return the upper triangle over (x, y, yaw) of a 6x6 covariance."""
     return tuple(float(matrix[index]) for index in _PLANAR_INDICES)
+
+
+def set_planar_covariance(matrix: NDArray[np.float64], covariance: Sequence[float]) -> None:
+    """Write an upper triangle over (x, y, yaw) into a 6x6 covariance."""
+    matrix[0], matrix[1], matrix[5], matrix[7], matrix[11], matrix[35] = covariance
+    _, matrix[6], matrix[30], _, matrix[31], _ = covariance

@@ -1,0 +1,64 @@
+"""Stacks the wheels' rows for the steering angles of the moment, and solves for the body."""
+
+from collections.abc import Sequence
+from math import hypot, remainder, tau
+
+from diffdrive_odometry.base.projection import Projection, combine, project
+from diffdrive_odometry.base.wheels import Row, Wheel
+
+_MIN_RELATIVE_DETERMINANT = 1e-9
+
+
+class Solver:
+    """Takes joints by position, not by name, and solves anew only when the steering moves."""
+
+    def __init__(self, wheels: Sequence[Wheel], steering_joints: Sequence[str]) -> None:
+        """Expect steering angles in this order, and travels in that of the encoded wheels."""
+        index_of = {joint: index for index, joint in enumerate(steering_joints)}
+        self._wheels = [(w, index_of.get(w.steering_joint), w.rows()) for w in wheels]
+        self.castors = [(i, w.trail) for w, i, _ in self._wheels if w.trail and i is not None]
+        first = wheels[0]
+        self.size = max(hypot(w.x - first.x, w.y - first.y) + w.trail for w in wheels) or 1.0
+        self._min_determinant = _MIN_RELATIVE_DETERMINANT * self.size**2
+        self._last: tuple[Sequence[float] | None, Projection | None] = None, None
+
+    def solve(
+        self, travels: Sequence[float], angles: Sequence[float], previous_angles: Sequence[float]
+    ) -> tuple[Row, Projection] | None:
+        """Return the body step for the rims' travels and the map that gave it, if there is one.
+
+        Steered wheels count at their final angles, and castors halfway through their swivel.
+        """
+        swings = []
+        if self.castors:
+            angles = list(angles)
+            for index, trail in self.castors:
+                swivel = remainder(angles[index] - previous_angles[index], tau)
+                angles[index] -= swivel / 2
+                swings.append(trail * swivel)
+        projection = self.projection(angles)
+        if projection is None:
+            return None
+        step = combine(projection.gains, travels)
+        return (combine(projection.swivel_gains, swings, step) if swings else step), projection
+
+    def projection(self, angles: Sequence[float]) -> Projection | None:
+        """Return the least-squares map, or None if these angles leave a motion unseen."""
+        last_angles, projection = self._last
+        if angles != last_angles:
+            projection = project(*self.rows(angles), self._min_determinant)
+            self._last = angles, projection
+        return projection
+
+    def rows(self, angles: Sequence[float]) -> tuple[list[Row], list[Row], list[Row]]:
+        """Return the rows of rolling, of no sliding, and of the castors' swivel."""
+        rolling_rows: list[Row] = []
+        sliding_rows: list[Row] = []
+        swivel_rows: list[Row] = []
+        for wheel, index, straight_rows in self._wheels:
+            rolling, sliding = straight_rows if index is None else wheel.rows(angles[index])
+            if wheel.joint:
+                rolling_rows.append(rolling)
+            if index is not None or wheel.type == 'fixed':
+                (swivel_rows if wheel.trail else sliding_rows).append(sliding)
+        return rolling_rows, sliding_rows, swivel_rows

@@ -1,0 +1,67 @@
+"""The odometry's status on `/diagnostics`."""
+
+from time import monotonic
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from diffdrive_odometry.base import Odometry
+from diffdrive_odometry.errors import LOGGER
+from diffdrive_odometry.nodes.messages import set_stamp
+
+DIAGNOSTICS_PERIOD_S = 1.0
+
+_WARNING_LIFE_S = 3.0
+_FIRST_SAMPLE_PATIENCE_S = 5.0
+
+
+class Diagnostics:
+    """Accounts for every sample: each one received is either used or dropped for a cause."""
+
+    def __init__(self, node_name: str) -> None:
+        """Report under the node's full name."""
+        self._name = f'{node_name.lstrip("/")}: odometry'
+        self._received = 0
+        self._last_sample_s = monotonic()
+        self._has_warned_of_silence = False
+
+    def count_sample(self) -> None:
+        """Note that a joint state has arrived."""
+        self._received += 1
+        self._last_sample_s = monotonic()
+
+    def report(self, odometry: Odometry, stamp_ns: int) -> DiagnosticArray:
+        """Return the present status."""
+        health = odometry.health(_WARNING_LIFE_S)
+        problems = [*self._silence(odometry.config.parameters['sample_timeout']), *health.warnings]
+        dropped = sum(odometry.dropped.values())
+        values = {
+            'received': self._received,
+            'used': self._received - dropped,
+            'dropped': dropped,
+            **{f'dropped: {cause}': count for cause, count in odometry.dropped.items()},
+            **{f'handled: {cause}': count for cause, count in health.handled.items()},
+            'feedback': health.feedback,
+        }
+        if health.is_slipping:
+            values['slipping wheel'] = health.excluded_joint or 'unknown'
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            name=self._name,
+            message='. '.join(problems) or 'OK',
+            hardware_id=odometry.config.base_frame_id,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        set_stamp(message.header.stamp, stamp_ns)
+        return message
+
+    def _silence(self, timeout_s: float) -> list[str]:
+        silent_s = monotonic() - self._last_sample_s
+        if silent_s <= timeout_s:
+            return []
+        problem = f'no joint_states for {silent_s:.1f} s; check its publisher and the topic name'
+        if not (self._received or self._has_warned_of_silence):
+            self._has_warned_of_silence = silent_s > _FIRST_SAMPLE_PATIENCE_S
+            if self._has_warned_of_silence:
+                LOGGER.warning('%s', problem)
+        return [problem]

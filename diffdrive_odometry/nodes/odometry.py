@@ -1,0 +1,107 @@
+"""The odometry node: `joint_states` in; `odom`, TF and diagnostics out."""
+
+import sys
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
+
+from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
+from diffdrive_odometry.base.config import NODE_NAME, declarations_for
+from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.nodes.diagnostics import DIAGNOSTICS_PERIOD_S, Diagnostics
+from diffdrive_odometry.nodes.messages import (
+    JOINT_STATES_QOS,
+    to_nanoseconds,
+    to_planar_covariance,
+    to_yaw,
+)
+from diffdrive_odometry.nodes.odometry_output import OdometryOutput
+from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
+
+
+class OdometryNode(ConfiguredNode[OdometryConfig]):
+    """Converts and publishes; `base.Odometry` does the rest."""
+
+    def __init__(self) -> None:
+        """Raise InputError for a bad configuration."""
+        super().__init__(NODE_NAME, OdometryConfig.from_parameters)
+        self.declare(declarations_for(self.config))
+        self._odometry = Odometry(self.config)
+        self._output = OdometryOutput(self, self.config)
+        self._diagnostics = Diagnostics(self.get_fully_qualified_name())
+        self._diagnostics_publisher = self.create_publisher(DiagnosticArray, '/diagnostics', 10)
+        self._clock_subscription = None
+        self._sim_time_ns: int | None = None
+        self._stamp_ns = 0
+
+        self.create_timer(DIAGNOSTICS_PERIOD_S, self._on_timer, clock=self.steady_clock)
+        self.create_service(Trigger, '~/reset', self._on_reset)
+        self.create_subscription(PoseWithCovarianceStamped, '~/set_pose', self._on_set_pose, 10)
+        self.create_subscription(JointState, 'joint_states', self._on_joints, JOINT_STATES_QOS)
+
+    def reconfigure(self, config: OdometryConfig) -> None:
+        """Adopt changed geometry, scales or noise; the pose stays."""
+        self._odometry.configure(config)
+        self._output.configure(config)
+
+    def _on_joints(self, message: JointState) -> None:
+        self._diagnostics.count_sample()
+        self._stamp_ns = stamp_ns = to_nanoseconds(message.header.stamp)
+        arrival_ns = None if stamp_ns else self._now_ns()
+        used_stamp_ns = self._odometry.integrate(
+            JointSample(stamp_ns, message.name, message.position, message.velocity, arrival_ns)
+        )
+        if used_stamp_ns is not None and self._output.is_due(used_stamp_ns):
+            self._output.publish(self._odometry.estimate())
+
+    def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._odometry.set_pose(Pose())
+        response.success = True
+        response.message = 'the pose is zero'
+        return response
+
+    def _on_set_pose(self, message: PoseWithCovarianceStamped) -> None:
+        frame_id, odom_frame_id = message.header.frame_id.lstrip('/'), self.config.odom_frame_id
+        position, rotation = message.pose.pose.position, message.pose.pose.orientation
+        try:
+            if frame_id not in ('', odom_frame_id):
+                raise InputError(f'it is in frame {frame_id!r}; give it in {odom_frame_id!r}')
+            self._odometry.set_pose(
+                Pose(position.x, position.y, to_yaw(rotation)),
+                to_planar_covariance(message.pose.covariance),
+            )
+        except InputError as error:
+            self.get_logger().warning(f'ignored set_pose: {error}', throttle_duration_sec=1.0)
+
+    def _on_timer(self) -> None:
+        if self._clock_subscription and self._stamp_ns:
+            self.destroy_subscription(self._clock_subscription)
+            self._clock_subscription = self._sim_time_ns = None
+        now_ns = self._stamp_ns if self.uses_sim_time else self.get_clock().now().nanoseconds
+        self._diagnostics_publisher.publish(self._diagnostics.report(self._odometry, now_ns))
+
+    def _now_ns(self) -> int | None:
+        """Return the time of arrival. `/clock` is followed only while stamps are missing."""
+        if not self.uses_sim_time:
+            return int(self.get_clock().now().nanoseconds)
+        if self._clock_subscription is None:
+            self._clock_subscription = self.create_subscription(
+                Clock, '/clock', self._on_clock, JOINT_STATES_QOS
+            )
+        return self._sim_time_ns
+
+    def _on_clock(self, message: Clock) -> None:
+        self._sim_time_ns = to_nanoseconds(message.clock)
+
+
+def main() -> int:
+    """Run the node until it is stopped."""
+    return run(OdometryNode)
+
+
+if __name__ == '__main__':
+    sys.exit(main())
