@@ -27,10 +27,12 @@ setup(
     python_requires='>=3.10',
     # Everything but ROS itself, so that the command line works after a plain `pip install`.
     install_requires=[
+        'backports.zstd; python_version < "3.14"',
+        'lz4',
         'matplotlib>=3.5',
         'numpy>=1.21',
         'pyyaml>=5.4',
-        'rosbags>=0.11',
+        'rosbags>=0.11.9,<0.12',
         'scipy>=1.8',
         'shapely>=1.8',
         'tqdm>=4.57',
