@@ -115,7 +115,8 @@ class _Titles:
         for name in joint_names:
             if name not in positions and name not in velocities:
                 taken = {time.place, *positions.values(), *velocities.values()}
-                hint = suggest(name, self._other_joints(taken))
+                others = self._other_joints(taken)
+                hint = suggest(name, others) if others else 'add one, or correct --config'
                 raise self._error(f'the configured joint {name!r} has no column; {hint}')
         return Header(
             self._line_number,

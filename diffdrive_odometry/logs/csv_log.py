@@ -6,7 +6,8 @@ from itertools import chain, islice
 from math import isfinite, nan
 import os
 from pathlib import Path
-from typing import TextIO
+import re
+from typing import Any, TextIO
 
 from diffdrive_odometry.base import JointSample
 from diffdrive_odometry.errors import LOGGER, InputError
@@ -26,6 +27,7 @@ MAX_LINE_CHARACTERS = 100_000
 _ROWS_TO_LEARN_FROM = 200
 _LINES_PER_PROGRESS = 4096
 _SUSPICIOUS_STEP_S = 5.0
+_COMMENT = re.compile(r'#(?!N/A$|[A-Z/0]+[!?]$)')  # but not a spreadsheet's error, as in #DIV/0!
 
 NumberedRow = tuple[int, list[str]]
 
@@ -87,7 +89,7 @@ def _data_rows(stream: Iterator[str], lines: _Lines, header: Header) -> Iterator
     try:
         for row in split_rows(stream, header.delimiter):
             first_number, last_number = last_number + 1, lines.number
-            if not ''.join(row).strip() or row[0].startswith('#'):
+            if not ''.join(row).strip() or _COMMENT.match(row[0]):
                 continue
             if len(row) <= time_place or row[time_place].strip(' \ufeff') != time_title:
                 yield first_number, row
@@ -102,15 +104,15 @@ class _RowParser:
         self._header = header
         self._width = len(header.titles)
         self._names = tuple({**header.positions, **header.velocities})
-        self._places = [*header.positions.values(), *header.velocities.values()]
-        self._reference_start = len(self._places)
-        self._places += [column.place for column in header.reference]
+        self._joint_places = [*header.positions.values(), *header.velocities.values()]
+        self._position_count = len(header.positions)
+        self._reference_places = [column.place for column in header.reference]
         self._reference_scales = [column.scale or 1.0 for column in header.reference] + [nan]
         self._has_whole_arrays = all(
             tuple(joints) in ((), self._names) for joints in (header.positions, header.velocities)
         )
         whole_rows = [row for _, row in first_rows if len(row) >= self._width]
-        used_places = [header.time.place, *self._places]
+        used_places = [header.time.place, *self._joint_places, *self._reference_places]
         self._numbers = NumberFormat(
             header.delimiter, (row[place] for row in whole_rows for place in used_places)
         )
@@ -122,29 +124,29 @@ class _RowParser:
         if len(row) != self._width:
             row = self._fit(row)
         stamp_ns = self._times.to_nanoseconds(row[self._header.time.place])
-        values = self._plain_numbers(row)
         records: list[Record] = []
-        if values and self._has_whole_arrays:
-            split, end = len(self._header.positions), self._reference_start
-            records.append(JointSample(stamp_ns, self._names, values[:split], values[split:end]))
+        values = self._values(row, self._joint_places)
+        if self._has_whole_arrays and None not in values:
+            split = self._position_count
+            records.append(JointSample(stamp_ns, self._names, values[:split], values[split:]))
         else:
-            cells = [self._number(row, place) for place in self._places]
-            records += self._partial_sample(stamp_ns, dict(zip(self._places, cells, strict=True)))
-            values = [nan if cell is None else cell for cell in cells]
-        if self._header.reference:
-            x, y, yaw, *_ = *values[self._reference_start :], nan
-            if isfinite(x) and isfinite(y):
+            records += self._partial_sample(stamp_ns, dict(zip(self._joint_places, values)))
+        if self._reference_places and row[self._reference_places[0]]:
+            x, y, yaw, *_ = *self._values(row, self._reference_places), None
+            if x is not None and y is not None and isfinite(x + y):
                 scales = self._reference_scales
-                yaw = yaw * scales[2] if isfinite(yaw) else nan
+                yaw = yaw * scales[2] if yaw is not None and isfinite(yaw) else nan
                 records.append(ReferencePose(stamp_ns, x * scales[0], y * scales[1], yaw))
         return records
 
-    def _plain_numbers(self, row: list[str]) -> list[float]:
-        """Read a full row of ordinary numbers quickly; any other row gives an empty list."""
+    def _values(self, row: list[str], places: list[int]) -> list[Any]:
+        """Return each cell's number, or None if it is empty."""
         try:
-            return [] if self._numbers.mark == ',' else [float(row[at]) for at in self._places]
+            if self._numbers.mark != ',':  # ordinary numbers, quickly
+                return [float(row[place]) for place in places]
         except ValueError:
-            return []
+            pass
+        return [self._number(row, place) for place in places]
 
     def _number(self, row: list[str], place: int) -> float | None:
         try:

@@ -1,4 +1,4 @@
-"""The formats in which a trajectory is written. Every number reads back exactly."""
+"""The formats in which a trajectory is written."""
 
 from collections.abc import Callable
 from math import cos, sin
@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from diffdrive_odometry.base import Estimate
 
-_CSV_ROW = '%s' + ',%r' * 12 + '\n'
+# Python prints up to 14 digits by a fast path, and more by a slow one.
+_CSV_ROW = '%s' + ',%.14g' * 12 + '\n'
 
 
 class TrajectoryFormat(NamedTuple):
@@ -24,14 +25,14 @@ def format_seconds(stamp_ns: int) -> str:
 
 
 def _csv_row(estimate: Estimate) -> str:
-    time = format_seconds(estimate.stamp_ns)
-    return _CSV_ROW % (time, *estimate.pose, *estimate.twist, *estimate.pose_covariance)
+    stamp_ns, pose, twist, covariance, _ = estimate
+    return _CSV_ROW % (format_seconds(stamp_ns), *pose, *twist, *covariance)
 
 
 def _tum_row(estimate: Estimate) -> str:
     x, y, yaw = estimate.pose
     time = format_seconds(estimate.stamp_ns)
-    return f'{time} {x!r} {y!r} 0 0 0 {sin(yaw / 2)!r} {cos(yaw / 2)!r}\n'
+    return f'{time} {x:.14g} {y:.14g} 0 0 0 {sin(yaw / 2):.14g} {cos(yaw / 2):.14g}\n'
 
 
 FORMATS = {

@@ -152,6 +152,8 @@ def test_a_last_row_that_is_cut_short_is_left_out(ending, read, caplog):
         ('0,1,2\n', 'such as time,left_wheel,right_wheel'),
         (bytes(range(256)) * 9, 'not a bag'),
         (HEADER, 'no rows'),
+        (f'{HEADER}0,0,0\n#DIV/0!,1,1\n', "line 3: '#DIV/0!' is not a time"),
+        ('time,left_wheel\n0,0\n', "'right_wheel' has no column; add one"),
         ('time,left_wheel,rigth_wheel,x\n0,0,0,0\n', "line 1: .*did you mean 'rigth_wheel'"),
         ('time,wheel_left,wheel_r\n0,0,0\n', "'left_wheel' has no column; did you mean"),
         ('time,left_wheel,right_wheel,left_wheel\n0,0,0,0\n', 'columns 2 and 4 are both'),
@@ -169,7 +171,7 @@ def test_a_last_row_that_is_cut_short_is_left_out(ending, read, caplog):
         (f'{HEADER}0,"0,0\n' + '1,1,1\n' * 30_000, 'line 2: a quote is never closed'),
         ('x' * 200_000, 'line 1 is over the limit'),
     ],
-    ids=range(20),
+    ids=range(22),
 )
 def test_errors_name_the_cause_and_the_line(content, message, read):
     with pytest.raises(InputError, match=rf'run\.csv: .*{message}'):

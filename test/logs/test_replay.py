@@ -60,7 +60,7 @@ def printed_errors(capsys):
 
 def test_a_row_for_each_sample_from_the_origin(replay, tmp_path, out, caplog):
     assert replay(write_csv(tmp_path / 'run.1.csv', arc_rows())) == 0
-    assert (out / 'run.1.csv').read_text().startswith(f'{COLUMNS}\n0.000000000,0.0,0.0,0.0,')
+    assert (out / 'run.1.csv').read_text().startswith(f'{COLUMNS}\n0.000000000,0,0,0,')
     rows = read_rows(out / 'run.1.csv')
     expected = [(time, *Pose.exp(ARC.scaled(time))) for time, _, _ in arc_rows()]
     assert rows[:, :4] == pytest.approx(np.array(expected), abs=1e-12)
