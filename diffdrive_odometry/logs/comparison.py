@@ -80,7 +80,7 @@ class Comparison:
             sum_of_squares += float(errors @ errors)
             final_position = float(errors[-1])
             turns = pairs[:, 2] - pairs[:, 5] - odom_from_reference.yaw
-            yaw_errors = np.abs((turns + np.pi) % (2 * np.pi) - np.pi)
+            yaw_errors = np.abs((turns[~np.isnan(turns)] + np.pi) % (2 * np.pi) - np.pi)
             max_yaw = float(np.fmax.reduce(yaw_errors, initial=max_yaw))
         count = self.pairs.row_count
         rms_position = (sum_of_squares / count) ** 0.5

@@ -21,6 +21,7 @@ def drive_parameters(wheels: list[Wheel], base_link: str) -> dict[str, Any]:
             'joint_states reports with --encoders'
         )
     _warn_of_scrub(wheels)
+    _warn_of_swapped_sides(wheels)
     wheels = _on_a_virtual_axle(wheels)
     radius = mode(wheel.radius for wheel in wheels if wheel.joint)
     drive = match_preset(wheels) or _custom(wheels, radius)
@@ -49,6 +50,17 @@ def _warn_of_scrub(wheels: list[Wheel]) -> None:
                 wheel.name,
                 1000 * abs(wheel.scrub),
             )
+
+
+def _warn_of_swapped_sides(wheels: list[Wheel]) -> None:
+    left, right = ([w for w in wheels if side in w.name.lower()] for side in ('left', 'right'))
+    if left and right and fmean(w.y for w in left) < fmean(w.y for w in right) - LENGTH_TOLERANCE:
+        LOGGER.warning(
+            'the URDF puts %r to the right of %r; if the robot does not, it will turn the wrong '
+            'way in odom, so correct the URDF',
+            left[0].name,
+            right[0].name,
+        )
 
 
 def _on_a_virtual_axle(wheels: list[Wheel]) -> list[Wheel]:

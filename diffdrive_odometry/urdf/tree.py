@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from diffdrive_odometry.errors import InputError, suggest
+from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.urdf.document import Document
 
 Array = NDArray[Any]
@@ -92,6 +92,13 @@ def build_tree(document: Document, base_link: str | None = None) -> Body:
     top, base_from_top = base_link, np.eye(4)
     for joint in _fixed_joints_above(base_link, joint_by_child):
         top, base_from_top = joint.parent, base_from_top @ np.linalg.inv(_origin(joint))
+    if top != base_link:
+        LOGGER.warning(
+            '%r has a parent in the URDF, and TF allows only one; '
+            'track %r, or turn enable_odom_tf off',
+            base_link,
+            top,
+        )
     base = Body(base_link)
     waiting = [(top, base_from_top, base)]
     for link, base_from_link, body in waiting:

@@ -227,7 +227,7 @@ def test_rounded_angles_still_make_a_preset(init):
     assert init(robot, '--wheel-radius', '0.1')['drive'] == 'differential'
 
 
-def test_the_base_frame_is_the_top_of_the_chassis_unless_named(init):
+def test_the_base_frame_is_the_top_of_the_chassis_unless_named(init, caplog):
     robot = differential(x=0.1)
     robot.joint('axle', 'fixed', (0.1, 0, 0))
     for parent, child, kind in (
@@ -241,3 +241,10 @@ def test_the_base_frame_is_the_top_of_the_chassis_unless_named(init):
     assert init(robot, step=(0.5, 0, 0))['base_frame_id'] == 'base_footprint'
     named = init(robot, '--base-frame', 'axle_link')
     assert (named['base_frame_id'], named['drive']) == ('axle_link', 'differential')
+    assert "'axle_link' has a parent in the URDF" in caplog.text
+
+
+def test_sides_go_by_place_and_a_contrary_name_is_pointed_out(init, caplog):
+    robot = of_wheels(('left', 0, -0.25, {}), ('right', 0, 0.25, {}))()
+    assert init(robot)['left_wheel_names'] == ['right']
+    assert "puts 'left' to the right of 'right'" in caplog.text
