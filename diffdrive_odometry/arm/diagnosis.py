@@ -5,7 +5,7 @@ from math import dist, remainder, tau
 from diffdrive_odometry.arm.descent import EXACT, Attempt
 from diffdrive_odometry.arm.linkage import Linkage, Positions
 from diffdrive_odometry.arm.reach import shortfall
-from diffdrive_odometry.arm.result import Failure, IkResult, failed
+from diffdrive_odometry.arm.result import Failure, IkResult, describe_miss, failed
 
 _YAW_SAMPLES = 64
 _BISECTIONS = 30
@@ -81,9 +81,7 @@ def outside_limits(linkage: Linkage, closest: Attempt, postures: list[list[float
         causes = _broken_limits(linkage, needed)
     else:
         causes = _met_limits(linkage, closest.positions)
-    miss = f'{closest.residual:.4g} m'
-    if closest.yaw_residual:
-        miss += f' and {closest.yaw_residual:.4g} rad'
+    miss = describe_miss(closest.residual, closest.yaw_residual)
     detail = '; '.join([*causes.values(), f'the nearest posture found misses by {miss}'])
     return failed(
         Failure.OUTSIDE_LIMITS, detail, closest.residual, closest.yaw_residual, tuple(causes)

@@ -3,6 +3,8 @@
 from enum import Enum
 from typing import NamedTuple
 
+_WORTH_REPORTING = 1e-7  # metres or radians of residual
+
 
 class Failure(Enum):
     """Why a target has no solution."""
@@ -32,6 +34,19 @@ class IkResult(NamedTuple):
     def __bool__(self) -> bool:
         """Tell whether there is a solution."""
         return bool(self.solutions)
+
+
+def residual_note(result: IkResult) -> str:
+    """Say by how much a solution misses, if it is not exact."""
+    if max(result.residual, result.yaw_residual) < _WORTH_REPORTING:
+        return ''
+    return f'within tolerance: the residual is {describe_miss(result.residual, result.yaw_residual)}'
+
+
+def describe_miss(residual: float, yaw_residual: float) -> str:
+    """Return a distance, with an angle if there is one."""
+    angle = f' and {yaw_residual:.4g} rad' if yaw_residual >= _WORTH_REPORTING else ''
+    return f'{residual:.4g} m{angle}'
 
 
 def failed(

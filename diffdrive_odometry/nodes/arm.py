@@ -12,6 +12,7 @@ from visualization_msgs.msg import Marker
 
 from diffdrive_odometry.arm import ArmConfig, Failure, IkResult
 from diffdrive_odometry.arm.config import MAX_WAIT_S, NODE_NAME, PARAMETERS
+from diffdrive_odometry.arm.result import residual_note
 from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.nodes.arm_listener import FrameListener, Lookup
@@ -27,8 +28,6 @@ from diffdrive_odometry.nodes.messages import LATCHED_QOS, NANOSECONDS, to_nanos
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
 
 __all__ = ['ArmNode', 'main']
-
-_WORTH_REPORTING = 1e-7  # metres or radians of residual
 
 
 class ArmNode(ConfiguredNode[ArmConfig]):
@@ -91,15 +90,10 @@ class ArmNode(ConfiguredNode[ArmConfig]):
         solution.position.extend(result.solutions[0])
         for joint, position in zip(goal.idle_joints, seed[solved_count:]):
             solution.position.append(min(max(position, joint.lower), joint.upper))
-        notes = [note] if note else []
-        if max(result.residual, result.yaw_residual) > _WORTH_REPORTING:
-            notes.append(
-                f'within tolerance: the residual is {result.residual:.3g} m and '
-                f'{result.yaw_residual:.3g} rad'
-            )
+        notes = [note, residual_note(result)]
         if ik_request.avoid_collisions:
             notes.append('collisions were not checked')
-        _set_code(response.error_code, MoveItErrorCodes.SUCCESS, '; '.join(notes))
+        _set_code(response.error_code, MoveItErrorCodes.SUCCESS, '; '.join(filter(None, notes)))
         return response
 
     async def _compute_fk(
