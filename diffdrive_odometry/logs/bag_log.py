@@ -11,7 +11,7 @@ from diffdrive_odometry.logs import topics
 from diffdrive_odometry.logs.records import Progress, Record, ReferencePose, ignore_progress
 from diffdrive_odometry.logs.selection import LogSelection
 from diffdrive_odometry.logs.storage import Bag
-from diffdrive_odometry.logs.transforms import FramePair, Transform, yaw_of
+from diffdrive_odometry.logs.transforms import FramePair, yaw_of
 
 # A simulation may start with a few stamps of 0. After this many, they are never set.
 _MOST_ZERO_STAMPS = 5000
@@ -52,7 +52,8 @@ def read_bag(
         if frames is None:
             header, (x, y, yaw) = message.header, _planar_pose(message, bag.topics[topic])
         elif found := frames.update(message.transforms, topic.endswith('_static')):
-            header, (x, y, yaw) = found[0], _flatten(found[1])
+            header, ((x, y, _), rotation) = found
+            yaw = yaw_of(*rotation)
         else:
             continue
         if isfinite(x) and isfinite(y):
@@ -82,16 +83,15 @@ def _planar_pose(message: Any, type_name: str) -> tuple[float, float, float]:
     if type_name == topics.POINT:
         return message.point.x, message.point.y, nan
     if type_name == topics.TRANSFORM:
-        return _flatten(Transform.from_message(message.transform))
+        return _flatten(message.transform.translation, message.transform.rotation)
     pose = message.pose if type_name == topics.POSE else message.pose.pose
     if type_name != topics.POSE and message.pose.covariance[35] >= _UNKNOWN_YAW_VARIANCE:
         return pose.position.x, pose.position.y, nan
-    rotation = pose.orientation
-    return pose.position.x, pose.position.y, yaw_of(rotation.x, rotation.y, rotation.z, rotation.w)
+    return _flatten(pose.position, pose.orientation)
 
 
-def _flatten(transform: Transform) -> tuple[float, float, float]:
-    return transform.translation[0], transform.translation[1], yaw_of(*transform.rotation)
+def _flatten(position: Any, rotation: Any) -> tuple[float, float, float]:
+    return position.x, position.y, yaw_of(rotation.x, rotation.y, rotation.z, rotation.w)
 
 
 def _check_joints(joint_names: Sequence[str], names_seen: set[str], topic: str) -> None:

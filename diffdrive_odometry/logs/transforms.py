@@ -1,14 +1,10 @@
 """Follows one frame's pose in another through recorded TF."""
 
-from __future__ import annotations
-
-from math import atan2, nan
+from math import atan2, hypot, nan
 from typing import Any, NamedTuple
 
+from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import InputError, suggest
-
-Vector = tuple[float, float, float]
-Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
 # How lively an edge is. Some nodes repeat a fixed transform on /tf.
 _STATIC, _REPEATED, _NEW, _MOVING = range(4)
@@ -19,52 +15,13 @@ def yaw_of(x: float, y: float, z: float, w: float) -> float:
     return atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z) if x or y or z or w else nan
 
 
-class Transform(NamedTuple):
-    """A rigid motion in space. Plain floats, since numpy is slower for one at a time."""
-
-    translation: Vector = (0.0, 0.0, 0.0)
-    rotation: Quaternion = (0.0, 0.0, 0.0, 1.0)
-
-    @classmethod
-    def from_message(cls, message: Any) -> Transform:
-        """Convert a geometry_msgs/Transform."""
-        t, q = message.translation, message.rotation
-        return cls((t.x, t.y, t.z), (q.x, q.y, q.z, q.w))
-
-    def __matmul__(self, other: Transform) -> Transform:
-        """Compose: `other` is given in this transform's frame."""
-        x, y, z = _rotate(self.rotation, other.translation)
-        own_x, own_y, own_z = self.translation
-        return Transform(
-            (own_x + x, own_y + y, own_z + z), _product(self.rotation, other.rotation)
-        )
-
-    def inverse(self) -> Transform:
-        """Return `b_from_a` for `a_from_b`."""
-        rotation = _conjugate(self.rotation)
-        x, y, z = _rotate(rotation, self.translation)
-        return Transform((-x, -y, -z), rotation)
-
-
-def _product(left: Quaternion, right: Quaternion) -> Quaternion:
-    (ax, ay, az, aw), (bx, by, bz, bw) = left, right
-    return (
-        aw * bx + ax * bw + ay * bz - az * by,
-        aw * by - ax * bz + ay * bw + az * bx,
-        aw * bz + ax * by - ay * bx + az * bw,
-        aw * bw - ax * bx - ay * by - az * bz,
-    )
-
-
-def _conjugate(rotation: Quaternion) -> Quaternion:
-    x, y, z, w = rotation
-    return -x, -y, -z, w
-
-
-def _rotate(rotation: Quaternion, vector: Vector) -> Vector:
-    squared_length = sum(part * part for part in rotation) or 1.0
-    x, y, z, _ = _product(_product(rotation, (*vector, 0.0)), _conjugate(rotation))
-    return x / squared_length, y / squared_length, z / squared_length
+def to_transform(message: Any) -> Transform:
+    """Convert a geometry_msgs/Transform, whose quaternion may have been rounded or left unset."""
+    t, q = message.translation, message.rotation
+    length = hypot(q.x, q.y, q.z, q.w)
+    if not length:
+        return Transform((t.x, t.y, t.z))
+    return Transform((t.x, t.y, t.z), (q.x / length, q.y / length, q.z / length, q.w / length))
 
 
 class _Edge(NamedTuple):
@@ -92,7 +49,7 @@ class FramePair:
         headers = {}
         for stamped in transforms:
             frame = stamped.child_frame_id.lstrip('/')
-            transform = Transform.from_message(stamped.transform)
+            transform = to_transform(stamped.transform)
             liveliness = _STATIC if is_static else _NEW
             if not is_static and (old := self._edges.get(frame)):
                 has_moved = old.liveliness == _MOVING or transform != old.parent_from_child

@@ -208,3 +208,11 @@ def test_ros1_tf_is_paced_by_the_edge_that_moves(tmp_path):
     path = write_ros1(tmp_path / 'run.bag', entries)
     _, references = read(path, reference_frames=('odom', 'base_link'))
     assert [reference[:2] for reference in references[-2:]] == [(3, 3), (4, 4)]
+
+
+def test_tf_quaternions_need_not_be_of_unit_length(bag):
+    path = bag(
+        ('/tf_static', ROS2.tf(0, 'map', 'odom', 0, 0, (0.0, 0.0, 0.7, 0.7))),
+        ('/tf', ROS2.tf(8, 'odom', 'robot', 3, 0, None)),
+    )
+    assert read(path, reference_frames=('map', 'robot'))[1] == [pytest.approx((8, 0, 3, pi / 2))]
