@@ -1,0 +1,132 @@
+"""What can be fitted on each drive."""
+
+from collections.abc import Iterator
+from math import copysign, inf
+
+from diffdrive_odometry.base import OdometryConfig, Wheel
+from diffdrive_odometry.base.scrub import MOST_SCRUB
+from diffdrive_odometry.calibration.recording import LONGEST_LAG_S
+from diffdrive_odometry.calibration.unknowns import Role, Unknown, robot_size
+
+_FACTOR = (-0.9, 9.0)
+_STRAIGHT = 'drive a few metres straight, and turn both ways'
+_TURNS = 'drive straight as well as turns, both left and right'
+_STEERING = 'drive with the steering at many angles, from full left to full right'
+
+
+def list_unknowns(config: OdometryConfig, fits_scrub: bool) -> list[Unknown]:
+    """Return the unknowns of a robot, those that matter most first."""
+    anywhere = (-inf, inf)
+    return [
+        Unknown('x', Role.REFERENCE, doubt=0.02, bounds=anywhere),
+        Unknown('y', Role.REFERENCE, doubt=0.02, bounds=anywhere),
+        Unknown('yaw', Role.REFERENCE, doubt=0.02, bounds=anywhere),
+        Unknown('lag', Role.REFERENCE, doubt=0.05, bounds=(-LONGEST_LAG_S, LONGEST_LAG_S)),
+        *_rigid_moves(config),
+        *_sizes(config),
+        *_steering(config),
+        *_rollers(config),
+        *(each for wheel in config.kinematics.wheels for each in _corrections(config, wheel)),
+        *(_scrub(config) if fits_scrub else ()),
+    ]
+
+
+def _rigid_moves(config: OdometryConfig) -> Iterator[Unknown]:
+    wheels, size = config.kinematics.wheels, robot_size(config)
+    for axis in 'xy':
+        slopes = {f'wheels.{wheel.name}.{axis}_offset': size for wheel in wheels}
+        yield Unknown(f'the {axis} of all wheels', Role.FRAME, slopes)
+    slopes = {
+        f'wheels.{wheel.name}.{key}_offset': slope
+        for wheel in wheels
+        for key, slope in (('heading', 1.0), ('x', -wheel.y), ('y', wheel.x))
+    }
+    yield Unknown('the heading of all wheels', Role.FRAME, slopes)
+
+
+def _sizes(config: OdometryConfig) -> Iterator[Unknown]:
+    parameters, wheels = config.parameters, config.kinematics.wheels
+
+    def factor(label: str, advice: str, *names: str) -> Unknown:
+        slopes = {name: parameters[name] for name in names if parameters.get(name)}
+        return Unknown(label or names[0], Role.GEOMETRY, slopes, 0.3, _FACTOR, advice)
+
+    yield factor('', _STRAIGHT, 'wheel_radius', *(f'wheels.{w.name}.radius' for w in wheels))
+    drive = parameters['drive']
+    if drive == 'differential':
+        # Where wheels skid, the track stays the tape's, and the multiplier takes the difference.
+        skids = len(wheels) > 2 or parameters['wheel_separation_multiplier'] != 1
+        yield factor('', _TURNS, 'wheel_separation' + '_multiplier' * skids)
+        left, right = (f'{side}_wheel_radius_multiplier' for side in ('left', 'right'))
+        mean = (parameters[left] + parameters[right]) / 2
+        slopes = {left: -mean, right: mean}
+        yield Unknown('the ratio of the radii', Role.GEOMETRY, slopes, 0.1, advice=_TURNS)
+    elif drive == 'omni':
+        yield factor('', _TURNS, 'robot_radius')
+    elif drive == 'mecanum':  # the wheels feel only the sum of the two
+        yield factor('wheelbase plus wheel_separation', _TURNS, 'wheelbase', 'wheel_separation')
+    elif drive == 'custom':
+        places = (f'wheels.{wheel.name}.{axis}' for wheel in wheels for axis in 'xy')
+        yield factor("the wheels' spacing", _TURNS, *places)
+    else:
+        yield factor('', _TURNS, 'wheelbase')
+        if len(parameters['wheel_names']) + len(parameters['steering_names']) > 2:
+            yield factor('', _TURNS, 'wheel_separation')
+
+
+def _steering(config: OdometryConfig) -> Iterator[Unknown]:
+    for encoder in config.steering_encoders:
+        name = f'joints.{encoder.joint}.position_offset'
+        yield Unknown(name, Role.GEOMETRY, {name: 1.0}, 0.05, (-1.0, 1.0), _TURNS)
+    castors = {wheel.steering_joint for wheel in config.kinematics.wheels if wheel.trail}
+    # A car's steering is sensed through a linkage; a module's usually on its own axis.
+    role = Role.GEOMETRY if config.parameters['drive'] == 'ackermann' else Role.CORRECTION
+    for encoder in config.steering_encoders:
+        if not encoder.wrap and encoder.joint not in castors:  # a full turn fixes their gains
+            prefix = f'joints.{encoder.joint}.position_'
+            slopes = {prefix + 'scale': encoder.position_scale, prefix + 'offset': encoder.offset}
+            yield Unknown(prefix + 'scale', role, slopes, bounds=(-0.9, 2.0), advice=_STEERING)
+
+
+def _rollers(config: OdometryConfig) -> Iterator[Unknown]:
+    """Slanted rollers slip, so a mecanum base goes less far sideways than forward."""
+    slopes = {
+        f'wheels.{wheel.name}.roller_angle_offset': copysign(0.5, wheel.roller_angle)
+        for wheel in config.kinematics.wheels
+        if wheel.roller_angle
+    }
+    if slopes:
+        yield Unknown('the slant of all rollers', Role.CORRECTION, slopes, doubt=0.1)
+
+
+def _corrections(config: OdometryConfig, wheel: Wheel) -> Iterator[Unknown]:
+    peers = config.kinematics.encoded_wheels
+    drive = config.parameters['drive']
+    if drive == 'differential':
+        peers = tuple(peer for peer in peers if (peer.y > 0) == (wheel.y > 0))
+    if wheel in peers and len(peers) > 1:  # `wheel_radius` stays their mean
+        slopes = {
+            f'wheels.{peer.name}.radius_multiplier': (peer is wheel) - 1 / len(peers)
+            for peer in peers
+        }
+        yield Unknown(f'the radius of {wheel.name}', Role.CORRECTION, slopes, doubt=0.1)
+
+    size = robot_size(config)
+    slope_of = {}
+    if wheel.type == 'swedish':
+        slope_of = {'heading': 1.0, 'x': size, 'y': size}
+        if wheel.roller_angle:
+            slope_of['roller_angle'] = 0.5
+    elif drive in ('swerve', 'custom') and wheel.resists_sliding:
+        # Fixed wheels that left their common axle would lock the robot.
+        slope_of = {'y': size} if wheel.type == 'fixed' else {'x': size, 'y': size}
+    for key, slope in slope_of.items():
+        name = f'wheels.{wheel.name}.{key}_offset'
+        yield Unknown(name, Role.CORRECTION, {name: slope})
+
+
+def _scrub(config: OdometryConfig) -> Iterator[Unknown]:
+    for name in ('scrub.turn', 'scrub.travel'):
+        start, most = config.parameters[name], 0.999 * MOST_SCRUB
+        bounds = (min(-most - start, 0.0), max(most - start, 0.0))
+        yield Unknown(name, Role.CORRECTION, {name: 1.0}, bounds=bounds)

@@ -1,0 +1,170 @@
+"""What the driving says about each unknown: the fit, linearised and kept window by window.
+
+Refitting with other unknowns, or without some windows, is then one small linear solve. That makes
+it cheap to choose the unknowns, to jackknife their uncertainty and to cross-validate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from diffdrive_odometry.calibration.arrays import Floats, Indices
+from diffdrive_odometry.calibration.unknowns import Role, Unknown
+
+WEAK_PRIOR = 1.0  # a standard deviation for every unknown, which only keeps equations solvable
+
+# Encoder noise looks like motion, and enough of it would seem to determine anything. So an
+# unknown has to be known within _LOOSEST from this many observations' worth of the driving.
+_OBSERVATIONS_COUNTED = 32
+_LOOSEST = 0.1
+_MOST_BORROWED_DEVIATION = 0.05
+_SIGNIFICANT = 2.5  # standard deviations
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which unknowns to solve for, and which of those to believe."""
+
+    solved: tuple[int, ...]
+    confounded: tuple[int, ...] = ()
+    """Solved, so as not to distort the others, but inseparable from one that is held."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each window's normal equations: `grams[w] @ values = moments[w]`."""
+
+    unknowns: Sequence[Unknown]
+    grams: Floats
+    moments: Floats
+    observation_counts: Floats
+
+    def of_windows(self, windows: Indices) -> Evidence:
+        """Return the evidence of some windows alone."""
+        return replace(
+            self,
+            grams=self.grams[windows],
+            moments=self.moments[windows],
+            observation_counts=self.observation_counts[windows],
+        )
+
+    def solve(self, solved: Sequence[int]) -> Floats:
+        """Return every unknown's best value, with all but `solved` held at zero."""
+        grams, moments = self._restricted(solved)
+        values = np.zeros(len(self.unknowns))
+        values[list(solved)] = _inverse(grams.sum(axis=0)) @ moments.sum(axis=0)
+        return values
+
+    def choose(self, excluded: Sequence[int] = ()) -> Choice:
+        """Take the unknowns that are determined, and then the corrections that are needed."""
+        solved: list[int] = []
+        for index in self._with_role(Role.GEOMETRY) + self._with_role(Role.REFERENCE):
+            if index in excluded:
+                continue
+            if self._determines([*solved, index]) or (
+                self.unknowns[index].role is Role.REFERENCE
+                and self._significances([*solved, index])[-1] > _SIGNIFICANT
+            ):
+                solved.append(index)
+        borrowed = np.sqrt(np.diag(self._borrowed_covariance(solved, excluded)))
+        confounded = [
+            index
+            for index in self._with_role(Role.GEOMETRY)
+            if borrowed[index] > _MOST_BORROWED_DEVIATION
+        ]
+        held = set(self._with_role(Role.GEOMETRY)) - set(solved)
+        solved = self._add_corrections(solved, sorted(held), excluded)
+        return Choice(tuple(sorted(solved)), tuple(confounded))
+
+    def covariance(self, solved: Sequence[int], excluded: Sequence[int] = ()) -> Floats:
+        """Return the covariance of all unknowns; zero for those that are held."""
+        covariance = self._borrowed_covariance(solved, excluded)
+        covariance[np.ix_(solved, solved)] += self._fit_covariance(solved)
+        return covariance
+
+    def _add_corrections(
+        self, solved: list[int], held: list[int], excluded: Sequence[int]
+    ) -> list[int]:
+        """Add the correction that explains most while one is significant; then weed them."""
+
+        def can_add(index: int) -> bool:
+            # With the held ones free, a correction cannot pass by standing in for one of them.
+            return (
+                index not in (*solved, *excluded)
+                and self._loose_deviations([*solved, *held, index])[-1] < _LOOSEST
+            )
+
+        main = len(solved)
+        for index in self._with_role(Role.FRAME):
+            if can_add(index):
+                solved = [*solved, index]
+        while useful := [
+            index
+            for index in self._with_role(Role.CORRECTION)
+            if can_add(index) and self._significances([*solved, index])[-1] > _SIGNIFICANT
+        ]:
+            solved = [*solved, max(useful, key=lambda index: self._explained([*solved, index]))]
+        while len(solved) > main:
+            significances = self._significances(solved)[main:]
+            if significances.min() > _SIGNIFICANT:
+                break
+            del solved[main + int(significances.argmin())]
+        return solved
+
+    def _with_role(self, *roles: Role) -> list[int]:
+        return [index for index, each in enumerate(self.unknowns) if each.role in roles]
+
+    def _restricted(self, solved: Sequence[int]) -> tuple[Floats, Floats]:
+        indices = np.array(solved, dtype=int)
+        return self.grams[:, indices[:, None], indices], self.moments[:, indices]
+
+    def _determines(self, solved: Sequence[int]) -> bool:
+        return bool(np.all(self._loose_deviations(solved) < _LOOSEST))
+
+    def _loose_deviations(self, solved: Sequence[int]) -> Floats:
+        share = min(1.0, _OBSERVATIONS_COUNTED / self.observation_counts.sum())
+        return np.sqrt(np.diag(_inverse(share * self._restricted(solved)[0].sum(axis=0))))
+
+    def _explained(self, solved: Sequence[int]) -> float:
+        return float(self.solve(solved) @ self.moments.sum(axis=0))
+
+    def _significances(self, solved: Sequence[int]) -> Floats:
+        deviations = np.sqrt(np.diag(self._fit_covariance(solved)))
+        return np.abs(self.solve(solved)[list(solved)]) / deviations
+
+    def _fit_covariance(self, solved: Sequence[int]) -> Floats:
+        """Return the jackknife's covariance, raised to the model's own where that is larger.
+
+        The jackknife needs no noise model, but from a few windows it is too small by chance.
+        """
+        grams, moments = self._restricted(solved)
+        gram, moment = grams.sum(axis=0), moments.sum(axis=0)
+        modelled = _inverse(gram)
+        without_each = np.einsum('wij,wj->wi', _inverse(gram - grams), moment - moments)
+        shifts = without_each - modelled @ moment
+        root = np.linalg.cholesky(modelled)
+        whitened = np.linalg.solve(root, shifts.T)
+        ratios, directions = np.linalg.eigh(whitened @ whitened.T)
+        axes = root @ directions
+        return (axes * np.maximum(ratios, 1.0)) @ axes.T
+
+    def _borrowed_covariance(self, solved: Sequence[int], excluded: Sequence[int]) -> Floats:
+        """Return what the solved unknowns inherit from held ones, whose start may be wrong."""
+        held = [
+            index
+            for index in self._with_role(Role.GEOMETRY, Role.REFERENCE)
+            if index not in solved and index not in excluded
+        ]
+        gram = self.grams.sum(axis=0)
+        shifts = np.zeros((len(self.unknowns), len(held)))
+        shifts[list(solved)] = _inverse(gram[np.ix_(solved, solved)]) @ gram[np.ix_(solved, held)]
+        shifts *= [self.unknowns[index].doubt for index in held]
+        return shifts @ shifts.T
+
+
+def _inverse(grams: Floats) -> Floats:
+    inverse = np.linalg.inv(grams + np.eye(grams.shape[-1]) / WEAK_PRIOR**2)
+    return (inverse + np.swapaxes(inverse, -1, -2)) / 2

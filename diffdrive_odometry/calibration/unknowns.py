@@ -1,0 +1,104 @@
+"""The fit's unknowns, each zero at the starting geometry, and the parameters that they change."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.calibration.arrays import Floats
+from diffdrive_odometry.geometry import Pose
+
+
+class Role(Enum):
+    """When an unknown is fitted."""
+
+    REFERENCE = auto()  # a property of the reference; it is not written to the parameters
+    GEOMETRY = auto()  # wherever the driving determines it
+    FRAME = auto()  # a correction that moves all the wheels together, tried before the others
+    CORRECTION = auto()  # only where the data calls for it
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A share, an angle or a place in robot sizes: one unit is a gross error."""
+
+    name: str
+    role: Role
+    slopes: Mapping[str, float] = field(default_factory=dict)
+    """What one unit adds to each parameter."""
+    doubt: float = 0.03
+    """How far from zero it may be, before any data."""
+    bounds: tuple[float, float] = (-0.6, 0.6)
+    advice: str = ''
+    """What to drive to determine it."""
+
+
+class Fitted(NamedTuple):
+    """A fitted value, and its standard deviation."""
+
+    start: float
+    value: float
+    deviation: float
+
+
+class Mount(NamedTuple):
+    """The reference sensor's pose on the base, and how late its stamps are."""
+
+    x: float = 0.0
+    y: float = 0.0
+    yaw: float = 0.0
+    lag_s: float = 0.0
+
+
+# Every list of unknowns starts with these. Moving all the wheels one way looks exactly like
+# moving the sensor the other, so a fit takes only one of each pair.
+MOUNT_X, MOUNT_Y, MOUNT_YAW, LAG, WHEELS_X, WHEELS_Y, WHEELS_YAW = range(7)
+
+
+def mount_of(values: Floats, known: Pose | None) -> Mount:
+    """Return the reference's share of the unknowns."""
+    x, y, yaw = known or values[:LAG].tolist()
+    return Mount(x, y, yaw, float(values[LAG]))
+
+
+def starting_value(config: OdometryConfig, name: str) -> float:
+    """Return a parameter's value, or the default of one that a wheel or joint leaves unset."""
+    return config.parameters.get(name, 1.0 if name.endswith(('multiplier', 'scale')) else 0.0)
+
+
+def changed_parameters(
+    config: OdometryConfig, unknowns: Sequence[Unknown], values: Floats
+) -> dict[str, Any]:
+    """Return the parameters that these values of the unknowns change."""
+    changed: dict[str, Any] = {}
+    for unknown, value in zip(unknowns, values.tolist()):
+        for name, slope in unknown.slopes.items():
+            if value and slope:
+                changed[name] = changed.get(name, starting_value(config, name)) + slope * value
+    return changed
+
+
+def fitted_parameters(
+    config: OdometryConfig, unknowns: Sequence[Unknown], values: Floats, covariance: Floats
+) -> dict[str, Fitted]:
+    """Return the changed parameters with their uncertainty, the drive's own first."""
+    fitted = {}
+    changed = changed_parameters(config, unknowns, values)
+    for name in sorted(changed, key=lambda name: name.count('.')):
+        slopes = np.array([unknown.slopes.get(name, 0.0) for unknown in unknowns]) * (values != 0)
+        deviation = float(np.sqrt(slopes @ covariance @ slopes))
+        fitted[name] = Fitted(starting_value(config, name), changed[name], deviation)
+    return fitted
+
+
+def reconfigured(config: OdometryConfig, changed: Mapping[str, Any]) -> OdometryConfig:
+    """Return a configuration with some parameters changed."""
+    return OdometryConfig.from_parameters({**config.parameters, **changed})
+
+
+def robot_size(config: OdometryConfig) -> float:
+    """Return the length by which a turn is compared with a distance."""
+    return max(config.scrub.size, config.kinematics.encoded_wheels[0].radius)

@@ -1,0 +1,60 @@
+"""The `umbmark` verb: tape-measured squares in, a differential base's parameters out."""
+
+import argparse
+from pathlib import Path
+
+from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.calibration import summary, umbmark
+from diffdrive_odometry.calibration.writing import check_output, updated_file
+from diffdrive_odometry.errors import LOGGER
+from diffdrive_odometry.files import atomic_output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this verb's arguments."""
+    parser.epilog = (
+        'Drive each square by the odometry, with the parameters in --config: straight ahead, then '
+        'a quarter turn on the spot, four times. Measure where the robot really ends from where '
+        'it started: X ahead and Y to the left, in metres.'
+    )
+    add = parser.add_argument
+    add('--config', required=True, type=Path, metavar='YAML', help='the parameters driven with')
+    add('--output', required=True, type=Path, metavar='YAML', help='the parameter file to write')
+    add('--force', action='store_true', help='let --output replace --config')
+    add('--side', required=True, type=float, metavar='METRES', help='the side of the square')
+    for direction in ('clockwise', 'anticlockwise'):
+        add(
+            f'--{direction}',
+            required=True,
+            action='append',
+            nargs=2,
+            type=float,
+            metavar=('X', 'Y'),
+            help=f'where one {direction} square ended; repeat it for each',
+        )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Correct the track and the ratio of the radii."""
+    config = OdometryConfig.from_file(args.config)
+    check_output(args.output, args.config, args.force)
+    result = umbmark.calibrate(config, args.side, args.clockwise, args.anticlockwise)
+    changes = {name: each.value for name, each in result.geometry.items()}
+    header = 'Written by `umbmark`. Each +- is a standard deviation.'
+    text = updated_file(args.config, changes, summary.comments(result.geometry), header)
+    with atomic_output(args.output) as file:
+        file.write(text)
+    print(summary.fitted_table('Geometry', result.geometry).as_text())
+    print(
+        f'\nThe squares ended {1000 * result.error_before:.1f} mm from their start, on average in '
+        f'the worse direction; this explains all but {1000 * result.error_after:.1f} mm.\n'
+        "Squares cannot show 'wheel_radius': check it on a measured straight line.\n"
+        f'wrote {args.output}',
+        flush=True,
+    )
+    if result.error_after > result.error_before / 2:
+        LOGGER.warning(
+            'the track and the radii explain little of these end points; check that X is ahead '
+            'and Y to the left, and that the directions are not swapped'
+        )
+    return 0
