@@ -14,8 +14,8 @@ _MEMORY_S = 0.25  # long enough to average out ticks and jitter
 _DEVIATIONS = 4.0
 _MIN_REDUNDANCY = 0.02  # below this, the other wheels say next to nothing about a wheel
 _EQUALLY_LIKELY = 0.9
-_STANDING = 0.05  # of the fastest wheel's travel
-_SAMPLES_BEFORE_BLAME = 3
+_STANDING = 0.05  # of the wheels' mean travel
+_STEPS_BEFORE_BLAME = 3  # blame rests on how the wheels ran before
 
 
 class Slip(NamedTuple):
@@ -32,7 +32,6 @@ class _Episode:
 
     slipped: Sequence[float]  # each wheel's excess so far
     covered: list[float]  # the square of it that the covariance already holds
-    sample_count: int = 0
     suspects: list[int] = field(default_factory=list)
     excluded: int | None = None
 
@@ -49,6 +48,7 @@ class SlipMonitor:
         self._recent_travel = [0.0] * len(self._joints)
         self._recent_distance = 0.0
         self._travel_before_slip = self._recent_travel
+        self._step_count = 0
         self._episode: _Episode | None = None
         self.configure(config)
 
@@ -82,6 +82,7 @@ class SlipMonitor:
         if not self._is_redundant:
             return None
 
+        self._step_count += 1
         forward, sideways, turn = step
         kept = exp(-duration_s / _MEMORY_S)
         excess = [
@@ -92,7 +93,8 @@ class SlipMonitor:
         ]
         self._recent_excess = [kept * old + new for old, new in zip(self._recent_excess, excess)]
         self._recent_travel = [kept * old + new for old, new in zip(self._recent_travel, travels)]
-        self._recent_distance = kept * self._recent_distance + max(map(abs, travels))
+        distance = sum(map(abs, travels)) / len(travels)
+        self._recent_distance = kept * self._recent_distance + distance
 
         largest, allowed = max(map(abs, self._recent_excess)), self._allowed_excess()
         if largest <= allowed / 2:
@@ -123,17 +125,16 @@ class SlipMonitor:
     def _allowed_excess(self) -> float:
         noise, distance = self._noise, self._recent_distance
         random = max(noise.roll, noise.slide) * distance * max(self._amplifications)
-        repeating = max(noise.forward_scale, noise.sideways_scale) * distance * distance
+        repeating = noise.forward_scale * distance * distance
         return self._min_distance + _DEVIATIONS * sqrt(random + repeating)
 
     def _mend(
         self, episode: _Episode, gains: Sequence[Row], step: Row, excess: Sequence[float]
     ) -> Slip:
-        episode.sample_count += 1
         is_new = episode.excluded is None
         if is_new:
             episode.suspects = self._suspects()
-            if episode.suspects and episode.sample_count >= _SAMPLES_BEFORE_BLAME:
+            if episode.suspects and self._step_count > _STEPS_BEFORE_BLAME:
                 episode.excluded = self._culprit(episode.suspects)
         culprit = episode.excluded
         if culprit is None:
@@ -144,7 +145,10 @@ class SlipMonitor:
             'wheel left out',
             f'wheel {self._joints[culprit]!r} slips or its encoder is dead; it is left out',
         )
-        earlier = self._recent_excess[culprit] - excess[culprit] if is_new else 0.0
+        earlier = 0.0
+        if is_new:  # bounded, so that a long, mild disagreement is not undone in one leap
+            so_far = min(episode.slipped[culprit], 2 * self._recent_excess[culprit], key=abs)
+            earlier = so_far - excess[culprit]
         step = combine([gains[culprit]], [-excess[culprit]], step)
         return Slip(step, combine([gains[culprit]], [-earlier], step), _widening(episode, gains))
 
@@ -158,15 +162,16 @@ class SlipMonitor:
         return [index for index, each in enumerate(explained) if each and each >= least]
 
     def _culprit(self, suspects: Sequence[int]) -> int | None:
-        """Return the likeliest suspect, if its excess is large enough to leave it out."""
+        """Return a wheel that alone stands still, or the likeliest suspect if it is far off."""
         distance = self._recent_distance
         standing = [
             index
             for index, travel in enumerate(self._recent_travel)
             if abs(travel) < _STANDING * distance
         ]
-        is_one_dead = len(standing) == 1 and standing[0] in suspects
-        culprit = standing[0] if is_one_dead else max(suspects, key=self._departure)
+        if len(standing) == 1 and standing[0] in suspects:
+            return standing[0]
+        culprit = max(suspects, key=self._departure)
         limit = self._min_distance + self._exclusion_ratio * distance
         return culprit if abs(self._recent_excess[culprit]) > limit else None
 

@@ -103,7 +103,7 @@ def run(create_node: Callable[[], Node]) -> int:
         print(f'error: {error}', file=sys.stderr)
         return 1
 
-    executor = _create_executor()
+    executor = create_executor()
     executor.add_node(node)
     while not stop_signals:
         try:
@@ -120,7 +120,7 @@ def run(create_node: Callable[[], Node]) -> int:
     return 0
 
 
-def _create_executor() -> Executor:
+def create_executor() -> Executor:
     """Return the events executor, which halves the CPU time, wherever rclpy has it."""
     if _EXECUTOR_FLAG not in remove_ros_args():
         try:

@@ -1,0 +1,95 @@
+"""No sequence of samples breaks the odometry."""
+
+from math import dist, inf, nan, tau
+
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
+import numpy as np
+from robots import DRIVES, matrix, shipped
+
+from diffdrive_odometry.base import JointSample, Odometry
+from tools.bench.circles import drive_circles
+
+MAX_WHEEL_SPEED = 5.0
+# Three omni wheels at full speed move the base 4/3 as fast as their rims.
+MOST_BODY_SPEED = 1.5 * MAX_WHEEL_SPEED
+
+values = st.one_of(st.floats(-7, 7), st.floats(), st.sampled_from([0.0, nan, inf, tau, 500.0]))
+intervals_ns = st.sampled_from([0, 1, 10**6, 2 * 10**7, 10**9, -(10**7), -(10**10), 10**12])
+
+
+class AnySequence(RuleBasedStateMachine):
+    @initialize(
+        drive=st.sampled_from(DRIVES),
+        feedback=st.sampled_from(['auto', 'position', 'velocity']),
+        wrap=st.sampled_from([0.0, tau]),
+        stamps=st.sampled_from(['set', 'unset', 'mixed']),
+    )
+    def start(self, drive, feedback, wrap, stamps):
+        changes = {'feedback': feedback, 'position_wrap': wrap, 'max_wheel_speed': MAX_WHEEL_SPEED}
+        self.odometry = Odometry(shipped(drive, changes))
+        self.names = list(self.odometry.config.joint_names)
+        self.positions = np.zeros(len(self.names))
+        self.stamp_ns = 10**18
+        self.stamps = stamps
+        self.sent = 0
+        self.estimates = []
+
+    @rule(data=st.data(), interval_ns=intervals_ns)
+    def drive(self, data, interval_ns):
+        count = len(self.names)
+        rates = data.draw(st.lists(st.floats(-80, 80), min_size=count, max_size=count))
+        self.positions += np.multiply(rates, 0.02)
+        self.send(interval_ns, self.names, self.positions.tolist(), rates)
+
+    @rule(data=st.data(), interval_ns=intervals_ns)
+    def send_anything(self, data, interval_ns):
+        some_names = st.lists(st.sampled_from([*self.names, 'elbow', '']), max_size=9)
+        names = data.draw(st.one_of(st.just(self.names), some_names))
+        fitting = st.lists(values, min_size=len(names), max_size=len(names))
+        positions, velocities = (data.draw(fitting | st.lists(values, max_size=3)) for _ in 'pv')
+        self.send(interval_ns, names, positions, velocities)
+
+    def send(self, interval_ns, *joints):
+        self.sent += 1
+        self.stamp_ns += interval_ns
+        is_set = self.stamps == 'set' or (self.stamps == 'mixed' and self.sent % 5 < 2)
+        before = self.odometry.pose
+        estimate = self.odometry.update(
+            JointSample(self.stamp_ns * is_set, *joints, self.stamp_ns)
+        )
+        if estimate is None:
+            assert self.odometry.pose == before
+            return
+        assert np.isfinite(np.concatenate(estimate[1:])).all()
+        for covariance in (estimate.pose_covariance, estimate.twist_covariance):
+            np.linalg.cholesky(matrix(covariance))
+        if self.stamps != 'mixed':  # with two clocks there is no telling how much time passed
+            assert dist(before[:2], estimate.pose[:2]) <= self.most_distance(estimate.stamp_ns)
+        self.estimates.append(estimate)
+
+    def most_distance(self, stamp_ns):
+        if not self.estimates:
+            return 0.0
+        elapsed_s = (stamp_ns - self.estimates[-1].stamp_ns) * 1e-9
+        if not elapsed_s:  # a repeated stamp may carry one period's travel
+            elapsed_s = self.odometry._sampler.timeline.period_s or 0.1
+        if self.odometry.health().handled:  # the end of a glitch or slip gives back up to 1 s
+            elapsed_s = max(elapsed_s, 1.0)
+        swivel = sum(wheel.trail for wheel in self.odometry.config.kinematics.wheels) * tau
+        return MOST_BODY_SPEED * max(elapsed_s, 0.0) + swivel
+
+    @invariant()
+    def every_sample_is_accounted_for(self):
+        assert self.sent == len(self.estimates) + sum(self.odometry.dropped.values())
+
+
+TestAnySequence = AnySequence.TestCase
+TestAnySequence.settings = settings(max_examples=150, stateful_step_count=30)
+
+
+def test_circles_in_2040_close_with_a_sound_covariance():
+    closing_error_m, is_positive_definite = drive_circles(30_000)
+    assert closing_error_m < 1e-8
+    assert is_positive_definite

@@ -1,0 +1,49 @@
+"""Nodes as real processes, kept away from real robots, for the demo and the benchmarks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+import os
+from pathlib import Path
+import signal
+import subprocess
+import sys
+
+ROOT = Path(__file__).resolve().parent.parent
+HAS_ROS = not os.environ.get('DEV_WITHOUT_ROS')
+
+
+def isolate() -> None:
+    """Keep this process and its children on this machine, in a domain of their own."""
+    os.environ['ROS_DOMAIN_ID'] = str(215 + os.getpid() % 15)
+    os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
+    if os.environ.get('ROS_DISTRO') == 'humble':
+        os.environ['ROS_LOCALHOST_ONLY'] = '1'
+    for name in ('ROS_STATIC_PEERS', 'ROS_DISCOVERY_SERVER'):
+        os.environ.pop(name, None)
+
+
+@contextmanager
+def running(module: str, *arguments: object) -> Iterator[subprocess.Popen[bytes]]:
+    """Run a module until the block ends."""
+    process = subprocess.Popen([sys.executable, '-m', module, *map(str, arguments)])
+    try:
+        yield process
+    finally:
+        process.send_signal(signal.SIGINT)
+        try:
+            process.wait(10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def cpu_s(process_id: int) -> float:
+    """Return the CPU time of all of a process's threads, DDS's included."""
+    threads = Path(f'/proc/{process_id}/task').glob('*/schedstat')
+    return sum(int(each.read_text().split()[0]) for each in threads) * 1e-9
+
+
+def memory_mb(process_id: int) -> float:
+    """Return a process's resident memory."""
+    pages = int(Path(f'/proc/{process_id}/statm').read_text().split()[1])
+    return pages * os.sysconf('SC_PAGE_SIZE') / 1e6
