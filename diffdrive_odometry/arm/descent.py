@@ -11,9 +11,9 @@ from typing import NamedTuple
 from diffdrive_odometry.arm.linkage import Linkage, Positions
 
 EXACT = 1e-10  # of the arm's size
-YAW_WEIGHT = 0.15  # arm sizes of position error that count as much as a radian
+YAW_WEIGHT = 0.3  # arm sizes of position error that count as much as a radian
 
-_FIRST_DAMPING = 0.05
+_FIRST_DAMPING = 0.15
 _LEAST_DAMPING = 1e-13  # keeps the normal equations solvable at a singularity
 _MOST_DAMPING = 1e3
 

@@ -2,13 +2,10 @@
 
 from math import dist, remainder, tau
 
-from diffdrive_odometry.arm.descent import EXACT, Attempt
+from diffdrive_odometry.arm.descent import Attempt
 from diffdrive_odometry.arm.linkage import Linkage, Positions
 from diffdrive_odometry.arm.reach import shortfall
 from diffdrive_odometry.arm.result import Failure, IkResult, describe_miss, failed
-
-_YAW_SAMPLES = 64
-_BISECTIONS = 30
 
 
 def off_plane(z: float, tilt: float, tolerance: float) -> IkResult:
@@ -32,37 +29,6 @@ def out_of_reach(linkage: Linkage, point: complex, tolerance: float) -> IkResult
         return failed(Failure.TOO_FAR, detail, too_far, limiting_joints=sliders)
     detail = f"the target is {too_near:.6g} m inside the arm's inner radius{stroke}"
     return failed(Failure.TOO_NEAR, detail, too_near, limiting_joints=sliders)
-
-
-def allows_yaw(linkage: Linkage, point: complex, yaw: float, tolerance: float) -> bool:
-    """Tell whether the links could hold a yaw at a point that they reach, but for the limits."""
-    if not linkage.hinges:
-        return abs(remainder(yaw - linkage.yaw_offset, tau)) <= EXACT
-    return max(shortfall(linkage, point, yaw)) <= tolerance
-
-
-def turn_to_allowed_yaw(
-    linkage: Linkage, point: complex, yaw: float, known_yaw: float, tolerance: float
-) -> float:
-    """Return the least turn from `yaw` to one that the links allow, as they do `known_yaw`."""
-    # The allowed yaws can be too few for sampling to find, hence the known one.
-    allowed = remainder(known_yaw - yaw, tau)
-    for turn in (tau * (index / _YAW_SAMPLES - 0.5) for index in range(_YAW_SAMPLES)):
-        if abs(turn) < abs(allowed) + tau / _YAW_SAMPLES:
-            if allows_yaw(linkage, point, yaw + turn, tolerance):
-                allowed = min(allowed, _bisect(linkage, point, yaw, turn, tolerance), key=abs)
-    return _bisect(linkage, point, yaw, allowed, tolerance)
-
-
-def _bisect(linkage: Linkage, point: complex, yaw: float, turn: float, tolerance: float) -> float:
-    refused = 0.0
-    for _ in range(_BISECTIONS):
-        middle = (refused + turn) / 2
-        if allows_yaw(linkage, point, yaw + middle, tolerance):
-            turn = middle
-        else:
-            refused = middle
-    return turn
 
 
 def impossible_yaw(yaw: float, turn: float) -> IkResult:

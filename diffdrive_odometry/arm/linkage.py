@@ -18,6 +18,9 @@ _LIMIT_SLACK = 1e-10  # rounding must not lose a solution that lies on a limit
 
 Positions = Sequence[float]
 
+Link = tuple[bool, float, float, float, float]
+"""(turns, angle_offset, length, lower, upper), as a plain tuple since that unpacks fastest."""
+
 
 class Slider(NamedTuple):
     """A prismatic joint, with its unit axis in its segment's frame."""
@@ -49,8 +52,7 @@ class Linkage:
     def __init__(self, joints: Sequence[Joint]) -> None:
         """Take joints that are already checked."""
         self.joints = joints
-        # Plain tuples unpack fastest: (turns, angle_offset, length, lower, upper).
-        self.links = [
+        self.links: list[Link] = [
             (joint.type == REVOLUTE, joint.angle_offset, joint.length, *_forward_limits(joint))
             for joint in joints
         ]

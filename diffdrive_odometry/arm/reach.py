@@ -4,7 +4,12 @@ The segments and the line back from the target form a closed polygon, which exis
 no side must be longer than all the others together.
 """
 
+from math import pi, remainder, tau
+
 from diffdrive_odometry.arm.linkage import Linkage, Segment
+
+_MOST_YAW_STEPS = 500
+_LEAST_YAW_STEP = 1e-7
 
 
 def shortfall(linkage: Linkage, point: complex, yaw: float | None = None) -> tuple[float, float]:
@@ -21,6 +26,25 @@ def shortfall(linkage: Linkage, point: complex, yaw: float | None = None) -> tup
     outer = sum(longest for _, longest in ranges)
     inner = max((shortest - (outer - longest) for shortest, longest in ranges), default=0.0)
     return nearest - outer, inner - farthest
+
+
+def turn_to_allowed_yaw(linkage: Linkage, point: complex, yaw: float, tolerance: float) -> float:
+    """Return the least turn from `yaw` to one that the links allow at a point within reach."""
+    if not linkage.hinges:
+        return remainder(linkage.yaw_offset - yaw, tau)
+    (span, sliders), *_, last = linkage.segments
+    # A radian changes the shortfall by no more than this, so no step can pass an allowed yaw.
+    lever = min(length_range(last)[1], length_range(Segment(span - point, sliders))[1]) + 1e-12
+    turns = []
+    for direction in (1, -1):
+        turn = 0.0
+        for _ in range(_MOST_YAW_STEPS):
+            step = (max(shortfall(linkage, point, yaw + direction * turn)) - tolerance) / lever
+            if step < _LEAST_YAW_STEP or turn > pi:
+                break
+            turn += step
+        turns.append(direction * turn)
+    return min(turns, key=abs)
 
 
 def length_range(segment: Segment) -> tuple[float, float]:

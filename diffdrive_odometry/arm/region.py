@@ -1,7 +1,7 @@
 """The points that the tip can reach.
 
 Starting at the tip, each joint in turn sweeps the region of the joints beyond it. A swept region
-is the region itself together with all that its boundary passes over.
+is the region itself together with all that its leading edges pass over.
 """
 
 from collections.abc import Iterator
@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from shapely import affinity
 from shapely.geometry import LinearRing, Point, Polygon
+from shapely.geometry.polygon import orient
 from shapely.ops import unary_union
 from shapely.validation import make_valid
 
-from diffdrive_odometry.arm.linkage import Linkage
+from diffdrive_odometry.arm.linkage import Link, Linkage
 from diffdrive_odometry.errors import InputError
 
 DEFAULT_TOLERANCE = 2e-4  # of the arm's size
@@ -85,19 +86,32 @@ def reachable_region(linkage: Linkage, tolerance: float | None) -> Region:
     # Each joint may add an equal share of the error: by chords, by growing and by simplifying.
     step = min(tolerance, linkage.size / 10) / (len(links) + 1) / 2
     region = Point(0, 0).buffer(step, 2)
-    for turns, angle_offset, length, lower, upper in reversed(links):
+    for turns, angle_offset, length, lower, upper in reversed(_merge_coaxial(links)):
         region = affinity.translate(region, length)
-        swept = _turn(region, lower, upper, step / 3) if turns else _slide(region, lower, upper)
+        swept = _turn(region, lower, upper, step / 4) if turns else _slide(region, lower, upper)
         # Growing a little closes the cracks between the pieces, and keeps thin parts from parting.
         region = _largest(swept.buffer(step, 2).simplify(step / 2))
         region = affinity.rotate(region, angle_offset, (0, 0), use_radians=True)
     return Region(region, tolerance, *_radii(region), is_annulus=False)
 
 
+def _merge_coaxial(links: list[Link]) -> list[Link]:
+    """Join revolute joints that share an axis, since sweeping an arc along itself is slow."""
+    merged = links[:1]
+    for turns, angle_offset, length, lower, upper in links[1:]:
+        turned, last_offset, last_length, last_lower, last_upper = merged[-1]
+        if turns and turned and not last_length:
+            merged.pop()
+            angle_offset += last_offset
+            lower, upper = lower + last_lower, upper + last_upper
+        merged.append((turns, angle_offset, length, lower, upper))
+    return merged
+
+
 def _slide(region: Polygon, lower: float, upper: float) -> Polygon:
-    pieces = [affinity.translate(region, lower), affinity.translate(region, upper)]
-    for ring in _rings(region):
-        for run in _monotonic_runs(ring, ring.imag):
+    pieces = [affinity.translate(region, lower)]
+    for ring in _rings(region) if lower < upper else ():
+        for run in _rising_runs(ring, ring.imag):
             pieces += _polygons(np.concatenate([run + lower, run[::-1] + upper]))
     return unary_union(pieces)
 
@@ -105,25 +119,25 @@ def _slide(region: Polygon, lower: float, upper: float) -> Polygon:
 def _turn(region: Polygon, lower: float, upper: float, sag: float) -> Polygon:
     if upper - lower >= tau:
         return _annulus(*_radii(region), sag)
-    pieces = [affinity.rotate(region, end, (0, 0), use_radians=True) for end in (lower, upper)]
-    for ring in map(_with_nearest_points, _rings(region)):
-        # A run that meets each circle once sweeps a simple polygon.
-        for run in _monotonic_runs(ring, abs(ring)):
+    pieces = [affinity.rotate(region, lower, (0, 0), use_radians=True)]
+    for ring in map(_with_nearest_points, _rings(region)) if lower < upper else ():
+        # A run that meets each circle once sweeps a simple polygon, if no chord cuts into it.
+        for run in _rising_runs(ring, -abs(ring)):
+            outermost, innermost = run[0] * (1 + 2 * sag / abs(run[0])), run[-1]
             sides = (
                 run * np.exp(1j * lower),
-                _arc(run[-1], lower, upper, sag),
+                _arc(innermost, lower, upper, sag)[1:-1],
                 run[::-1] * np.exp(1j * upper),
-                _arc(run[0], upper, lower, sag),
+                _arc(outermost, upper, lower, sag),
             )
             pieces += _polygons(np.concatenate(sides))
     return unary_union(pieces)
 
 
-def _monotonic_runs(ring: Path, heights: NDArray[np.float64]) -> Iterator[Path]:
-    """Cut a ring wherever its height turns from rising to falling, or back."""
-    rises = np.diff(heights) > 0
-    cuts = [0, *(np.flatnonzero(rises[1:] != rises[:-1]) + 1), len(rises)]
-    for start, end in zip(cuts[:-1], cuts[1:]):
+def _rising_runs(ring: Path, heights: NDArray[np.float64]) -> Iterator[Path]:
+    """Yield the stretches of a ring along which its height rises."""
+    rises = np.concatenate([[False], np.diff(heights) > 0, [False]])
+    for start, end in np.flatnonzero(np.diff(rises)).reshape(-1, 2):
         yield ring[start : end + 1]
 
 
@@ -151,7 +165,7 @@ def _radii(region: Polygon) -> tuple[float, float]:
 
 
 def _polygons(path: Path) -> list[Polygon]:
-    """Return what a closed path encloses, even if chords make it cross itself."""
+    """Return what a closed path encloses, even if rounding makes it touch itself."""
     return list(_parts(make_valid(Polygon(_rows(path)))))
 
 
@@ -168,6 +182,8 @@ def _largest(geometry: Polygon) -> Polygon:
 
 
 def _rings(region: Polygon) -> list[Path]:
+    """Return the boundaries, each with the region on its left."""
+    region = orient(region)
     return [_path(ring) for ring in (region.exterior, *region.interiors)]
 
 

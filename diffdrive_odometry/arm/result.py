@@ -40,7 +40,9 @@ def residual_note(result: IkResult) -> str:
     """Say by how much a solution misses, if it is not exact."""
     if max(result.residual, result.yaw_residual) < _WORTH_REPORTING:
         return ''
-    return f'within tolerance: the residual is {describe_miss(result.residual, result.yaw_residual)}'
+    return (
+        f'within tolerance: the residual is {describe_miss(result.residual, result.yaw_residual)}'
+    )
 
 
 def describe_miss(residual: float, yaw_residual: float) -> str:

@@ -1,9 +1,8 @@
 """Inverse kinematics for one request: the closed form, or else a search outwards from the seed."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
-from math import dist, inf, pi, remainder, tau
+from math import dist, pi, remainder, tau
 from random import Random
 from time import monotonic
 
@@ -11,12 +10,14 @@ from diffdrive_odometry.arm import closed_form, diagnosis
 from diffdrive_odometry.arm.chain import REVOLUTE, Joint
 from diffdrive_odometry.arm.descent import EXACT, THOROUGH, Attempt, descend
 from diffdrive_odometry.arm.linkage import Linkage, Positions
+from diffdrive_odometry.arm.reach import turn_to_allowed_yaw
 from diffdrive_odometry.arm.result import Failure, IkResult, failed
 
 MAX_RESTARTS = 200
 
 # How far the first restarts go from the seed towards a scattered posture. The rest go all the way.
 _NUDGES = (0.05, 0.3)
+_OVERSHOOT = 0.1  # starts some joints on a limit, where the hardest targets have them
 _POLISHED_ATTEMPTS = 4
 _PULLS = (0.5, 0.5, 0.25, 0.25)  # shares of the way to the seed
 
@@ -78,11 +79,11 @@ class Solver:
         refusal = diagnosis.out_of_reach(linkage, point, self._tolerances[0])
         if refusal is not None:
             return refusal
+        if yaw is not None:
+            turn = turn_to_allowed_yaw(linkage, point, yaw, self._tolerances[0])
+            if abs(turn) > band + self._tolerances[1]:
+                return diagnosis.impossible_yaw(yaw, turn)
         try:
-            if yaw is not None:
-                turn = self._turn_to_allowed_yaw(yaw)
-                if abs(turn) > band + self._tolerances[1]:
-                    return diagnosis.impossible_yaw(yaw, turn)
             return self._search_band(yaw, band) if band else self._search(yaw)
         except TimeoutError:
             return failed(Failure.TIMED_OUT, 'the search had found no solution; allow it longer')
@@ -95,6 +96,7 @@ class Solver:
             if attempts[0].error < EXACT:
                 return self._accept([self._pull_to_seed(attempts[0], yaw)])
             starts = [attempt.positions for attempt in attempts[:_POLISHED_ATTEMPTS]]
+            starts.append(linkage.clamp(self._seed))
         else:
             starts = [linkage.clamp(linkage.centred(posture)) for posture in closed[0]]
 
@@ -154,21 +156,6 @@ class Solver:
         ]
         return min(results, key=lambda result: dist(result.solutions[0], self._seed))
 
-    def _turn_to_allowed_yaw(self, yaw: float) -> float:
-        """Return the least turn to a yaw that the links allow at the point, but for the limits."""
-        linkage, point, metres = self._linkage, self._point, self._tolerances[0]
-        if diagnosis.allows_yaw(linkage, point, yaw, metres):
-            return 0.0
-        free = Linkage(
-            [
-                replace(joint, lower=-inf, upper=inf) if joint.type == REVOLUTE else joint
-                for joint in linkage.joints
-            ]
-        )
-        reaching = Solver(free, point, self._seed, self._tolerances, self._deadline)._restart(None)
-        known_yaw = self._yaw_of(reaching[0].positions)
-        return diagnosis.turn_to_allowed_yaw(linkage, point, yaw, known_yaw, metres)
-
     def _yaw_of(self, positions: Positions) -> float:
         return self._linkage.yaw_offset + sum(positions[index] for index in self._linkage.hinges)
 
@@ -190,7 +177,8 @@ def _scatter(linkage: Linkage, seed: Positions) -> Iterator[list[float]]:
         if upper - lower > 2 * half_width:
             lower = min(max(near - half_width, lower), upper - 2 * half_width)
             upper = lower + 2 * half_width
-        ranges.append((lower, upper))
+        margin = _OVERSHOOT * (upper - lower)
+        ranges.append((lower - margin, upper + margin))
     for index in range(MAX_RESTARTS):
         share = _NUDGES[index] if index < len(_NUDGES) else 1.0
         yield linkage.clamp(

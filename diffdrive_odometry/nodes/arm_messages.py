@@ -11,7 +11,7 @@ from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.nodes.messages import set_yaw
 
-_MARKER_TOLERANCE = 2e-3  # of the arm's size: finer would not show
+_MARKER_TOLERANCE = 5e-4  # of the arm's size, for each joint: long arms must start quickly too
 _MARKER_WIDTH = 0.008  # of the outer radius
 
 
@@ -76,10 +76,11 @@ def static_transforms(config: ArmConfig) -> list[TransformStamped]:
 
 def region_marker(config: ArmConfig) -> Marker:
     """Return the boundary of the reachable region, as lines that move with the arm's base."""
+    arm = config.arm
     marker = Marker(ns='reachable_region', type=Marker.LINE_LIST, frame_locked=True)
     marker.header.frame_id = config.base_frame_id
     try:
-        region = config.arm.reachable_region(_MARKER_TOLERANCE * config.arm.size)
+        region = arm.reachable_region(_MARKER_TOLERANCE * arm.size * len(arm.joints))
     except InputError as error:
         LOGGER.warning('not showing the reachable region: %s', error)
         marker.action = Marker.DELETE
