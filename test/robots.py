@@ -7,18 +7,9 @@ import numpy as np
 
 from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
 from diffdrive_odometry.parameter_file import read_parameters
+from tools.processes import DRIVES as DRIVES
 
 CONFIG_FOLDER = Path(__file__).resolve().parent.parent / 'config'
-DRIVES = (
-    'differential',
-    'skid_steer',
-    'ackermann',
-    'tricycle',
-    'omni',
-    'mecanum',
-    'swerve',
-    'custom',
-)
 
 DIFFERENTIAL = {
     'drive': 'differential',

@@ -10,6 +10,16 @@ import sys
 
 ROOT = Path(__file__).resolve().parent.parent
 HAS_ROS = not os.environ.get('DEV_WITHOUT_ROS')
+DRIVES = (  # each has its file in config/
+    'differential',
+    'skid_steer',
+    'ackermann',
+    'tricycle',
+    'omni',
+    'mecanum',
+    'swerve',
+    'custom',
+)
 
 
 def isolate() -> None:

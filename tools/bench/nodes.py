@@ -16,9 +16,8 @@ from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.simulation import SimulatedBase
 from diffdrive_odometry.geometry import Twist
 from tools.bench.probe import Probe, in_namespace, probing, serialize
-from tools.processes import ROOT, cpu_s, memory_mb, running
+from tools.processes import DRIVES, ROOT, cpu_s, memory_mb, running
 
-DRIVES = ('differential', 'skid_steer', 'ackermann', 'tricycle', 'omni', 'mecanum', 'swerve')
 ODOMETRY = 'diffdrive_odometry.nodes.odometry'
 YARDSTICKS = 'tools.bench.yardsticks'
 PERIOD_S = 0.001
@@ -99,7 +98,7 @@ def main() -> bool:
     commands = {
         'tutorial': (YARDSTICKS, 'tutorial'),
         'relay': (YARDSTICKS, 'relay'),
-        **dict.fromkeys((*DRIVES, 'custom'), (ODOMETRY,)),
+        **dict.fromkeys(DRIVES, (ODOMETRY,)),
         'publish_rate_50': (ODOMETRY, '--ros-args', '-p', 'publish_rate:=50.0', '--'),
         'single_threaded': (ODOMETRY, '--single-threaded'),
     }

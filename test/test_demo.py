@@ -1,0 +1,25 @@
+import re
+import subprocess
+import sys
+
+import pytest
+from robots import CONFIG_FOLDER, DRIVES, shipped
+
+from tools.demo.miscalibration import before_and_after
+
+
+def test_the_demo_runs_and_draws(tmp_path):
+    command = [sys.executable, '-m', 'tools.demo', '--output', tmp_path / 'demo.png']
+    done = subprocess.run(command, cwd=CONFIG_FOLDER.parent, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, '')
+    error_mm, distance_m = re.search(r'error (\S+) mm over (\S+) m', done.stdout).groups()
+    assert float(distance_m) > 8
+    assert 0 < float(error_mm) < 250
+    assert 'gives joints' in done.stdout
+    assert (tmp_path / 'demo.png').read_bytes().startswith(b'\x89PNG')
+
+
+@pytest.mark.parametrize('drive', DRIVES)
+def test_calibration_mends_the_demos_robot(drive):
+    before, after = before_and_after(shipped(drive))
+    assert after.largest_error_mm < before.largest_error_mm / 3

@@ -1,0 +1,1 @@
+"""`./dev demo`: a simulated robot, its odometry and its arm, in one picture."""

@@ -1,0 +1,53 @@
+"""The figure of eight, and the record of driving it."""
+
+from dataclasses import dataclass, field
+from math import cos, dist, tau
+
+from diffdrive_odometry.base import Odometry, OdometryConfig
+from diffdrive_odometry.base.simulation import SimulatedBase
+from diffdrive_odometry.geometry import Pose, Twist
+
+DURATION_S = 8.0
+PERIOD_S = 0.02
+
+_SWING = 2.4048  # rad; a heading that swings by the first zero of J0 closes the figure
+_SPEED = 1.25  # m/s
+_CRAB = 0.5  # m/s, for the drives that can move sideways
+
+
+def figure_of_eight(time_s: float) -> Twist:
+    """Return the command at a time."""
+    frequency = tau / DURATION_S
+    return Twist(_SPEED, _CRAB, _SWING * frequency * cos(frequency * time_s))
+
+
+@dataclass
+class Run:
+    """The truth and the odometry at the same moments."""
+
+    truth: list[Pose] = field(default_factory=list)
+    poses: list[Pose] = field(default_factory=list)
+    covariances: list[tuple[float, ...]] = field(default_factory=list)
+
+    def add(self, truth: Pose, pose: Pose, covariance: tuple[float, ...]) -> None:
+        self.truth.append(truth)
+        self.poses.append(pose)
+        self.covariances.append(covariance)
+
+    @property
+    def distance_m(self) -> float:
+        return sum(dist(a[:2], b[:2]) for a, b in zip(self.truth, self.truth[1:]))
+
+    @property
+    def largest_error_mm(self) -> float:
+        return 1000 * max(dist(a[:2], b[:2]) for a, b in zip(self.truth, self.poses))
+
+
+def drive_without_ros(robot: OdometryConfig, believed: OdometryConfig) -> Run:
+    """Drive one robot, with odometry that believes it to be another."""
+    base, odometry, run = SimulatedBase(robot), Odometry(believed), Run()
+    odometry.update(base.sample())
+    for index in range(round(DURATION_S / PERIOD_S)):
+        if estimate := odometry.update(base.drive(figure_of_eight(index * PERIOD_S), PERIOD_S)):
+            run.add(base.pose, estimate.pose, estimate.pose_covariance)
+    return run
