@@ -8,19 +8,16 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 from moveit_msgs.msg import MoveItErrorCodes
-from rclpy.task import Future
 from rclpy.time import Time
-from rclpy.timer import Timer
 
 from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.nodes.arm_messages import to_transform
 from diffdrive_odometry.nodes.arm_requests import RequestError
+from diffdrive_odometry.nodes.arm_service import NotYetError
 from diffdrive_odometry.nodes.messages import NANOSECONDS, to_nanoseconds
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
 
-MAX_WAITING_REQUESTS = 100
-
-_RETRY_PERIOD_S = 0.01
+_IDLE_CHECK_PERIOD_S = 0.25
 _HISTORY_S = 10.0  # what a tf2 buffer keeps
 
 
@@ -32,43 +29,38 @@ class Lookup(NamedTuple):
 
 
 class FrameListener:
-    """A tf2 listener that starts on demand. Waiting for it never blocks the executor."""
+    """A tf2 listener that starts on demand, and never blocks."""
 
     def __init__(self, node: ConfiguredNode, listen_duration_s: float) -> None:
         """Listen for `listen_duration_s` after each lookup; from now on, if that is infinite."""
         self._node = node
-        self._listen_duration_s = listen_duration_s
+        self._listen_duration_s = max(listen_duration_s, _IDLE_CHECK_PERIOD_S)
         self._tf2: Any = None
         self._listener: Any = None
         self._started_at = self._needed_at = 0.0
-        self._sleepers: list[Future] = []
-        self._waiting = 0
-        self._retry_timer: Timer = node.create_timer(
-            _RETRY_PERIOD_S, self._wake_sleepers, clock=node.steady_clock
+        self._idle_timer = node.create_timer(
+            _IDLE_CHECK_PERIOD_S, self._stop_if_idle, clock=node.steady_clock
         )
-        self._idle_timer: Timer = node.create_timer(
-            0.25, self._stop_if_idle, clock=node.steady_clock
-        )
-        self._retry_timer.cancel()
         self._idle_timer.cancel()
         if listen_duration_s == inf:
             self._start()
 
-    async def look_up(self, target: str, source: str, stamp_ns: int, timeout_s: float) -> Lookup:
-        """Return `target_from_source` at a time, or the latest for 0; or raise RequestError."""
+    def look_up(self, target: str, source: str, stamp_ns: int, may_wait: bool) -> Lookup:
+        """Return `target_from_source` at a time, or the latest for 0.
+
+        Where there is none, raise NotYetError if the caller may wait, and RequestError if not.
+        """
         if self._listener is None and not self._start():
             raise _failure(source, target, 'tf2_ros is not installed; install tf2_ros_py')
         if stamp_ns < 0:
             raise _failure(source, target, 'the stamp is negative; give 0 for the latest')
-        deadline = monotonic() + timeout_s
-        while True:
-            self._needed_at = monotonic()
-            try:
-                return self._look_up_now(target, source, stamp_ns)
-            except self._tf2.TransformException as error:
-                if self._needed_at >= deadline or self._waiting >= MAX_WAITING_REQUESTS:
-                    raise _failure(source, target, ' '.join(str(error).split())) from None
-            await self._sleep()
+        self._needed_at = monotonic()
+        try:
+            return self._look_up_now(target, source, stamp_ns)
+        except self._tf2.TransformException as error:
+            if may_wait:
+                raise NotYetError from None
+            raise _failure(source, target, ' '.join(str(error).split())) from None
 
     def forget(self) -> None:
         """Drop the history, which would hide newer transforms once time has jumped back."""
@@ -94,22 +86,6 @@ class FrameListener:
             raise _failure(source, target, 'the transform is not finite; mend its publisher')
         return Lookup(transform, note)
 
-    async def _sleep(self) -> None:
-        if not self._sleepers:
-            self._retry_timer.reset()
-        self._sleepers.append(Future(executor=self._node.executor))
-        self._waiting += 1
-        try:
-            await self._sleepers[-1]
-        finally:
-            self._waiting -= 1
-
-    def _wake_sleepers(self) -> None:
-        self._retry_timer.cancel()
-        sleepers, self._sleepers = self._sleepers, []
-        for sleeper in sleepers:
-            sleeper.set_result(None)
-
     def _start(self) -> bool:
         try:
             import tf2_ros  # late, since it is slow to import and most requests do without it
@@ -123,7 +99,7 @@ class FrameListener:
         return True
 
     def _stop_if_idle(self) -> None:
-        if not self._waiting and monotonic() - self._needed_at > self._listen_duration_s:
+        if self._listener is not None and monotonic() - self._needed_at > self._listen_duration_s:
             self._idle_timer.cancel()
             self._listener.unregister()
             self._listener = None

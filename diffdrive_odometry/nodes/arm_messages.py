@@ -2,7 +2,7 @@
 
 from math import cos, sin
 
-from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped, Vector3
+from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
 from visualization_msgs.msg import Marker
 
 from diffdrive_odometry.arm import ArmConfig, Joint
@@ -26,11 +26,6 @@ def set_transform(position: Point | Vector3, rotation: Quaternion, transform: Tr
     """Write into the two halves of a pose or a transform."""
     position.x, position.y, position.z = transform.translation
     rotation.x, rotation.y, rotation.z, rotation.w = transform.rotation
-
-
-def set_pose(pose: Pose, transform: Transform) -> None:
-    """Write into a pose."""
-    set_transform(pose.position, pose.orientation, transform)
 
 
 class JointTransform:
