@@ -1,0 +1,79 @@
+"""The `arm` verb."""
+
+import subprocess
+import sys
+
+import pytest
+
+from diffdrive_odometry.cli.main import main
+
+
+@pytest.fixture
+def arm(config_folder, capsys):
+    """Run an action, and return its status, its output as rows of words, and its errors."""
+
+    def run(action, *arguments, config='two_link'):
+        path = config_folder / f'arm_{config}.yaml'
+        status = main(['arm', action, '--config', str(path), *map(str, arguments)])
+        output, errors = capsys.readouterr()
+        return status, [line.split() for line in output.splitlines()], errors
+
+    return run
+
+
+def test_fk_prints_every_frame(arm):
+    status, rows, _ = arm('fk', 0, '-1.5707963e0')
+    assert status == 0
+    assert [row[0] for row in rows] == ['frame', 'link_1', 'link_2', 'arm_tip']
+    assert rows[-1][1:] == ['0.500000', '-0.400000', '-1.570796']
+
+
+def test_ik_prints_the_solutions_nearest_the_seed_first(arm):
+    assert arm('ik', 0.5, 0.4, '--seed', 1, -1)[1] == [
+        ['solution', 'joint_1', 'joint_2'],
+        ['1', '1.349482', '-1.570796'],
+        ['2', '0.000000', '1.570796'],
+    ]
+    assert arm('ik', 0.9004, 0)[1][-1][-2:] == ['0.0004', 'm']
+
+
+def test_reach_and_equations(arm):
+    assert ['area:', '2.51327', 'm^2'] in arm('reach')[1]
+    assert ['holes:', '1'] in arm('reach', config='three_link')[1]
+    assert ['cos_yaw', '=', 'c1*c2', '-', 's1*s2'] in arm('equations')[1]
+    assert ['#', 'd2', '=', 'joint_2'] in arm('equations', '--rational', config='prismatic')[1]
+
+
+@pytest.mark.parametrize(
+    ('arguments', 'message'),
+    [
+        (['ik', 2, 0], 'too far: the target is 1.1 m'),
+        (['ik', 'nan', 0], 'finite'),
+        (['fk', 0], 'one for each of joint_1, joint_2'),
+        (['reach', '--tolerance', -1], 'give at least'),
+        (['reach', '--plot', 'arm.yaml'], 'name a .png'),
+    ],
+)
+def test_a_failure_is_one_line_and_status_1(arm, arguments, message):
+    status, rows, errors = arm(*arguments)
+    assert (status, rows, errors.count('\n')) == (1, [], 1)
+    assert message in errors
+
+
+def test_plots_show_the_solutions_and_the_region(arm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    arm('ik', 0.5, 0.4, '--plot', 'both.svg')
+    assert all(label in (tmp_path / 'both.svg').read_text() for label in ('solution 2', 'reach'))
+    arm('reach', '--plot', config='prismatic')
+    assert (tmp_path / 'arm_reach.png').read_bytes().startswith(b'\x89PNG')
+
+
+def test_ik_imports_neither_ros_nor_anything_slow(config_folder):
+    arguments = ['arm', 'ik', '--config', str(config_folder / 'arm_two_link.yaml'), '0.5', '0.4']
+    script = (
+        f'import sys; from diffdrive_odometry.cli.main import main; main({arguments}); '
+        'print(*sys.modules)'
+    )
+    modules = subprocess.check_output([sys.executable, '-c', script], text=True).split()
+    assert 'diffdrive_odometry.arm' in modules
+    assert not {'rclpy', 'scipy', 'matplotlib', 'sympy', 'shapely'} & set(modules)
