@@ -12,8 +12,11 @@
 
   <!-- One side of the car. `index` counts as the parameter file does: left, then right. -->
   <xacro:macro name="side" params="name index y">
+    <!-- The drive plugin sets these wheels' speeds for the steering angle that it wants, before
+         the steering gets there. Motors weaker than the tyres' grip give way, as a differential
+         gear would, where stronger ones would make the car skid. -->
     <xacro:wheel link="rear_${name}_wheel" joint="${base.wheel_names[index]}" radius="${radius}"
-                 xyz="0 ${y} ${radius}"/>
+                 xyz="0 ${y} ${radius}" thrust="25"/>
 
     <link name="front_${name}_knuckle">
       <xacro:ball_inertial mass="0.5" radius="${radius / 2}"/>
@@ -56,6 +59,7 @@
         <kingpin_width>${track}</kingpin_width>
         <wheel_base>${wheelbase}</wheel_base>
         <steering_limit>0.7</steering_limit>
+        <steer_p_gain>10</steer_p_gain>  <!-- in 1/s; Fortress always uses 1 -->
         <xacro:ramped_cmd_vel/>
       </settings>
     </xacro:system>

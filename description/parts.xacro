@@ -53,8 +53,10 @@
     </joint>
   </xacro:macro>
 
-  <!-- A wheel that rolls forward as its joint counts up; it may copy the joint it `mimics`. -->
-  <xacro:macro name="wheel" params="link joint xyz radius parent:=base_link mimics:='' mass:=1">
+  <!-- A wheel that rolls forward as its joint counts up. It may copy the joint that it `mimics`,
+       and its motor may be limited to a `thrust` at the rim, in newtons. -->
+  <xacro:macro name="wheel"
+               params="link joint xyz radius parent:=base_link mimics:='' thrust:=0 mass:=1">
     <xacro:property name="width" value="${0.5 * radius}"/>
     <xacro:property name="across" value="${mass * (3 * radius**2 + width**2) / 12}"/>
     <link name="${link}">
@@ -80,6 +82,9 @@
       <child link="${link}"/>
       <origin xyz="${xyz}"/>
       <axis xyz="0 1 0"/>
+      <xacro:if value="${thrust > 0}">
+        <limit effort="${thrust * radius}" velocity="100"/>
+      </xacro:if>
       <xacro:if value="${mimics != ''}">
         <mimic joint="${mimics}"/>
       </xacro:if>

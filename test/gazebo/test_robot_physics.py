@@ -1,13 +1,14 @@
 """How the shipped robots behave on Gazebo's physics engine."""
 
 from contextlib import closing
-from math import cos, pi, radians
+from math import atan2, cos, pi, radians
 
 import numpy as np
 import pytest
 
+from diffdrive_odometry.geometry import Twist
 from gazebo.debian_gazebo import Physics
-from gazebo.figure_of_eight import distance_driven, record
+from gazebo.figure_of_eight import COMMANDS, distance_driven, record
 from gazebo.shipped_robots import DRIVES, WORLD, drive_system, urdf, urdf_text
 
 UPRIGHT = cos(radians(1))
@@ -38,3 +39,21 @@ def test_braking_with_the_arm_stretched_out_does_not_tip_the_robot(drive):
             physics.step(dict.fromkeys(wheels, speed / radius) | dict.fromkeys(held, 0.0))
             assert physics.world_from('base_link')[2, 2] > UPRIGHT
         assert physics.world_from('base_link')[0, 3] == pytest.approx(braking, rel=0.02)
+
+
+def test_the_car_does_not_skid_while_its_steering_catches_up():
+    """Fortress's plugin steers with a lag of 1 s, but sets the rear wheels' speeds at once."""
+    plugin = drive_system(urdf('ackermann'))
+    speeds, angles = COMMANDS['ackermann'](plugin, Twist(vx=0.5, wz=0.5))
+    radius, track = (float(plugin.findtext(key)) for key in ('wheel_radius', 'wheel_separation'))
+
+    with closing(Physics(WORLD.read_text(), urdf_text('ackermann'))) as physics:
+        while physics.time_ns < 3e9:
+            steering = {joint: angle - physics.position(joint) for joint, angle in angles.items()}
+            physics.step(speeds | steering)
+        left, right = map(physics.position, speeds)
+        matrix = physics.world_from('base_link')
+
+    yaw = atan2(matrix[1, 0], matrix[0, 0])
+    assert yaw > 0.8
+    assert radius * (right - left) / track == pytest.approx(yaw, abs=0.02)
