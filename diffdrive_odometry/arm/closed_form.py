@@ -29,7 +29,7 @@ def solve(
     Return None where the joints are redundant, so that there is no finite list.
     """
     count, hinges = len(seed), linkage.hinges
-    if count > 2 if yaw is None else count != 3 or not hinges:
+    if count > (2 if yaw is None else 3) or (yaw is not None and not hinges):
         return None
     (span, sliders), *turning = linkage.segments
     point -= span
@@ -96,9 +96,10 @@ def _two_circles(first: complex, second: complex, point: complex, size: float) -
     elif radius < singular:
         free = range(2)
     roots: list[Root] = []
+    bearing, first_angle, second_angle = phase(point), phase(first), phase(second)
     for bend in bends:
-        direction = phase(point) - phase(first_length + rect(second_length, bend))
-        roots.append(([direction - phase(first), direction + bend - phase(second)], ()))
+        direction = bearing - phase(first_length + rect(second_length, bend))
+        roots.append(([direction - first_angle, direction + bend - second_angle], ()))
     return roots, miss, free
 
 

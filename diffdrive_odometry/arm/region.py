@@ -19,6 +19,8 @@ from shapely.validation import make_valid
 from diffdrive_odometry.arm.linkage import Link, Linkage
 from diffdrive_odometry.errors import InputError
 
+__all__ = ['Region']
+
 DEFAULT_TOLERANCE = 2e-4  # of the arm's size
 FINEST_TOLERANCE = 1e-6
 

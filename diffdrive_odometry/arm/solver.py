@@ -21,6 +21,8 @@ _OVERSHOOT = 0.1  # starts some joints on a limit, where the hardest targets hav
 _POLISHED_ATTEMPTS = 4
 _PULLS = (0.5, 0.5, 0.25, 0.25)  # shares of the way to the seed
 
+_UNSOLVED = IkResult([])
+
 
 class Solver:
     """One request: a point to reach from a seed, within tolerances and before a deadline."""
@@ -42,7 +44,8 @@ class Solver:
 
     def solve(self, yaw: float | None) -> IkResult:
         """Reach the point with this yaw, or with any."""
-        return self._solve_directly(yaw) or self._solve_with_effort(yaw, 0.0)
+        result = self._solve_directly(yaw)
+        return result if result.solutions else self._solve_with_effort(yaw, 0.0)
 
     def solve_in_band(self, yaw: float, band: float) -> IkResult:
         """Reach the point with any yaw within `band` of this one."""
@@ -64,11 +67,14 @@ class Solver:
         closed = closed_form.solve(linkage, self._point, yaw, seed)
         if closed is None:
             attempt = descend(linkage, self._point, yaw, linkage.clamp(seed))
-            return self._accept([attempt]) if attempt.error < EXACT else _UNSOLVED
+            return self._accept(attempt) if attempt.error < EXACT else _UNSOLVED
         postures, miss = closed
         if miss > EXACT * linkage.size:
             return _UNSOLVED
-        solutions = [fitted for posture in postures if (fitted := linkage.fit(posture, seed))]
+        solutions = []
+        for posture in postures:
+            if fitted := linkage.fit(posture, seed):
+                solutions.append(fitted)
         if len(solutions) == 2 and dist(solutions[1], seed) < dist(solutions[0], seed):
             solutions.reverse()
         return IkResult(solutions, miss)
@@ -94,7 +100,7 @@ class Solver:
         if closed is None:
             attempts = self._restart(yaw)
             if attempts[0].error < EXACT:
-                return self._accept([self._pull_to_seed(attempts[0], yaw)])
+                return self._accept(self._pull_to_seed(attempts[0], yaw))
             starts = [attempt.positions for attempt in attempts[:_POLISHED_ATTEMPTS]]
             starts.append(linkage.clamp(self._seed))
         else:
@@ -109,7 +115,7 @@ class Solver:
             attempts.append(descend(linkage, point, yaw, start, THOROUGH, yaw_weight))
         near = [a for a in attempts if a.residual <= metres and a.yaw_residual <= radians]
         if near:
-            return self._accept(near)
+            return min(map(self._accept, near), key=lambda r: dist(r.solutions[0], self._seed))
         exact_postures = closed[0] if closed and closed[1] <= metres else []
         return diagnosis.outside_limits(linkage, min(attempts), exact_postures)
 
@@ -147,14 +153,9 @@ class Solver:
                 attempt = pulled
         return attempt
 
-    def _accept(self, attempts: list[Attempt]) -> IkResult:
-        """Return the attempt that is nearest the seed, as the solution."""
-        results = [
-            IkResult([fitted], attempt.residual, attempt.yaw_residual)
-            for attempt in attempts
-            if (fitted := self._linkage.fit(attempt.positions, self._seed))
-        ]
-        return min(results, key=lambda result: dist(result.solutions[0], self._seed))
+    def _accept(self, attempt: Attempt) -> IkResult:
+        solution = self._linkage.fit(attempt.positions, self._seed) or tuple(attempt.positions)
+        return IkResult([solution], attempt.residual, attempt.yaw_residual)
 
     def _yaw_of(self, positions: Positions) -> float:
         return self._linkage.yaw_offset + sum(positions[index] for index in self._linkage.hinges)
@@ -162,9 +163,6 @@ class Solver:
     def _check_time(self) -> None:
         if monotonic() > self._deadline:
             raise TimeoutError
-
-
-_UNSOLVED = IkResult([])
 
 
 def _scatter(linkage: Linkage, seed: Positions) -> Iterator[list[float]]:

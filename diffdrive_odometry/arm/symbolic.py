@@ -9,6 +9,8 @@ import sympy
 from diffdrive_odometry.arm.chain import REVOLUTE, Joint
 from diffdrive_odometry.errors import InputError
 
+__all__ = ['Equations']
+
 MAX_REVOLUTE_JOINTS = 8  # each one doubles or triples the number of terms
 
 
