@@ -31,8 +31,9 @@ def solve(
     count, hinges = len(seed), linkage.hinges
     if count > (2 if yaw is None else 3) or (yaw is not None and not hinges):
         return None
-    (span, sliders), *turning = linkage.segments
-    point -= span
+    turning = linkage.segments[1:]
+    sliders = linkage.segments[0].sliders
+    point -= linkage.segments[0].span
     known_headings = []
     if yaw is not None:
         known_headings.append(yaw - linkage.yaw_offset)
@@ -58,10 +59,11 @@ def solve(
     postures = []
     for headings, slides in roots:
         posture = [0.0] * count
+        headings += known_headings
         previous = 0.0
-        for index, heading in zip(hinges, headings + known_headings):
-            posture[index] = heading - previous
-            previous = heading
+        for order, index in enumerate(hinges):
+            posture[index] = headings[order] - previous
+            previous = headings[order]
         for index, position in slides:
             posture[index] = position
         postures.append(_spend_freedom(linkage, posture, free, seed) if free else posture)
@@ -106,20 +108,20 @@ def _two_circles(first: complex, second: complex, point: complex, size: float) -
 def _turn_then_slide(span: complex, slider: Slider, point: complex, size: float) -> Roots:
     """Solve exp(i a) (span + axis d) = point."""
     slides, miss = _line_meets_circle(span, slider.axis, abs(point), size)
-    roots: list[Root] = [
-        ([phase(point) - phase(span + slider.axis * slide)], ((slider.joint, slide),))
-        for slide in slides
-    ]
+    roots: list[Root] = []
+    for slide in slides:
+        heading = phase(point) - phase(span + slider.axis * slide)
+        roots.append(([heading], ((slider.joint, slide),)))
     return roots, miss, range(1) if abs(point) < _SINGULAR * size else _NONE_FREE
 
 
 def _slide_then_turn(slider: Slider, lever: complex, point: complex, size: float) -> Roots:
     """Solve axis d + exp(i a) lever = point."""
     slides, miss = _line_meets_circle(-point, slider.axis, abs(lever), size)
-    roots: list[Root] = [
-        ([phase(point - slider.axis * slide) - phase(lever)], ((slider.joint, slide),))
-        for slide in slides
-    ]
+    roots: list[Root] = []
+    for slide in slides:
+        heading = phase(point - slider.axis * slide) - phase(lever)
+        roots.append(([heading], ((slider.joint, slide),)))
     return roots, miss, range(1) if abs(lever) < _SINGULAR * size else _NONE_FREE
 
 

@@ -5,7 +5,7 @@ near its start. With at most three rows, plain floats are several times faster t
 """
 
 from cmath import rect
-from math import hypot, inf, remainder, tau
+from math import cos, hypot, inf, remainder, sin, tau
 from typing import NamedTuple
 
 from diffdrive_odometry.arm.linkage import Linkage, Positions
@@ -57,17 +57,18 @@ def descend(
     steps_left, slow_steps_left, slow_ratio = effort
     trial, damping, best_error = start, _FIRST_DAMPING, inf
     while True:
-        tip, heading, levers = 0j, 0.0, []
-        for (turns, angle_offset, length, _, _), position in zip(links, trial):
+        # Levers end at the target, not the tip. The gradient is the same, and one pass gives all.
+        offset, heading, trial_columns = point / size, 0.0, []
+        for index, (turns, angle_offset, length, _, _) in enumerate(links):
             if turns:
-                heading += angle_offset + position
-                levers.append(tip)
-                tip += rect(length, heading)
+                heading += angle_offset + trial[index]
+                trial_columns.append((index, -offset.imag, offset.real, yaw_weight))
+                offset -= rect(length / size, heading)
             else:
                 heading += angle_offset
-                levers.append(rect(1.0, heading))
-                tip += rect(length + position, heading)
-        offset, turn = (point - tip) / size, remainder(yaw - heading, tau)
+                trial_columns.append((index, cos(heading), sin(heading), 0.0))
+                offset -= rect((length + trial[index]) / size, heading)
+        turn = remainder(yaw - heading, tau)
         error = hypot(abs(offset), turn * yaw_weight)
 
         if error < best_error:
@@ -75,13 +76,8 @@ def descend(
             positions, best_error, best_offset, best_turn = trial, error, offset, turn
             if error < EXACT or not slow_steps_left:
                 break
+            columns = trial_columns
             damping *= 0.5
-            columns = [
-                (index, (lever.imag - tip.imag) / size, (tip.real - lever.real) / size, yaw_weight)
-                if links[index][0]
-                else (index, lever.real, lever.imag, 0.0)
-                for index, lever in enumerate(levers)
-            ]
         else:
             damping *= 8
         steps_left -= 1

@@ -9,8 +9,8 @@ the revolute positions before it, then
 
 from cmath import rect
 from collections.abc import Sequence
-from math import ceil, isfinite, remainder, tau
-from typing import NamedTuple
+from dataclasses import dataclass
+from math import ceil, isfinite, pi, remainder, tau
 
 from diffdrive_odometry.arm.chain import MAX_VALUE, REVOLUTE, Joint
 
@@ -22,7 +22,8 @@ Link = tuple[bool, float, float, float, float]
 """(turns, angle_offset, length, lower, upper), as a plain tuple since that unpacks fastest."""
 
 
-class Slider(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Slider:
     """A prismatic joint, with its unit axis in its segment's frame."""
 
     joint: int
@@ -31,7 +32,8 @@ class Slider(NamedTuple):
     upper: float
 
 
-class Segment(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Segment:
     """The links between two revolute joints: their span with every slider at zero."""
 
     span: complex
@@ -40,9 +42,7 @@ class Segment(NamedTuple):
     def turned(self, heading: float) -> 'Segment':
         """Return this segment in the base frame."""
         turn = rect(1.0, heading)
-        sliders = [
-            Slider(joint, axis * turn, low, high) for joint, axis, low, high in self.sliders
-        ]
+        sliders = [Slider(s.joint, s.axis * turn, s.lower, s.upper) for s in self.sliders]
         return Segment(self.span * turn, sliders)
 
 
@@ -68,9 +68,9 @@ class Linkage:
                 self.hinges.append(index)
                 self.segments.append(Segment(axis * length, []))
             else:
-                span, sliders = self.segments.pop()
+                last = self.segments.pop()
                 slider = Slider(index, axis, max(lower, -MAX_VALUE), min(upper, MAX_VALUE))
-                self.segments.append(Segment(span + axis * length, [*sliders, slider]))
+                self.segments.append(Segment(last.span + axis * length, [*last.sliders, slider]))
                 size += max(map(abs, filter(isfinite, (lower, upper))), default=1.0)
         self.size = max(size, 1e-6)  # a typical length in metres, to scale errors by
 
@@ -83,10 +83,11 @@ class Linkage:
 
     def fit(self, positions: Positions, seed: Positions) -> tuple[float, ...] | None:
         """Return a posture in the turns nearest the seed that the limits allow, if they do."""
-        fitted = []
-        for (turns, _, _, lower, upper), position, near in zip(self.links, positions, seed):
-            if turns:
-                position = near + remainder(position - near, tau)
+        fitted: list[float] = []
+        for index, (turns, _, _, lower, upper) in enumerate(self.links):
+            position = positions[index]
+            if turns and not -pi <= position - seed[index] <= pi:
+                position = seed[index] + remainder(position - seed[index], tau)
             if not lower <= position <= upper:
                 if turns and position > upper:
                     position -= tau * ceil((position - upper - _LIMIT_SLACK) / tau)

@@ -12,7 +12,7 @@ from diffdrive_odometry.arm.chain import MAX_VALUE, REVOLUTE, Chain, Joint, chec
 from diffdrive_odometry.arm.diagnosis import off_plane
 from diffdrive_odometry.arm.linkage import Linkage
 from diffdrive_odometry.arm.result import IkResult
-from diffdrive_odometry.arm.solver import Solver
+from diffdrive_odometry.arm.solver import Solver, solve_directly
 from diffdrive_odometry.errors import InputError
 
 if TYPE_CHECKING:
@@ -93,20 +93,20 @@ class Arm(Chain):
         if abs(z) > position_tolerance or abs(tilt) > orientation_tolerance:
             return off_plane(z, tilt, position_tolerance)
 
-        directions = self._directions
-        solver = Solver(
-            self._linkage,
-            complex(x, y),
-            list(map(mul, directions, seed)) if directions else seed,
-            (position_tolerance, orientation_tolerance),
-            inf if timeout is None else monotonic() + timeout,
-        )
-        if yaw is None or yaw_band >= pi:
-            result = solver.solve(None)
-        elif yaw_band:
-            result = solver.solve_in_band(float(yaw), float(yaw_band))
+        linkage, point, directions = self._linkage, complex(x, y), self._directions
+        if directions:
+            seed = list(map(mul, directions, seed))
+        yaw = None if yaw is None or yaw_band >= pi else float(yaw)
+        deadline = inf if timeout is None else monotonic() + timeout
+        tolerances = position_tolerance, orientation_tolerance
+        if yaw is not None and yaw_band:
+            result = Solver(linkage, point, seed, tolerances, deadline).solve_in_band(
+                yaw, float(yaw_band)
+            )
         else:
-            result = solver.solve(float(yaw))
+            result = solve_directly(linkage, point, yaw, seed)
+            if not result.solutions:
+                result = Solver(linkage, point, seed, tolerances, deadline).solve(yaw)
         if z and result.solutions:
             result = result._replace(residual=hypot(result.residual, z))
         if directions:

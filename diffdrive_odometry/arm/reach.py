@@ -17,7 +17,8 @@ def shortfall(linkage: Linkage, point: complex, yaw: float | None = None) -> tup
 
     With a yaw, these are distances of the last revolute joint from where it would have to be.
     """
-    (span, sliders), *turning = linkage.segments
+    first, *turning = linkage.segments
+    span, sliders = first.span, first.sliders
     if yaw is not None and turning:
         last = turning.pop().turned(yaw - linkage.yaw_offset)
         span, sliders = span + last.span, sliders + last.sliders
@@ -32,9 +33,10 @@ def turn_to_allowed_yaw(linkage: Linkage, point: complex, yaw: float, tolerance:
     """Return the least turn from `yaw` to one that the links allow at a point within reach."""
     if not linkage.hinges:
         return remainder(linkage.yaw_offset - yaw, tau)
-    (span, sliders), *_, last = linkage.segments
+    first, *_, last = linkage.segments
     # A radian changes the shortfall by no more than this, so no step can pass an allowed yaw.
-    lever = min(length_range(last)[1], length_range(Segment(span - point, sliders))[1]) + 1e-12
+    to_target = Segment(first.span - point, first.sliders)
+    lever = min(length_range(last)[1], length_range(to_target)[1]) + 1e-12
     turns = []
     for direction in (1, -1):
         turn = 0.0
@@ -49,7 +51,7 @@ def turn_to_allowed_yaw(linkage: Linkage, point: complex, yaw: float, tolerance:
 
 def length_range(segment: Segment) -> tuple[float, float]:
     """Return the least and the greatest distance between a segment's ends."""
-    span, sliders = segment
+    span, sliders = segment.span, segment.sliders
     if not sliders:
         return abs(span), abs(span)
     # The end moves within a convex polygon, each of whose edges is one slider's whole stroke.

@@ -136,7 +136,7 @@ def _turn(region: Polygon, lower: float, upper: float, sag: float) -> Polygon:
     return unary_union(pieces)
 
 
-def _rising_runs(ring: Path, heights: NDArray[np.float64]) -> Iterator[Path]:
+def _rising_runs(ring: Path, heights: NDArray[np.floating]) -> Iterator[Path]:
     """Yield the stretches of a ring along which its height rises."""
     rises = np.concatenate([[False], np.diff(heights) > 0, [False]])
     for start, end in np.flatnonzero(np.diff(rises)).reshape(-1, 2):

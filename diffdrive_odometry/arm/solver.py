@@ -21,11 +21,27 @@ _OVERSHOOT = 0.1  # starts some joints on a limit, where the hardest targets hav
 _POLISHED_ATTEMPTS = 4
 _PULLS = (0.5, 0.5, 0.25, 0.25)  # shares of the way to the seed
 
-_UNSOLVED = IkResult([])
+
+def solve_directly(
+    linkage: Linkage, point: complex, yaw: float | None, seed: Positions
+) -> IkResult:
+    """Return the exact solutions that take no search, and no reason if there are none."""
+    closed = closed_form.solve(linkage, point, yaw, seed)
+    if closed is None:
+        attempt = descend(linkage, point, yaw, linkage.clamp(seed))
+        return _accept(linkage, attempt, seed) if attempt.error < EXACT else IkResult([])
+    postures, miss = closed
+    solutions = []
+    for posture in postures if miss <= EXACT * linkage.size else ():
+        if fitted := linkage.fit(posture, seed):
+            solutions.append(fitted)
+    if len(solutions) == 2 and dist(solutions[1], seed) < dist(solutions[0], seed):
+        solutions.reverse()
+    return IkResult(solutions, miss)
 
 
 class Solver:
-    """One request: a point to reach from a seed, within tolerances and before a deadline."""
+    """A request that `solve_directly` cannot serve, with its tolerances and its deadline."""
 
     def __init__(
         self,
@@ -42,44 +58,22 @@ class Solver:
         self._tolerances = tolerances
         self._deadline = deadline
 
-    def solve(self, yaw: float | None) -> IkResult:
-        """Reach the point with this yaw, or with any."""
-        result = self._solve_directly(yaw)
-        return result if result.solutions else self._solve_with_effort(yaw, 0.0)
-
     def solve_in_band(self, yaw: float, band: float) -> IkResult:
         """Reach the point with any yaw within `band` of this one."""
+        linkage, point, seed = self._linkage, self._point, self._seed
         # The posture nearest the seed has whatever yaw suits it, or else one at the band's edge.
         found = [
             solution
-            for solution in self._solve_directly(None).solutions
+            for solution in solve_directly(linkage, point, None, seed).solutions
             if abs(remainder(self._yaw_of(solution) - yaw, tau)) <= band
         ]
         for edge in (yaw - band, yaw + band):
-            found += self._solve_directly(edge).solutions
+            found += solve_directly(linkage, point, edge, seed).solutions
         if found:
-            return IkResult([min(found, key=partial(dist, self._seed))])
-        return self._solve_with_effort(yaw, band)
+            return IkResult([min(found, key=partial(dist, seed))])
+        return self.solve(yaw, band)
 
-    def _solve_directly(self, yaw: float | None) -> IkResult:
-        """Return the exact solutions that take no search, with no reason if there are none."""
-        linkage, seed = self._linkage, self._seed
-        closed = closed_form.solve(linkage, self._point, yaw, seed)
-        if closed is None:
-            attempt = descend(linkage, self._point, yaw, linkage.clamp(seed))
-            return self._accept(attempt) if attempt.error < EXACT else _UNSOLVED
-        postures, miss = closed
-        if miss > EXACT * linkage.size:
-            return _UNSOLVED
-        solutions = []
-        for posture in postures:
-            if fitted := linkage.fit(posture, seed):
-                solutions.append(fitted)
-        if len(solutions) == 2 and dist(solutions[1], seed) < dist(solutions[0], seed):
-            solutions.reverse()
-        return IkResult(solutions, miss)
-
-    def _solve_with_effort(self, yaw: float | None, band: float) -> IkResult:
+    def solve(self, yaw: float | None, band: float = 0.0) -> IkResult:
         """Search widely, settle for the tolerances, or explain."""
         linkage, point = self._linkage, self._point
         refusal = diagnosis.out_of_reach(linkage, point, self._tolerances[0])
@@ -95,14 +89,14 @@ class Solver:
             return failed(Failure.TIMED_OUT, 'the search had found no solution; allow it longer')
 
     def _search(self, yaw: float | None) -> IkResult:
-        linkage, point = self._linkage, self._point
-        closed = closed_form.solve(linkage, point, yaw, self._seed)
+        linkage, point, seed = self._linkage, self._point, self._seed
+        closed = closed_form.solve(linkage, point, yaw, seed)
         if closed is None:
             attempts = self._restart(yaw)
             if attempts[0].error < EXACT:
-                return self._accept(self._pull_to_seed(attempts[0], yaw))
+                return _accept(linkage, self._pull_to_seed(attempts[0], yaw), seed)
             starts = [attempt.positions for attempt in attempts[:_POLISHED_ATTEMPTS]]
-            starts.append(linkage.clamp(self._seed))
+            starts.append(linkage.clamp(seed))
         else:
             starts = [linkage.clamp(linkage.centred(posture)) for posture in closed[0]]
 
@@ -115,7 +109,8 @@ class Solver:
             attempts.append(descend(linkage, point, yaw, start, THOROUGH, yaw_weight))
         near = [a for a in attempts if a.residual <= metres and a.yaw_residual <= radians]
         if near:
-            return min(map(self._accept, near), key=lambda r: dist(r.solutions[0], self._seed))
+            results = [_accept(linkage, attempt, seed) for attempt in near]
+            return min(results, key=lambda result: dist(result.solutions[0], seed))
         exact_postures = closed[0] if closed and closed[1] <= metres else []
         return diagnosis.outside_limits(linkage, min(attempts), exact_postures)
 
@@ -153,16 +148,17 @@ class Solver:
                 attempt = pulled
         return attempt
 
-    def _accept(self, attempt: Attempt) -> IkResult:
-        solution = self._linkage.fit(attempt.positions, self._seed) or tuple(attempt.positions)
-        return IkResult([solution], attempt.residual, attempt.yaw_residual)
-
     def _yaw_of(self, positions: Positions) -> float:
         return self._linkage.yaw_offset + sum(positions[index] for index in self._linkage.hinges)
 
     def _check_time(self) -> None:
         if monotonic() > self._deadline:
             raise TimeoutError
+
+
+def _accept(linkage: Linkage, attempt: Attempt, seed: Positions) -> IkResult:
+    solution = linkage.fit(attempt.positions, seed) or tuple(attempt.positions)
+    return IkResult([solution], attempt.residual, attempt.yaw_residual)
 
 
 def _scatter(linkage: Linkage, seed: Positions) -> Iterator[list[float]]:

@@ -1,5 +1,6 @@
 """Conversions between the arm's geometry and ROS messages."""
 
+from itertools import pairwise
 from math import cos, sin
 
 from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
@@ -84,7 +85,7 @@ def region_marker(config: ArmConfig) -> Marker:
     marker.color.r, marker.color.g, marker.color.b, marker.color.a = 0.2, 0.6, 1.0, 1.0
     for ring in (region.outline, *region.holes):
         points = [Point(x=x, y=y) for x, y in ring.tolist()]
-        marker.points.extend(point for line in zip(points, points[1:]) for point in line)
+        marker.points.extend(point for line in pairwise(points) for point in line)
     return marker
 
 

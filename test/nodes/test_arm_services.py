@@ -27,6 +27,7 @@ def arm(request, tmp_path_factory):
     if os.environ.get('DEV_WITHOUT_ROS'):
         pytest.skip('this environment has no ROS 2')
     from arm_probe import ArmProbe
+
     from ros_harness import Ros
 
     ros = Ros(tmp_path_factory.mktemp('arm'))

@@ -1,7 +1,9 @@
 """Inverse kinematics beside roboticstoolbox's `ik_LM` and ikpy, on the same random requests."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from math import dist, inf, remainder, tau
+from operator import mul
 from statistics import median
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -9,7 +11,7 @@ from typing import Any, NamedTuple
 from ikpy.chain import Chain
 from ikpy.link import OriginLink, URDFLink
 import numpy as np
-from roboticstoolbox import ET, ETS
+from roboticstoolbox import ET
 
 from diffdrive_odometry.arm import Arm
 from diffdrive_odometry.geometry import Pose
@@ -73,7 +75,7 @@ def ik_lm(arm: Arm) -> Contender:
     for joint in arm.joints:
         motion = ET.Rz if joint.type == 'revolute' else ET.tx
         elements += [motion(qlim=[joint.lower, joint.upper]), ET.tx(joint.length)]
-    chain = ETS(elements)
+    chain = reduce(mul, elements)
     mask = np.array([1.0, 1.0, 0.0, 0.0, 0.0, float(len(arm.joints) > 2)])
 
     def prepare(target: Pose, seed: list[float]) -> Call:
@@ -127,9 +129,7 @@ def measure(arm: Arm, contenders: list[Contender], requests: list[Request]) -> l
 
 def main() -> bool:
     """Print the table, and tell whether every target is met."""
-    print(
-        '| joints | solved | median | 99th percentile | `ik_LM` | ikpy | time ratio | target | met |'
-    )
+    print('| joints | solved | median | 99th pct | `ik_LM` | ikpy | time ratio | target | met |')
     print('|---' * 9 + '|')
     generator = np.random.default_rng(1)
     all_met = True
