@@ -170,8 +170,8 @@ def _spend_freedom(
         for turn in turns
     ]
 
-    def distance(choice: list[float]) -> float:
+    def rank(choice: list[float]) -> tuple[float, float]:
         fitted = linkage.fit(choice, seed)
-        return inf if fitted is None else dist(fitted, seed)
+        return (0.0, dist(fitted, seed)) if fitted else (linkage.excess(choice), inf)
 
-    return min(choices, key=distance)
+    return min(choices, key=rank)

@@ -1,6 +1,6 @@
 """Says why a target has no solution, and by how much."""
 
-from math import dist, remainder, tau
+from math import remainder, tau
 
 from diffdrive_odometry.arm.descent import Attempt
 from diffdrive_odometry.arm.linkage import Linkage, Positions
@@ -43,8 +43,7 @@ def impossible_yaw(yaw: float, turn: float) -> IkResult:
 def outside_limits(linkage: Linkage, closest: Attempt, postures: list[list[float]]) -> IkResult:
     """Name the joints in the way: of the exact `postures` if any are known, else of `closest`."""
     if postures:
-        needed = min(map(linkage.centred, postures), key=lambda q: dist(q, linkage.clamp(q)))
-        causes = _broken_limits(linkage, needed)
+        causes = _broken_limits(linkage, linkage.centred(min(postures, key=linkage.excess)))
     else:
         causes = _met_limits(linkage, closest.positions)
     miss = describe_miss(closest.residual, closest.yaw_residual)

@@ -10,7 +10,7 @@ the revolute positions before it, then
 from cmath import rect
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, isfinite, pi, remainder, tau
+from math import ceil, dist, isfinite, pi, remainder, tau
 
 from diffdrive_odometry.arm.chain import MAX_VALUE, REVOLUTE, Joint
 
@@ -109,6 +109,11 @@ class Linkage:
                 middle = (lower + upper) / 2
             centred[index] = middle + remainder(positions[index] - middle, tau)
         return centred
+
+    def excess(self, positions: Positions) -> float:
+        """Return how far a posture is from the limits, in its best turns."""
+        centred = self.centred(positions)
+        return dist(centred, self.clamp(centred))
 
 
 def _forward_limits(joint: Joint) -> tuple[float, float]:

@@ -156,6 +156,15 @@ def test_every_reachable_target_is_solved_by_every_solution(arm, holds_yaw, data
 
 
 @settings(max_examples=150)
+@given(arms(most=5), st.data())
+def test_a_target_typed_to_three_decimals_is_solved(arm, data):
+    target = [round(value, 3) for value in arm.fk(data.draw(postures(arm)))]
+    result = arm.ik(*target, position_tolerance=1e-3, orientation_tolerance=1e-3)
+    assert result.solutions, result.reason
+    assert_reaches(arm, result.solutions[0], *target, accuracy=1e-3)
+
+
+@settings(max_examples=150)
 @given(arms(fewest=3), numbers(-1, 1), numbers(0.001, 1), st.data())
 def test_a_yaw_anywhere_in_the_band_is_found(arm, share, band, data):
     x, y, yaw = arm.fk(data.draw(postures(arm)))

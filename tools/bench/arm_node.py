@@ -25,7 +25,8 @@ from tools.processes import ROOT, cpu_s, memory_mb, running
 ARM = 'diffdrive_odometry.nodes.arm'
 CONFIG = ROOT / 'config' / 'arm_three_link.yaml'
 SEVEN_LINKS = [0.1] * 7
-CALLS = 2000
+CALLS = 600
+ROUNDS = 5  # each with new processes, since the cores that they land on sway the ratio
 BLOCK = 20  # the services take turns, so that all meet the same load on the machine
 PERIOD_S = 0.001
 
@@ -140,7 +141,8 @@ def main() -> bool:
     with probing() as probe:
         rows = footprint(probe)
         for name, (arm, arguments) in cases.items():
-            own_us, empty_us = round_trips_us(probe, arm, *arguments, '--')
+            rounds = [round_trips_us(probe, arm, *arguments, '--') for _ in range(ROUNDS)]
+            own_us, empty_us = sorted(rounds, key=lambda pair: pair[0] / pair[1])[ROUNDS // 2]
             label = f'IK round trip / empty service, {name} ({own_us:.0f} / {empty_us:.0f} us)'
             rows.append((label, own_us / empty_us, 1.3))
 

@@ -75,7 +75,7 @@ def ik_lm(arm: Arm) -> Contender:
     for joint in arm.joints:
         motion = ET.Rz if joint.type == 'revolute' else ET.tx
         elements += [motion(qlim=[joint.lower, joint.upper]), ET.tx(joint.length)]
-    chain = reduce(mul, elements)
+    chain: Any = reduce(mul, elements)
     mask = np.array([1.0, 1.0, 0.0, 0.0, 0.0, float(len(arm.joints) > 2)])
 
     def prepare(target: Pose, seed: list[float]) -> Call:
