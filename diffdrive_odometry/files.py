@@ -2,21 +2,24 @@
 
 import codecs
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 import io
 import os
 from pathlib import Path
+import re
 import shutil
 from typing import IO, Any, TextIO
 
 from diffdrive_odometry.errors import InputError
 
+_XML_DECLARATION = re.compile(rb'\s*<\?xml[^>]*encoding\s*=\s*["\']([\w.-]+)')
+
 
 def open_text(path: str | Path) -> TextIO:
-    """Open UTF-8, UTF-16 or UTF-32 text; bytes that are none of these read as U+FFFD."""
+    """Open UTF-8, -16 or -32 text, or XML that names its code page; bad bytes read as U+FFFD."""
     try:
         file = open(path, 'rb')  # noqa: SIM115 - opened once, since it may be a pipe
-        return io.TextIOWrapper(file, _detect_encoding(file.peek(4)[:4]), errors='replace')
+        return io.TextIOWrapper(file, _detect_encoding(file.peek(200)[:200]), errors='replace')
     except OSError as error:
         raise InputError(f'cannot read {path}: {error.strerror}; check the path') from None
 
@@ -60,8 +63,14 @@ def _detect_encoding(head: bytes) -> str:
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return 'utf-16'
     # Without a mark, UTF-16 shows in the zero half of each ASCII character.
-    if head[1::2] == b'\0\0':
+    if head[1:4:2] == b'\0\0':
         return 'utf-16-le'
-    if head[0::2] == b'\0\0':
+    if head[0:4:2] == b'\0\0':
         return 'utf-16-be'
+    if declared := _XML_DECLARATION.match(head):
+        # Editors convert a file and leave its declaration, which then cannot spell itself.
+        with suppress(LookupError, ValueError):
+            name = codecs.lookup(declared[1].decode()).name
+            if name != 'ascii' and b'<?xml '.decode(name) == '<?xml ':
+                return name
     return 'utf-8-sig'

@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Sequence
 import importlib
+import io
 import logging
 import os
 import signal
@@ -24,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     args = _build_parser(argv[0] if argv else '').parse_args(argv)
     logging.basicConfig(format='warning: %(message)s', level=logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the locale may lack the letters of a name
+        sys.stdout.reconfigure(errors='backslashreplace')
     # Unwind as on Ctrl-C, so that no partial output is left behind.
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.files import read_text
+from diffdrive_odometry.urdf.expansion import expand
 
 MAX_CHARACTERS = 10_000_000
 MAX_LINKS = 2000
@@ -44,8 +45,8 @@ class Document(NamedTuple):
 def read_document(path: Path, xacro_arguments: Mapping[str, str]) -> Document:
     """Read a URDF, expanding it first if it is xacro."""
     root = _parse_xml(read_text(path, MAX_CHARACTERS))
-    if any(re.match(r'\{[^}]*xacro', element.tag) for element in root.iter()):
-        root = _parse_xml(_expand(path, xacro_arguments))
+    if _is_xacro(root):
+        root = _parse_xml(expand(path, xacro_arguments, _read_xacro_part))
     elif xacro_arguments:
         raise InputError('it is not xacro, so it takes no arguments; leave out --xacro-arg')
     if _local_name(root) != 'robot':
@@ -63,6 +64,24 @@ def read_document(path: Path, xacro_arguments: Mapping[str, str]) -> Document:
     )
 
 
+def _is_xacro(root: Element) -> bool:
+    """Tell by its tags, or by an expression such as ${pi/2} where the kinematics need a value."""
+    if any(re.match(r'\{[^}]*xacro', element.tag) for element in root.iter()):
+        return True
+    parts = root.findall('{*}link') + root.findall('{*}joint')
+    elements = (each for part in parts for each in part.iter() if _local_name(each) in _NEEDED)
+    return any(re.search(r'\$[{(]', value) for each in elements for value in each.attrib.values())
+
+
+def _read_xacro_part(path: Path) -> str:
+    text = read_text(path, MAX_CHARACTERS)
+    try:
+        _parse_xml(text)
+    except InputError as error:
+        raise InputError(f'{path}: {error}') from None
+    return text.lstrip()
+
+
 def _parse_xml(text: str) -> Element:
     try:
         return ElementTree.fromstring(text.lstrip())
@@ -70,18 +89,6 @@ def _parse_xml(text: str) -> Element:
         line = error.position[0] + text[: len(text) - len(text.lstrip())].count('\n')
         problem = str(error).rpartition(':')[0]
         raise InputError(f'line {line}: {problem}; a URDF must be well-formed XML') from None
-
-
-def _expand(path: Path, arguments: Mapping[str, str]) -> str:
-    try:
-        import xacro
-
-        return str(xacro.process_file(str(path), mappings=dict(arguments)).toxml())
-    except Exception as error:  # xacro evaluates the file's Python expressions
-        raise InputError(
-            f'xacro cannot expand it ({" ".join(str(error).split())}); source its workspace, '
-            'give its arguments with --xacro-arg, or expand it yourself'
-        ) from None
 
 
 def _parse_element(element: Element) -> Any:

@@ -1,5 +1,7 @@
 """The files that `init` reads and writes."""
 
+import io
+
 import pytest
 from urdf_builder import differential, run_init
 import xacro
@@ -19,6 +21,8 @@ SAME_AS_CLEAN = {
     'byte-order mark': CLEAN.encode('utf-8-sig'),
     'UTF-16': CLEAN.replace('"1.0"?', '"1.0" encoding="utf-8"?').encode('utf-16'),
     'Latin-1 comment': CLEAN.replace(END, f'<!-- côté -->{END}').encode('latin-1'),
+    'declared as UTF-16, and not': CLEAN.replace('"1.0"?', '"1.0" encoding="utf-16"?'),
+    'expressions and no xacro tags': CLEAN.replace('radius="0.1"', 'radius="${0.2 / 2}"'),
     'CRLF': CLEAN.replace('\n', '\r\n'),
     'blank first lines': f'\n\n  {CLEAN}',
     'default namespace': CLEAN.replace('<robot ', '<robot xmlns="http://www.ros.org" '),
@@ -26,6 +30,11 @@ SAME_AS_CLEAN = {
     .replace('</joint>', '<limit velocity="3"/><dynamics spring="1"/></joint>')
     .replace('</link>', '<visual><geometry><capsule/></geometry></visual><inertial/></link>'),
 }
+
+
+def including(filename):
+    namespace = 'xmlns:xacro="http://www.ros.org/wiki/xacro"'
+    return f'<robot name="r" {namespace}><xacro:include filename="{filename}"/>{END}'
 
 
 def joint(parent, child):
@@ -65,6 +74,41 @@ def test_xacro_takes_arguments(tmp_path):
     assert OdometryConfig.from_file(tmp_path / 'robot.yaml').parameters['wheel_radius'] == 0.08
 
 
+@pytest.mark.parametrize('encoding', ['utf-8', 'utf-8-sig', 'utf-16', 'windows-1252'])
+@pytest.mark.parametrize('included', [False, True])
+def test_names_in_any_declared_encoding(included, encoding, tmp_path):
+    text = CLEAN.replace('"left"', '"côté"').replace('"1.0"?', f'"1.0" encoding="{encoding}"?')
+    (tmp_path / 'part.xacro').write_bytes(text.encode(encoding))
+    assert run_init(tmp_path, including('part.xacro') if included else text.encode(encoding)) == 0
+    assert OdometryConfig.from_file(tmp_path / 'robot.yaml').joint_names[0] == 'côté'
+
+
+def test_names_are_printed_in_an_ascii_locale(tmp_path, monkeypatch):
+    (tmp_path / 'robot.urdf').write_bytes(CLEAN.replace('"left"', '"côté"').encode())
+    with io.TextIOWrapper((tmp_path / 'robot.yaml').open('wb'), 'ascii') as stdout:
+        monkeypatch.setattr('sys.stdout', stdout)
+        assert main(['init', '--urdf', str(tmp_path / 'robot.urdf')]) == 0
+    assert OdometryConfig.from_file(tmp_path / 'robot.yaml').joint_names[0] == 'côté'
+
+
+@pytest.mark.parametrize('place', ['src/repo/own', 'src/repo/beside', 'src/R&D/deep/parts'])
+def test_packages_are_found_in_a_source_tree(place, tmp_path):
+    own, parts = tmp_path / 'src/repo/own', tmp_path / place
+    for folder, name in ((own, 'my_robot'), (parts, 'my_parts')):
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / 'package.xml').write_text(f'<package><name>{name}</name></package>')
+    plugin = '<gazebo><parameters>$(find absent)/controllers.yaml</parameters></gazebo>'
+    (parts / 'base.xacro').write_text(CLEAN.replace(END, plugin + END))
+    assert run_init(own, including('$(find my_parts)/base.xacro')) == 0
+    assert OdometryConfig.from_file(own / 'robot.yaml').parameters['wheel_separation'] == 0.5
+
+
+def test_a_fault_in_an_included_file_names_that_file(tmp_path, capsys):
+    (tmp_path / 'part.xacro').write_text(CLEAN.replace('</link>', '', 1))
+    assert run_init(tmp_path, including('part.xacro')) == 1
+    assert 'part.xacro: line 8: mismatched tag' in capsys.readouterr().err
+
+
 @pytest.mark.parametrize('variant', SAME_AS_CLEAN)
 def test_a_variant_gives_the_same_file(variant, tmp_path, capsys):
     texts = []
@@ -83,6 +127,8 @@ def test_a_variant_gives_the_same_file(variant, tmp_path, capsys):
         ('<sdf><model/></sdf>', 'starts with <sdf>'),
         ('<robot name="r"/>', 'no links'),
         (XACRO, 'xacro cannot expand it (Undefined substitution argument radius'),
+        (including('$(find absent)/base.xacro'), "it needs the package 'absent'"),
+        (including('absent.xacro'), 'absent.xacro: No such file'),
         (CLEAN.replace('radius="0.1"', 'radius="0,1"'), "link 'left_link' is not valid URDF"),
         (CLEAN.replace('radius="0.1"', 'radius="nan"'), "'left_link' has a number out of range"),
         (CLEAN.replace('continuous', 'spinning'), "joint 'left' is not valid URDF"),
@@ -96,7 +142,7 @@ def test_a_variant_gives_the_same_file(variant, tmp_path, capsys):
         (CLEAN.replace(END, joint('left_link', 'base_link') + END), 'form a loop'),
         (CLEAN.replace(END, '<link name="l"/>' * 2001 + END), 'limit of 2000 links'),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_a_bad_file_gets_one_line(content, message, tmp_path, capsys):
     assert run_init(tmp_path, content) == 1
