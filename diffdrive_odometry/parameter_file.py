@@ -66,7 +66,7 @@ def applies_to(pattern: str, full_node_name: str) -> bool:
 
 def read_sections(path: str | Path) -> Sections:
     """Return all that a parameter file holds."""
-    text = read_text(path, MAX_CHARACTERS)
+    text = _plain_spaces(read_text(path, MAX_CHARACTERS))
     try:
         _check_depth(text)
         sections: Sections = {}
@@ -146,6 +146,19 @@ def _parse(scalar: str) -> Any:
     if _NOT_FINITE.fullmatch(scalar):
         return float(scalar.replace('.', ''))
     return None if _UNSET.fullmatch(scalar) else scalar
+
+
+def _plain_spaces(text: str) -> str:
+    """Respell the blanks that PyYAML refuses: tabs, and a web page's no-break spaces.
+
+    A tab that indents a key stays an error, since its width would decide the meaning.
+    """
+    lines = text.replace('\N{NO-BREAK SPACE}', ' ').split('\n')
+    for index, line in enumerate(lines):
+        content = line.lstrip(' \t')
+        indent = line[: len(line) - len(content)] if content[:1] not in ('', '#') else ''
+        lines[index] = indent + content.replace('\t', ' ')
+    return '\n'.join(lines)
 
 
 def _check_depth(text: str) -> None:

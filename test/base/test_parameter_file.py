@@ -25,6 +25,19 @@ def test_files_as_people_save_them(read, encoding, newline):
 
 
 @pytest.mark.parametrize(
+    'text',
+    [
+        TEXT.replace(': ', ':\t').replace('  #', '\t#'),
+        TEXT.replace('\n', '\t\n\t\n\t# a comment\n'),
+        TEXT.replace(' ', '\N{NO-BREAK SPACE}'),
+    ],
+    ids=['tabs between', 'tabs on lines without a key', 'no-break spaces'],
+)
+def test_other_blanks(read, text):
+    assert read(text) == VALUES
+
+
+@pytest.mark.parametrize(
     ('text', 'value'),
     [('5e-2', 0.05), ('.5', 0.5), ('"5"', '5'), ('1:30', '1:30'), ('On', True), ('0x10', 16)],
 )
@@ -46,6 +59,7 @@ def test_the_nodes_own_section_overrides_the_shared_one(read):
         ('wheel_radius: 1\n', 'not in a section'),
         ('', 'holds no parameters'),
         (TEXT + '    wheel_radius: 0.06\n', 'line 5.*twice'),
+        (HEAD + '\ta: 1\n', 'line 3.*indent with spaces'),
         (HEAD + '    a: [1, 2\n', 'line 4'),
         (HEAD + '    a: ' + '[' * 5000, 'limit of 20 levels'),
         (HEAD + '    a: &a {b: *a}\n', 'limit'),
