@@ -1,20 +1,16 @@
 """The `replay` verb: logs in, trajectories out."""
 
 import argparse
-from collections.abc import Iterator
-from contextlib import contextmanager
 from math import isnan
 from pathlib import Path
 import sys
 
-from tqdm import tqdm
-
 from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.cli.progress import progress_bar
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.logs import LogSelection, add_log_arguments, check_not_an_input, read_log
 from diffdrive_odometry.logs.paths import distinct_names
 from diffdrive_odometry.logs.plot import new_figure
-from diffdrive_odometry.logs.records import Progress
 from diffdrive_odometry.logs.replay import Summary, replay
 from diffdrive_odometry.logs.trajectory import FORMATS
 
@@ -53,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     status = 0
     for log, output, picture in zip(args.logs, outputs, pictures):
         try:
-            with _progress_bar(output.stem) as progress:
+            with progress_bar(output.stem) as progress:
                 records = read_log(log, config.joint_names, selection, progress=progress)
                 summary = replay(log, records, config, output, output_format, picture)
         except InputError as error:
@@ -71,23 +67,6 @@ def _check_before_starting(args: argparse.Namespace, outputs: list[Path]) -> Non
         check_not_an_input(output, [args.config, *args.logs])
     if args.plot:
         new_figure()  # fails now, not after a long log, if matplotlib is missing
-
-
-@contextmanager
-def _progress_bar(name: str) -> Iterator[Progress]:
-    """Show a bar once a log has taken a while; seldom, where it goes to a file."""
-    is_terminal = sys.stderr.isatty()
-    with tqdm(
-        desc=name,
-        total=1.0,
-        delay=1.0 if is_terminal else 3.0,
-        mininterval=0.2 if is_terminal else 3.0,
-        miniters=0,
-        leave=not is_terminal,
-        bar_format='{l_bar}{bar}| {elapsed}<{remaining}',
-    ) as bar:
-        yield lambda fraction: bar.update(min(fraction, 1.0) - bar.n)
-        bar.n = bar.total
 
 
 def _describe(summary: Summary) -> str:

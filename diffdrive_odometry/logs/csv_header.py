@@ -24,6 +24,7 @@ _RADIANS_PER_UNIT = {
     **dict.fromkeys(('rad', 'radians'), 1.0),
     **dict.fromkeys(('deg', 'degrees', '°'), math.pi / 180),
 }
+_DATE_UNITS = ('utc', 'iso8601')
 _TIME_NAMES = ('time', 'timestamp', 'stamp')
 _UNIT_IN_BRACKETS = re.compile(r'[(\[]([^()\[\]]*)[)\]]$')
 
@@ -77,6 +78,20 @@ def read_header(lines: Iterator[str], joint_names: Sequence[str]) -> Header:
     )
 
 
+def add_units_row(header: Header, row: list[str], joint_names: Sequence[str]) -> Header | None:
+    """Return the header with the units in the row below it; None if that row holds data."""
+    units = [cell.strip(' ()[]-') for cell in row] + [''] * len(header.titles)
+    if re.search(r'(?<![\w/^])\d(?!/)', ' '.join(units)):  # a number, unlike m/s^2 and 1/s
+        return None
+    if _fold(units[header.time.place]) not in ('', *_NANOSECONDS_PER_UNIT, *_DATE_UNITS):
+        return None
+    titles = [
+        f'{title} ({unit})' if title and unit and not _UNIT_IN_BRACKETS.search(title) else title
+        for title, unit in zip(header.titles, units)
+    ]
+    return _Titles(titles, header.line_number, header.delimiter).header(joint_names)
+
+
 def _fold(title: str) -> str:
     """Drop the differences that typing brings: case, and spaces for punctuation."""
     return re.sub(r'[\s_.\-]+', '', title.strip().strip('\'"\ufeff').casefold())
@@ -103,10 +118,10 @@ class _Titles:
         return self._find(*names)
 
     def position(self, joint: str) -> list[int]:
-        return self._find(joint, f'{joint}.position')
+        return self._find(joint, f'{joint}.position') or self._find_path(f'{joint}/position')
 
     def velocity(self, joint: str) -> list[int]:
-        return self._find(f'{joint}.velocity')
+        return self._find(f'{joint}.velocity') or self._find_path(f'{joint}/velocity')
 
     def header(self, joint_names: Sequence[str]) -> Header:
         positions = {name: self._only(at) for name in joint_names if (at := self.position(name))}
@@ -153,6 +168,12 @@ class _Titles:
                 return [place for place in places if self._titles[place] == name] or places
         return []
 
+    def _find_path(self, ending: str) -> list[int]:
+        """Return the places of titles such as /joint_states/left_wheel/position."""
+        ending = f'/{_fold(ending)}'
+        names = (name for name in self._places if f'/{name}'.endswith(ending))
+        return [place for name in names for place in self._places[name]]
+
     def _only(self, places: list[int]) -> int:
         if len(places) > 1:
             raise self._error(
@@ -167,7 +188,7 @@ class _Titles:
         title = self._titles[place]
         suffix = re.sub(r'^(timestamp|time|stamp|yaw|x|y)', '', _fold(title))
         unit = self._units[place] or suffix
-        if unit and unit not in (*scales, 'utc', 'iso8601'):
+        if unit and unit not in (*scales, *_DATE_UNITS):
             raise self._error(f'{title!r} has an unknown unit; use one of {", ".join(scales)}')
         return Column(place, scales.get(unit, 0))
 

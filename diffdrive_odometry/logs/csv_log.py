@@ -12,7 +12,7 @@ from typing import Any, TextIO
 from diffdrive_odometry.base import JointSample
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import open_text
-from diffdrive_odometry.logs.csv_header import Header, read_header, split_rows
+from diffdrive_odometry.logs.csv_header import Header, add_units_row, read_header, split_rows
 from diffdrive_odometry.logs.csv_values import (
     SECOND_NS,
     NumberFormat,
@@ -28,6 +28,7 @@ _ROWS_TO_LEARN_FROM = 200
 _LINES_PER_PROGRESS = 4096
 _SUSPICIOUS_STEP_S = 5.0
 _COMMENT = re.compile(r'#(?!N/A$|[A-Z/0]+[!?]$)')  # but not a spreadsheet's error, as in #DIV/0!
+_NOT_RADIANS = re.compile(r'[(\[]\s*(deg|°|rpm|rev|turn)[^(\[]*$', re.IGNORECASE)
 
 NumberedRow = tuple[int, list[str]]
 
@@ -40,6 +41,9 @@ def read_csv(path: Path, joint_names: Sequence[str], progress: Progress) -> Iter
         header = read_header(stream, joint_names)
         rows = _data_rows(stream, lines, header)
         first_rows = list(islice(rows, _ROWS_TO_LEARN_FROM))
+        if first_rows and (with_units := add_units_row(header, first_rows[0][1], joint_names)):
+            header, first_rows = with_units, first_rows[1:]
+        _warn_of_joint_units(path, header)
         parser = _RowParser(path, header, first_rows)
         for line_number, row in chain(first_rows, rows):
             try:
@@ -52,6 +56,16 @@ def read_csv(path: Path, joint_names: Sequence[str], progress: Progress) -> Iter
             raise InputError('it has a header but no rows; record the log again')
 
 
+def _warn_of_joint_units(path: Path, header: Header) -> None:
+    for place in (*header.positions.values(), *header.velocities.values()):
+        if _NOT_RADIANS.search(header.titles[place]):
+            LOGGER.warning(
+                "%s: the unit of %r is not applied; the parameters' scales must convert it",
+                path,
+                header.titles[place],
+            )
+
+
 class _Lines:
     """A file's lines, counted."""
 
@@ -61,6 +75,7 @@ class _Lines:
         self.number = 0
         self.unfinished_number = 0
         """The last line's number if it has no line break, as after a power loss."""
+        self.have_ended = False
 
     def __iter__(self) -> Iterator[str]:
         descriptor = self._file.fileno()
@@ -79,22 +94,39 @@ class _Lines:
             if line and line[-1] != '\n':
                 self.unfinished_number = self.number
             yield line
+        self.have_ended = True
 
 
 def _data_rows(stream: Iterator[str], lines: _Lines, header: Header) -> Iterator[NumberedRow]:
     """Skip empty rows, comments, and the repeated headers of logs that were joined."""
     time_place = header.time.place
-    time_title = header.titles[time_place]
+    titles = _cleaned(header.titles)
+    time_title = titles[time_place]
     last_number = lines.number
+    unclosed_quote = 'line {}: a quote is never closed; remove it'
     try:
         for row in split_rows(stream, header.delimiter):
             first_number, last_number = last_number + 1, lines.number
+            if lines.have_ended and first_number < last_number:  # one cell took all the rest
+                raise InputError(unclosed_quote.format(first_number))
             if not ''.join(row).strip() or _COMMENT.match(row[0]):
                 continue
             if len(row) <= time_place or row[time_place].strip(' \ufeff') != time_title:
                 yield first_number, row
+            elif _cleaned(row) != titles:
+                raise InputError(
+                    f'line {first_number}: this header differs from that on line '
+                    f'{header.line_number}; split the file there'
+                )
     except csv.Error:
-        raise InputError(f'line {last_number + 1}: a quote is never closed; remove it') from None
+        raise InputError(unclosed_quote.format(last_number + 1)) from None
+
+
+def _cleaned(titles: list[str]) -> list[str]:
+    titles = [title.strip().strip('\ufeff') for title in titles]
+    while not titles[-1]:
+        titles.pop()
+    return titles
 
 
 class _RowParser:
@@ -142,7 +174,7 @@ class _RowParser:
     def _values(self, row: list[str], places: list[int]) -> list[Any]:
         """Return each cell's number, or None if it is empty."""
         try:
-            if self._numbers.mark != ',':  # ordinary numbers, quickly
+            if self._numbers.has_decimal_points:  # ordinary numbers, quickly
                 return [float(row[place]) for place in places]
         except ValueError:
             pass
@@ -183,6 +215,8 @@ class _RowParser:
         unit_ns = evident_unit_ns(time, step)
         fix = "name the column 'time (s)', 'time (ms)', 'time (us)' or 'time (ns)'"
         if unit_ns is None:
+            if 0 < step < 1:
+                fix = f"save a spreadsheet's dates as ISO 8601, or {fix}"
             raise InputError(
                 f'line {self._header.line_number}: the unit of time is ambiguous, with times '
                 f'near {time:.6g} in steps of {step:.6g}; {fix}'

@@ -28,8 +28,13 @@ class NumberFormat:
     """A file's decimal mark, learnt from the first number that can be read in only one way."""
 
     def __init__(self, delimiter: str, first_cells: Iterable[str]) -> None:
-        self._delimiter = delimiter
         self.mark = next(filter(None, map(_evident_mark, first_cells)), '')
+        self._usual_mark = ',' if delimiter == ';' else '.'
+
+    @property
+    def has_decimal_points(self) -> bool:
+        """Tell whether a number that Python can read means what Python takes it to."""
+        return (self.mark or self._usual_mark) == '.'
 
     def to_float(self, cell: str) -> float | None:
         """Return a cell's number, or None if it is empty."""
@@ -54,12 +59,12 @@ class NumberFormat:
 
     def _check_mark(self, cell: str) -> None:
         mark = cell[-4]
-        usual_marks = '.,' if self._delimiter == ';' else '.'
-        if mark not in (self.mark or usual_marks):
+        if mark != (self.mark or self._usual_mark):
             where = f' in a file with decimal {_MARK_NAMES[self.mark]}' if self.mark else ''
             raise InputError(
                 f'{cell!r}{where} is ambiguous: it could be {cell.replace(mark, "")} or about '
-                f'{cell[:-4]}; save it with decimal points and no thousands separators'
+                f'{cell[:-4]}; save it with commas between cells, decimal points and no '
+                'thousands separators'
             )
 
 
@@ -83,7 +88,7 @@ class TimeFormat:
     def to_nanoseconds(self, cell: str) -> int:
         """Read a number of this format's units, or an ISO 8601 time (UTC unless it says)."""
         try:
-            if self._numbers.mark != ',':
+            if self._numbers.has_decimal_points:
                 return round(_EXACT.multiply(decimal.Decimal(cell), self._unit_ns))
         except (ArithmeticError, ValueError):
             pass
@@ -130,6 +135,8 @@ def evident_unit_ns(time: float, step: float) -> int | None:
         return 10**3
     if 1e12 <= time < 4e12 and step <= 1000:
         return 10**6
+    if 3e4 < time < 8e4 and 0 < step < 1e-4:  # a spreadsheet's days since 1900, or over 10 kHz
+        return None
     if time < 1e10 and step < 1000:
         return SECOND_NS
     return None

@@ -43,6 +43,10 @@ SAME_AS_CLEAN = {
     'repeated header': CLEAN.replace('0.05,', CLEAN.split()[0] + '\n0.05,'),
     'typographic minus': CLEAN.replace(',-', ',\N{MINUS SIGN}'),
     'nanoseconds': CLEAN.replace('\n0.05', '\n50000000').replace('\n0.1', '\n100000000'),
+    'row of units': CLEAN.replace('yaw\n', 'yaw\n[s],rad,ticks,m,m,-\n'),
+    'row of dashes': CLEAN.replace('yaw\n', 'yaw\n---,---,---,---,---,---\n'),
+    'paths': CLEAN.replace('left_wheel', '/joint_states/left_wheel/position'),
+    'note of two lines': CLEAN.replace('\n', ',"a\nb"\n').replace('yaw,"a\nb"', 'yaw,note'),
     'unwritten blocks': CLEAN + '\0' * 200_000,
 }
 
@@ -94,6 +98,23 @@ def test_float_noise_in_times_is_rounded_away(read):
 def test_units_in_the_header_are_applied(read):
     records = read('time (ms),left_wheel,right_wheel,x (mm),y_cm,yaw [deg]\n20,0,0,500,50,90\n')
     assert records[1] == pytest.approx((20_000_000, 0.5, 0.5, pi / 2))
+
+
+def test_units_in_a_row_of_their_own_are_applied(read):
+    records = read('time,left_wheel,right_wheel,x,y,yaw\nms,,,mm,cm,deg\n20,0,0,500,50,90\n')
+    assert records[1] == pytest.approx((20_000_000, 0.5, 0.5, pi / 2))
+
+
+def test_a_joints_unit_is_left_to_its_scale_with_a_warning(read, caplog):
+    assert read('time,left_wheel (deg),right_wheel (rad)\n0,90,1\n')[0].positions == [90, 1]
+    [warning] = caplog.messages
+    assert "'left_wheel (deg)' is not applied" in warning
+
+
+def test_columns_named_by_paths(read):
+    header = '__time,/js/a/position,/js/ba/position,ba/velocity,/js/a/velocity,/js/a/effort'
+    [sample] = read(f'{header}\n0,1,2,3,4,5\n', ['a', 'ba'])
+    assert (sample.positions, sample.velocities) == ([1, 2], [4, 3])
 
 
 def test_what_may_be_milliseconds_is_read_as_seconds_with_a_warning(read, caplog):
@@ -169,9 +190,14 @@ def test_a_last_row_that_is_cut_short_is_left_out(ending, read, caplog):
         ('time;left_wheel;right_wheel\n0,5;1.234;0\n', "line 2: .*'1.234'.* is ambiguous"),
         ('time\tleft_wheel\tright_wheel\n1\t1,234\t0\n', "line 2: .*'1,234' is ambiguous"),
         (f'{HEADER}0,"0,0\n' + '1,1,1\n' * 30_000, 'line 2: a quote is never closed'),
+        ('time,left_wheel,right_wheel,note\n0,0,0,"a\n1,1,1,b\n', 'line 2: a quote is never'),
+        ('time;left_wheel;right_wheel\n0;998;0\n1;1.002;0\n', "line 3: .*'1.002' is ambiguous"),
+        (f'{HEADER}45356.58333,0,0\n45356.58334,1,1\n', "ambiguous.*spreadsheet's dates"),
+        (f'{HEADER}0,0,0\ntime,right_wheel,left_wheel\n1,1,2\n', 'line 3: this header differs'),
+        (f'{HEADER}s,rad,rad\n', 'no rows'),
         ('x' * 200_000, 'line 1 is over the limit'),
     ],
-    ids=range(22),
+    ids=range(27),
 )
 def test_errors_name_the_cause_and_the_line(content, message, read):
     with pytest.raises(InputError, match=rf'run\.csv: .*{message}'):
