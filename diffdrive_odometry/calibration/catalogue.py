@@ -18,9 +18,9 @@ def list_unknowns(config: OdometryConfig, fits_scrub: bool) -> list[Unknown]:
     """Return the unknowns of a robot, those that matter most first."""
     anywhere = (-inf, inf)
     return [
+        Unknown('yaw', Role.REFERENCE, doubt=0.02, bounds=anywhere),
         Unknown('x', Role.REFERENCE, doubt=0.02, bounds=anywhere),
         Unknown('y', Role.REFERENCE, doubt=0.02, bounds=anywhere),
-        Unknown('yaw', Role.REFERENCE, doubt=0.02, bounds=anywhere),
         Unknown('lag', Role.REFERENCE, doubt=0.05, bounds=(-LONGEST_LAG_S, LONGEST_LAG_S)),
         *_rigid_moves(config),
         *_sizes(config),

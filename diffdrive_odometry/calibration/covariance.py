@@ -70,6 +70,7 @@ def covariance_terms(
     travels = np.abs(motion.measured[:wheel_count])
     last = (samples - 1).clip(min=0)
     rates = (samples > 0) / np.where(durations_s[last] > 0, durations_s[last], np.inf)
+    velocities = (forward + 1j * sideways)[last] * np.exp(1j * path.yaw[samples]) * rates
     terms = {
         'roll': random(moves[:wheel_count], turns[:wheel_count], travels),
         'slide': random(moves[wheel_count:], turns[wheel_count:], travels.mean(axis=0)),
@@ -81,7 +82,7 @@ def covariance_terms(
         'sideways_curvature': repeating_turn(sideways),
         'direction': _outer(swing, 0.0),
         'pivot': any_direction(np.abs(total(to_chord * turn)) ** 2),
-        'stamp': _outer(np.diff(path.position)[last] * rates, turn[last] * rates),
+        'stamp': _outer(velocities, turn[last] * rates),
         'position': any_direction(np.ones(len(samples))),
         'yaw': np.outer([0, 0, 0, 0, 0, 1], np.ones(len(samples))),
     }

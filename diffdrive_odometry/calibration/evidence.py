@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from diffdrive_odometry.calibration.arrays import Floats, Indices
 from diffdrive_odometry.calibration.unknowns import Role, Unknown
@@ -20,6 +21,7 @@ WEAK_PRIOR = 1.0  # a standard deviation for every unknown, which only keeps equ
 # unknown has to be known within _LOOSEST from this many observations' worth of the driving.
 _OBSERVATIONS_COUNTED = 32
 _LOOSEST = 0.1
+_PLAINLY_THERE = 4.0  # times such a deviation
 _MOST_BORROWED_DEVIATION = 0.05
 _SIGNIFICANT = 2.5  # standard deviations
 
@@ -61,13 +63,15 @@ class Evidence:
     def choose(self, excluded: Sequence[int] = ()) -> Choice:
         """Take the unknowns that are determined, and then the corrections that are needed."""
         solved: list[int] = []
-        for index in self._with_role(Role.GEOMETRY) + self._with_role(Role.REFERENCE):
-            if index in excluded:
-                continue
-            if self._determines([*solved, index]) or (
-                self.unknowns[index].role is Role.REFERENCE
-                and self._significances([*solved, index])[-1] > _SIGNIFICANT
-            ):
+        for index in self._with_role(Role.GEOMETRY):
+            if self._loose_deviations([*solved, index]).max() < _LOOSEST:
+                solved.append(index)
+        geometry_count = len(solved)
+        for index in self._with_role(Role.REFERENCE):
+            loose = self._loose_deviations([*solved, index])
+            size = abs(self.solve([*solved, index])[index])
+            is_needed = loose[-1] < max(_LOOSEST, size / _PLAINLY_THERE)
+            if is_needed and index not in excluded and np.all(loose[:geometry_count] < _LOOSEST):
                 solved.append(index)
         borrowed = np.sqrt(np.diag(self._borrowed_covariance(solved, excluded)))
         confounded = [
@@ -82,7 +86,9 @@ class Evidence:
     def covariance(self, solved: Sequence[int], excluded: Sequence[int] = ()) -> Floats:
         """Return the covariance of all unknowns; zero for those that are held."""
         covariance = self._borrowed_covariance(solved, excluded)
-        covariance[np.ix_(solved, solved)] += self._fit_covariance(solved)
+        # Estimated from few windows, errors have Student's tails; three deviations must hold them.
+        widening = stdtrit(len(self.grams) - 1, ndtr(3.0)) / 3
+        covariance[np.ix_(solved, solved)] += widening**2 * self._fit_covariance(solved)
         return covariance
 
     def _add_corrections(
@@ -104,7 +110,7 @@ class Evidence:
         while useful := [
             index
             for index in self._with_role(Role.CORRECTION)
-            if can_add(index) and self._significances([*solved, index])[-1] > _SIGNIFICANT
+            if can_add(index) and self._is_significant(solved, index)
         ]:
             solved = [*solved, max(useful, key=lambda index: self._explained([*solved, index]))]
         while len(solved) > main:
@@ -121,15 +127,15 @@ class Evidence:
         indices = np.array(solved, dtype=int)
         return self.grams[:, indices[:, None], indices], self.moments[:, indices]
 
-    def _determines(self, solved: Sequence[int]) -> bool:
-        return bool(np.all(self._loose_deviations(solved) < _LOOSEST))
-
     def _loose_deviations(self, solved: Sequence[int]) -> Floats:
         share = min(1.0, _OBSERVATIONS_COUNTED / self.observation_counts.sum())
         return np.sqrt(np.diag(_inverse(share * self._restricted(solved)[0].sum(axis=0))))
 
     def _explained(self, solved: Sequence[int]) -> float:
         return float(self.solve(solved) @ self.moments.sum(axis=0))
+
+    def _is_significant(self, solved: Sequence[int], index: int) -> bool:
+        return bool(self._significances([*solved, index])[-1] > _SIGNIFICANT)
 
     def _significances(self, solved: Sequence[int]) -> Floats:
         deviations = np.sqrt(np.diag(self._fit_covariance(solved)))

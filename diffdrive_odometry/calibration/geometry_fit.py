@@ -36,6 +36,11 @@ from diffdrive_odometry.calibration.windows import (
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.logs.records import Progress
 
+MISMATCH_ADVICE = (
+    "check the order of the joints, the sign and size of 'position_scale', "
+    "and that the reference is this robot's"
+)
+
 # Lengths are in robot sizes.
 _SHORTEST_WINDOW = 3.0
 _LONGEST_WINDOW = 200.0
@@ -123,14 +128,28 @@ def _fit_roughly(
     trials = [np.where(np.arange(len(values)) == LAG, lag_s, values) for lag_s in lags_s]
     values = min(trials, key=lambda trial: problem.cost(trial) + (trial[LAG] / WEAK_PRIOR) ** 2)
     values = problem.solve(values, main, priors, 1e-2)
+    _check_follows(unknowns, values)
     while True:
         progress(0.2 + 0.4 * length / final)
         length = min(length * _WINDOW_GROWTH, final)
         stretches, _ = _stretches(driving, unknowns, values, finds_jumps=True)
+        if stretches.length < _FEWEST_WINDOWS * length:  # the fit has shrunk the driving away
+            raise InputError(f'the wheels do not follow the reference; {MISMATCH_ADVICE}')
         problem = _problem(driving, unknowns, values, stretches, _some(stretches.cut(length)))
         values = problem.solve(values, every, priors, 1e-2)
         if length >= final:
             return values
+
+
+def _check_follows(unknowns: Sequence[Unknown], values: Floats) -> None:
+    """Refuse wheels that only an absurd geometry reconciles with the reference."""
+    for unknown, value in zip(unknowns, values):
+        lowest, highest = unknown.bounds
+        if unknown.role is Role.GEOMETRY and not 0.95 * lowest < value < 0.95 * highest:
+            raise InputError(
+                f'the wheels do not follow the reference, whatever {unknown.name} is; '
+                + MISMATCH_ADVICE
+            )
 
 
 def _choose_frame(evidence: Evidence, excluded: Sequence[int], size: float) -> list[int]:
@@ -139,11 +158,13 @@ def _choose_frame(evidence: Evidence, excluded: Sequence[int], size: float) -> l
     A large offset is a sensor's mount. One within assembly tolerance means that the reference
     tracks the base frame itself, and that the wheels are not quite where the drawing has them.
     """
-    values = evidence.solve(evidence.choose(excluded).solved)
-    x, y, yaw, _ = mount_of(values, None)
-    is_on_base = np.hypot(x, y) < min(_CENTRE_OF_BASE * size, _FURTHEST_FROM_ORIGIN)
-    held = [MOUNT_X, MOUNT_Y] if is_on_base else [WHEELS_X, WHEELS_Y]
-    return [*held, MOUNT_YAW if is_on_base and abs(yaw) < _FURTHEST_FROM_AHEAD else WHEELS_YAW]
+    solved = evidence.choose(excluded).solved
+    x, y, yaw, _ = mount_of(evidence.solve(solved), None)
+    is_known = MOUNT_X in solved and MOUNT_Y in solved
+    if not is_known or np.hypot(x, y) > min(_CENTRE_OF_BASE * size, _FURTHEST_FROM_ORIGIN):
+        return [WHEELS_X, WHEELS_Y, WHEELS_YAW]
+    looks_ahead = MOUNT_YAW in solved and abs(yaw) < _FURTHEST_FROM_AHEAD
+    return [MOUNT_X, MOUNT_Y, MOUNT_YAW if looks_ahead else WHEELS_YAW]
 
 
 def _stretches(

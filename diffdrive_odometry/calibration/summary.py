@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from diffdrive_odometry.calibration.geometry_fit import MISMATCH_ADVICE
 from diffdrive_odometry.calibration.outcome import Outcome
 from diffdrive_odometry.calibration.score import Score
 from diffdrive_odometry.calibration.unknowns import Fitted
 
 _LEAST_GAIN = 0.02
-_POOR_FIT = 0.15  # of the distance driven
+_POOR_FIT = 0.25  # of the distance driven
 _TOO_GOOD = 5e-5
+_BACKWARDS = 2.8  # rad
 _REFERENCE_LABELS = {
     'x': 'sensor x (m)',
     'y': 'sensor y (m)',
@@ -80,23 +82,20 @@ def score_table(outcome: Outcome) -> Table:
 
 def warnings(outcome: Outcome) -> Iterator[str]:
     """Yield what the user should act on."""
+    before, after = outcome.before.largest_error, outcome.after.largest_error
+    if after > _POOR_FIT * _distance(outcome):
+        yield f'the odometry still misses the reference by {after:.2f} m; {MISMATCH_ADVICE}'
     for unknown in outcome.undetermined:
         yield (
             f'this driving does not determine {unknown.name}, so it keeps its starting value; '
             f'{unknown.advice}'
         )
-    before, after = outcome.before.largest_error, outcome.after.largest_error
     if after > (1 - _LEAST_GAIN) * before:
         yield (
             f'the result is no better than the starting geometry ({1000 * after:.1f} mm against '
             f'{1000 * before:.1f} mm); keep that unless more varied driving says otherwise'
         )
-    if after > _POOR_FIT * _distance(outcome):
-        yield (
-            f'the odometry still misses the reference by {after:.2f} m; check the order of the '
-            "joints, the sign and size of 'position_scale', and that the reference is this robot's"
-        )
-    elif after < _TOO_GOOD * _distance(outcome):
+    if after < _TOO_GOOD * _distance(outcome):
         yield (
             'the reference agrees with the wheels better than any real one could; if it is wheel '
             'odometry itself, choose an independent one with --reference-topic'
@@ -107,6 +106,11 @@ def notes(outcome: Outcome) -> Iterator[str]:
     """Yield what was decided on the user's behalf."""
     if outcome.jump_count:
         yield f'jumps in the reference, across which nothing was compared: {outcome.jump_count}'
+    if 'yaw' in outcome.reference and abs(outcome.reference['yaw'].value) > _BACKWARDS:
+        yield (
+            "the reference faces backwards; if its sensor does not, the wheels' left and right "
+            "are swapped and 'position_scale' has the wrong sign"
+        )
     if mount := outcome.absorbed_mount:
         yield (
             'the reference is so near the base frame that it was taken to be that frame, and the '

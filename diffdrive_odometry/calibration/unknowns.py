@@ -55,12 +55,12 @@ class Mount(NamedTuple):
 
 # Every list of unknowns starts with these. Moving all the wheels one way looks exactly like
 # moving the sensor the other, so a fit takes only one of each pair.
-MOUNT_X, MOUNT_Y, MOUNT_YAW, LAG, WHEELS_X, WHEELS_Y, WHEELS_YAW = range(7)
+MOUNT_YAW, MOUNT_X, MOUNT_Y, LAG, WHEELS_X, WHEELS_Y, WHEELS_YAW = range(7)
 
 
 def mount_of(values: Floats, known: Pose | None) -> Mount:
     """Return the reference's share of the unknowns."""
-    x, y, yaw = known or values[:LAG].tolist()
+    x, y, yaw = known or values[[MOUNT_X, MOUNT_Y, MOUNT_YAW]].tolist()
     return Mount(x, y, yaw, float(values[LAG]))
 
 
