@@ -11,6 +11,7 @@ from typing import NamedTuple
 from diffdrive_odometry.errors import InputError, suggest
 
 MAX_TITLE_LINES = 1000
+MAX_TITLE_CHARACTERS = 200_000
 
 _DELIMITERS = ',;\t| '
 _NANOSECONDS_PER_UNIT = {
@@ -58,24 +59,38 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def read_header(lines: Iterator[str], joint_names: Sequence[str]) -> Header:
-    """Consume the lines up to the header, which is the first to name the time and a joint."""
-    first_with_time = None
-    for line_number, line in enumerate(islice(lines, MAX_TITLE_LINES), 1):
+    """Consume the lines up to the header, which is the first to name the time and the joints."""
+    nearest_miss, best_score = None, (0, 0)
+    for line_number, line in enumerate(_title_lines(lines), 1):
+        if best_score[0] and re.match(r'[\s"]*[-+]?\d', line):
+            break  # the rows have begun, so it was no title
         for delimiter in _DELIMITERS:
+            if delimiter == ' ' and ', ' in line:
+                continue  # a sentence
             cells = next(split_rows([line.lstrip('#%')], delimiter), [])
             titles = _Titles(cells, line_number, delimiter)
             if len(cells) < 2 or not titles.time():
                 continue
-            if any(titles.position(name) or titles.velocity(name) for name in joint_names):
+            found = sum(bool(titles.position(n) or titles.velocity(n)) for n in joint_names)
+            if found == len(joint_names):
                 return titles.header(joint_names)
-            if delimiter != ' ' and (not first_with_time or len(cells) > first_with_time.width):
-                first_with_time = titles
-    if first_with_time:
-        return first_with_time.header(joint_names)
+            if (found or delimiter != ' ') and (found, len(cells)) > best_score:
+                nearest_miss, best_score = titles, (found, len(cells))
+    if nearest_miss:
+        return nearest_miss.header(joint_names)  # which says what it lacks
     raise InputError(
         "this is not a bag, and it has no CSV header with a 'time' column; "
         f'start it with a line such as {",".join(["time", *joint_names])}'
     )
+
+
+def _title_lines(lines: Iterator[str]) -> Iterator[str]:
+    characters = 0
+    for line in islice(lines, MAX_TITLE_LINES):
+        yield line
+        characters += len(line)
+        if characters > MAX_TITLE_CHARACTERS:
+            return
 
 
 def add_units_row(header: Header, row: list[str], joint_names: Sequence[str]) -> Header | None:
@@ -101,7 +116,6 @@ class _Titles:
     """The cells of a line that may be the header."""
 
     def __init__(self, cells: list[str], line_number: int, delimiter: str) -> None:
-        self.width = len(cells)
         self._titles = [cell.strip() for cell in cells]
         self._line_number = line_number
         self._delimiter = delimiter

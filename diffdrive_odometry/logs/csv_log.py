@@ -25,6 +25,7 @@ from diffdrive_odometry.logs.records import Progress, Record, ReferencePose
 MAX_LINE_CHARACTERS = 100_000
 
 _ROWS_TO_LEARN_FROM = 200
+_FEWEST_ROWS_TO_DOUBT = 10
 _LINES_PER_PROGRESS = 4096
 _SUSPICIOUS_STEP_S = 5.0
 _COMMENT = re.compile(r'#(?!N/A$|[A-Z/0]+[!?]$)')  # but not a spreadsheet's error, as in #DIV/0!
@@ -223,4 +224,6 @@ class _RowParser:
             )
         if unit_ns == SECOND_NS and step >= _SUSPICIOUS_STEP_S:
             LOGGER.warning('%s: the rows are read as %g s apart; if not, %s', path, step, fix)
+        if time and not step and len(rows) >= _FEWEST_ROWS_TO_DOUBT:
+            LOGGER.warning('%s: time stays at %g; has a spreadsheet rounded it?', path, time)
         return unit_ns

@@ -10,6 +10,9 @@ from diffdrive_odometry.logs.records import Progress, Record, ReferencePose, ign
 from diffdrive_odometry.logs.selection import LogSelection
 from diffdrive_odometry.logs.storage import is_bag, open_bag
 
+# Zip (with .xlsx and .ods), .xls, gzip and xz.
+_ARCHIVE_MAGIC = (b'PK\x03\x04', b'\xd0\xcf\x11\xe0', b'\x1f\x8b', b'\xfd7zXZ')
+
 
 def read_log(
     path: str | Path,
@@ -48,7 +51,14 @@ def _read(
         with open_bag(path) as bag:
             yield from read_bag(bag, joint_names, selection, require_reference, progress)
     else:
+        _refuse_archives(path)
         yield from read_csv(path, joint_names, progress)
+
+
+def _refuse_archives(path: Path) -> None:
+    with path.open('rb') as file:
+        if file.read(8).startswith(_ARCHIVE_MAGIC):
+            raise InputError('this is a spreadsheet or an archive; save it as CSV, or unpack it')
 
 
 def _require_reference(records: Iterator[Record]) -> Iterator[Record]:

@@ -1,5 +1,6 @@
 """CSV logs as people save them."""
 
+import gzip
 from math import isnan, pi
 
 import pytest
@@ -36,6 +37,8 @@ SAME_AS_CLEAN = {
     'spaces in names': CLEAN.replace('left_wheel', 'Left Wheel'),
     'units': CLEAN.replace('time', 'Time (s)').replace('x,', 'x [m],').replace('yaw', 'yaw_rad'),
     'title': f'Run 3, time, place\nsep=,\n\n{CLEAN}',
+    'title that names a joint': f'The left_wheel over time\n{CLEAN}',
+    'title that names all': f'Over time , left_wheel and right_wheel\n{CLEAN}',
     'header as a comment': f'# {CLEAN}# the end\n',
     'empty rows': CLEAN.replace('\n', '\n\n,,,,,\n  \n'),
     'trailing delimiters': CLEAN.replace('\n', ',\n'),
@@ -122,6 +125,11 @@ def test_what_may_be_milliseconds_is_read_as_seconds_with_a_warning(read, caplog
     assert "'time (ms)'" in caplog.text
 
 
+def test_stamps_that_a_spreadsheet_has_rounded_get_a_warning(read, caplog):
+    assert {each.stamp_ns for each in read(HEADER + '1.7E+18,0,0\n' * 10)} == {17 * 10**17}
+    assert 'time stays at 1.7e+18' in caplog.text
+
+
 def test_a_decimal_comma_after_many_whole_numbers(read):
     rows = ''.join(f'{step * 10**7};0;0\n' for step in range(300))
     assert read(f'{HEADER.replace(",", ";")}{rows}3000000000;0,5;1,250\n')[-1].positions == [
@@ -195,9 +203,13 @@ def test_a_last_row_that_is_cut_short_is_left_out(ending, read, caplog):
         (f'{HEADER}45356.58333,0,0\n45356.58334,1,1\n', "ambiguous.*spreadsheet's dates"),
         (f'{HEADER}0,0,0\ntime,right_wheel,left_wheel\n1,1,2\n', 'line 3: this header differs'),
         (f'{HEADER}s,rad,rad\n', 'no rows'),
+        (('1,' * 1000 + '\n') * 101 + CLEAN, 'no CSV header'),
+        (f'time,left_wheel\n0,0\n{CLEAN}', "line 1: .*'right_wheel' has no column"),
+        (gzip.compress(CLEAN.encode()), 'an archive; .*unpack it'),
+        (b'PK\x03\x04\x14\0', 'a spreadsheet.*save it as CSV'),
         ('x' * 200_000, 'line 1 is over the limit'),
     ],
-    ids=range(27),
+    ids=range(31),
 )
 def test_errors_name_the_cause_and_the_line(content, message, read):
     with pytest.raises(InputError, match=rf'run\.csv: .*{message}'):
