@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+import errno
 import io
 import os
 from pathlib import Path
@@ -53,6 +54,10 @@ def atomic_output(path: str | Path, mode: str = 'w') -> Iterator[IO[Any]]:
         if target.exists():
             shutil.copymode(target, partial)
         partial.replace(target)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise InputError(f'cannot write {path}: {error.strerror}; make room for it') from None
     finally:
         partial.unlink(missing_ok=True)
 

@@ -1,7 +1,8 @@
 """Chooses a verb, runs it, and turns bad input into one line."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 import importlib
 import io
 import logging
@@ -27,10 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format='warning: %(message)s', level=logging.WARNING)
     if isinstance(sys.stdout, io.TextIOWrapper):  # the locale may lack the letters of a name
         sys.stdout.reconfigure(errors='backslashreplace')
-    # Unwind as on Ctrl-C, so that no partial output is left behind.
-    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return int(args.run_verb(args))
+        with _unwinding_on_signals():
+            return int(args.run_verb(args))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -39,8 +39,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
-    finally:
-        signal.signal(signal.SIGTERM, previous_handler)
 
 
 def replay() -> int:
@@ -51,6 +49,18 @@ def replay() -> int:
 def calibrate() -> int:
     """Run `ros2 run diffdrive_odometry calibrate`."""
     return main(['calibrate', *sys.argv[1:]])
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Unwind as on Ctrl-C when stopped or hung up on, so that no partial output is left."""
+    with ExitStack() as stack:
+        for name in ('SIGTERM', 'SIGHUP'):
+            number = getattr(signal, name, None)  # Windows has no SIGHUP
+            if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                previous = signal.signal(number, signal.default_int_handler)
+                stack.callback(signal.signal, number, previous)
+        yield
 
 
 def _build_parser(chosen_verb: str) -> argparse.ArgumentParser:

@@ -78,9 +78,10 @@ def _describe(summary: Summary) -> str:
     if dropped := [f'{count} ({cause})' for cause, count in summary.dropped.items() if count]:
         lines.append(f'  dropped: {", ".join(dropped)}')
     if error := summary.error:
+        yaw_error = f'max yaw {error.max_yaw:.4f} rad'
         lines.append(
             f'  error against {error.pose_count} reference poses: max {error.max_position:.6f} m, '
-            f'rms {error.rms_position:.6f} m, final {error.final_position:.6f} m'
-            + ('' if isnan(error.max_yaw) else f', max yaw {error.max_yaw:.4f} rad')
+            f'rms {error.rms_position:.6f} m, final {error.final_position:.6f} m, '
+            + ('with no yaw, so turned to fit' if isnan(error.max_yaw) else yaw_error)
         )
     return '\n'.join(lines)

@@ -3,6 +3,8 @@
 import csv
 from math import cos, pi, sin
 import re
+import resource
+import signal
 import tracemalloc
 
 from log_writers import PERIOD_NS, ROS1, ROS2, START_NS, write_mcap, write_ros1, write_ros2
@@ -12,7 +14,7 @@ import pytest
 
 from diffdrive_odometry.cli.main import main
 from diffdrive_odometry.geometry import Pose, Twist
-from diffdrive_odometry.logs import plot
+from diffdrive_odometry.logs import plot, read_log
 
 HEADER = 'time,left_wheel_joint,right_wheel_joint'
 COLUMNS = 'time,x,y,yaw,vx,vy,wz,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw'
@@ -93,7 +95,9 @@ def test_tum(replay, tmp_path, out):
 def test_the_reference_has_its_own_frame_and_may_lack_a_yaw(columns, replay, tmp_path, capsys):
     rows = [(*row, *truth(row[0])[: len(columns.split(','))]) for row in arc_rows()]
     assert replay(write_csv(tmp_path / 'run.csv', rows, f'{HEADER},{columns}')) == 0
-    assert printed_errors(capsys) == [0]
+    printed = capsys.readouterr().out
+    assert 'poses: max 0.000000 m' in printed
+    assert ('turned to fit' in printed) == (columns == 'x,y')
 
 
 def test_the_error_is_measured(replay, tmp_path, capsys):
@@ -162,6 +166,46 @@ def test_a_bad_log_keeps_its_old_output_and_stops_no_other(replay, tmp_path, out
     assert 'bad.csv: line 502' in errors
     assert 'none of its 1 joint samples' in errors
     assert 'absent.csv: No such file' in errors
+
+
+def test_a_full_disk_names_the_file_and_keeps_the_old_one(replay, tmp_path, out, capsys):
+    log = write_csv(tmp_path / 'run.csv', arc_rows(500))
+    assert replay(log) == 0  # with all its imports, whose caches the limit would cut short
+    before = (out / 'run.csv').read_bytes()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
+    try:
+        status = replay(log)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert status == 1
+    assert f'cannot write {out / "run.csv"}: File too large' in capsys.readouterr().err
+    assert [path.read_bytes() for path in out.iterdir()] == [before]
+
+
+@pytest.mark.parametrize(
+    ('number', 'handler', 'status', 'files'),
+    [
+        (signal.SIGTERM, signal.SIG_DFL, 130, []),
+        (signal.SIGHUP, signal.SIG_DFL, 130, []),
+        (signal.SIGHUP, signal.SIG_IGN, 0, ['run.csv']),
+    ],
+    ids=['stopped', 'hung up on', 'under nohup'],
+)
+def test_a_signal_leaves_no_part(number, handler, status, files, replay, out, monkeypatch):
+    def interrupted(*arguments, **options):
+        yield from read_log(*arguments, **options)
+        assert signal.getsignal(number) != signal.SIG_DFL  # which would end pytest
+        signal.raise_signal(number)
+
+    monkeypatch.setattr('diffdrive_odometry.cli.replay.read_log', interrupted)
+    previous = signal.signal(number, handler)
+    try:
+        assert replay(write_csv(out.parent / 'run.csv', arc_rows())) == status
+        assert signal.getsignal(number) == handler
+    finally:
+        signal.signal(number, previous)
+    assert [path.name for path in out.iterdir()] == files
 
 
 def test_a_log_is_never_overwritten(replay, out, capsys):
