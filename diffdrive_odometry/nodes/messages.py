@@ -5,8 +5,6 @@ from math import atan2, cos, sin
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion
-import numpy as np
-from numpy.typing import NDArray
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 # Best effort matches both kinds of publisher. The depth rides out a busy computer at 1 kHz.
@@ -26,10 +24,15 @@ def to_nanoseconds(stamp: Time) -> int:
     return int(stamp.sec * NANOSECONDS + stamp.nanosec)
 
 
+def split_stamp(stamp_ns: int) -> tuple[int, int]:
+    """Return a stamp's `sec` and `nanosec`."""
+    seconds, nanoseconds = divmod(stamp_ns, NANOSECONDS)
+    return (seconds + 2**31) % 2**32 - 2**31, nanoseconds  # `sec` has 32 bits
+
+
 def set_stamp(stamp: Time, stamp_ns: int) -> None:
     """Write integer nanoseconds into a stamp."""
-    seconds, stamp.nanosec = divmod(stamp_ns, NANOSECONDS)
-    stamp.sec = (seconds + 2**31) % 2**32 - 2**31  # the field has 32 bits
+    stamp.sec, stamp.nanosec = split_stamp(stamp_ns)
 
 
 def to_yaw(rotation: Quaternion) -> float:
@@ -49,7 +52,7 @@ def to_planar_covariance(matrix: Sequence[float]) -> tuple[float, ...]:
     return tuple(float(matrix[index]) for index in _PLANAR_INDICES)
 
 
-def set_planar_covariance(matrix: NDArray[np.float64], covariance: Sequence[float]) -> None:
+def set_planar_covariance(matrix: 'memoryview[float]', covariance: Sequence[float]) -> None:
     """Write an upper triangle over (x, y, yaw) into a 6x6 covariance."""
     matrix[0], matrix[1], matrix[5], matrix[7], matrix[11], matrix[35] = covariance
     _, matrix[6], matrix[30], _, matrix[31], _ = covariance

@@ -1,4 +1,6 @@
-"""Publishes estimates as `odom` and TF. The messages are made once and refilled."""
+"""Publishes estimates as `odom` and TF."""
+
+from math import cos, sin
 
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
@@ -7,16 +9,11 @@ from rclpy.qos import QoSProfile
 from tf2_msgs.msg import TFMessage
 
 from diffdrive_odometry.base import Estimate, OdometryConfig
-from diffdrive_odometry.nodes.messages import (
-    NANOSECONDS,
-    TF_QOS,
-    set_planar_covariance,
-    set_stamp,
-    set_yaw,
-)
+from diffdrive_odometry.nodes.messages import NANOSECONDS, TF_QOS, set_planar_covariance
+from diffdrive_odometry.nodes.serialised import Serialised
 
 _ODOM_QOS = QoSProfile(depth=100)  # reliable, as Nav2 needs
-_OUT_OF_PLANE_INDICES = [14, 21, 28]  # the variances of z, roll and pitch
+_OUT_OF_PLANE_INDICES = (14, 21, 28)  # the variances of z, roll and pitch
 
 
 class OdometryOutput:
@@ -24,13 +21,20 @@ class OdometryOutput:
 
     def __init__(self, node: Node, config: OdometryConfig) -> None:
         """Create the publishers on `node`."""
-        self._odom = Odometry(child_frame_id=config.base_frame_id)
-        self._odom.header.frame_id = config.odom_frame_id
-        # Sharing the header and the rotation fills both messages at once.
-        self._transform = TransformStamped(child_frame_id=config.base_frame_id)
-        self._transform.header = self._odom.header
-        self._transform.transform.rotation = self._odom.pose.pose.orientation
-        self._tf = TFMessage(transforms=[self._transform])
+        odom, transform = Odometry(), TransformStamped()
+        for message in (odom, transform):
+            message.header.frame_id = config.odom_frame_id
+            message.child_frame_id = config.base_frame_id
+        self._odom = Serialised(odom, odom.header.stamp, odom.pose.pose.position)
+        self._tf = Serialised(
+            TFMessage(transforms=[transform]),
+            transform.header.stamp,
+            transform.transform.translation,
+        )
+        # A pose is x, y, z and a quaternion's x, y, z, w. A twist is linear, then angular.
+        floats = self._odom.floats
+        self._pose, self._pose_covariance = floats[:7], floats[7:43]
+        self._twist, self._twist_covariance = floats[43:49], floats[49:85]
 
         self._odom_publisher = node.create_publisher(Odometry, 'odom', _ODOM_QOS)
         self._tf_publisher = None
@@ -44,8 +48,9 @@ class OdometryOutput:
 
     def configure(self, config: OdometryConfig) -> None:
         """Adopt a changed noise model."""
-        for covariance in (self._odom.pose.covariance, self._odom.twist.covariance):
-            covariance[_OUT_OF_PLANE_INDICES] = config.noise.out_of_plane
+        for index in _OUT_OF_PLANE_INDICES:
+            self._pose_covariance[index] = config.noise.out_of_plane
+            self._twist_covariance[index] = config.noise.out_of_plane
 
     def is_due(self, stamp_ns: int) -> bool:
         """Tell whether `publish_rate` allows a message with this stamp, and book it if so."""
@@ -61,19 +66,15 @@ class OdometryOutput:
 
     def publish(self, estimate: Estimate) -> None:
         """Send `odom`, and TF unless it already has this stamp, which tf2 would complain of."""
+        pose, twist = self._pose, self._twist
         stamp_ns, (x, y, yaw), (vx, vy, wz), pose_covariance, twist_covariance = estimate
-        pose, twist = self._odom.pose, self._odom.twist
-        set_stamp(self._odom.header.stamp, stamp_ns)
-        position, linear = pose.pose.position, twist.twist.linear
-        position.x, position.y = x, y
-        set_yaw(pose.pose.orientation, yaw)
-        linear.x, linear.y, twist.twist.angular.z = vx, vy, wz
-        set_planar_covariance(pose.covariance, pose_covariance)
-        set_planar_covariance(twist.covariance, twist_covariance)
-        self._odom_publisher.publish(self._odom)
+        pose[0], pose[1], pose[5], pose[6] = x, y, sin(yaw / 2), cos(yaw / 2)
+        twist[0], twist[1], twist[5] = vx, vy, wz
+        set_planar_covariance(self._pose_covariance, pose_covariance)
+        set_planar_covariance(self._twist_covariance, twist_covariance)
+        self._odom_publisher.publish(self._odom.stamped(stamp_ns))
 
         if self._tf_publisher and stamp_ns != self._last_stamp_ns:
-            translation = self._transform.transform.translation
-            translation.x, translation.y = x, y
-            self._tf_publisher.publish(self._tf)
+            self._tf.floats[:7] = pose
+            self._tf_publisher.publish(self._tf.stamped(stamp_ns))
         self._last_stamp_ns = stamp_ns

@@ -5,6 +5,7 @@ from math import nan, pi
 import signal
 import subprocess
 import sys
+from time import monotonic
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -57,8 +58,17 @@ class Robot:
     def send(self, *arguments, **options):
         """Send a joint state and return its answer."""
         count = len(self.odoms)
-        self.joints.publish(joint_state(*arguments, **options))
-        self.ros.spin_until(lambda: len(self.odoms) > count, 'odom')
+        resend_at_s = 0.0
+
+        def is_answered():
+            nonlocal resend_at_s
+            if len(self.odoms) == count and monotonic() > resend_at_s:
+                self.joints.publish(joint_state(*arguments, **options))
+                # The topic is best effort: Fast DDS may lose the first message after a pause.
+                resend_at_s = monotonic() + 5
+            return len(self.odoms) > count
+
+        self.ros.spin_until(is_answered, 'odom')
         return self.odoms[-1]
 
     def status(self, condition):
@@ -194,14 +204,12 @@ def test_unset_stamps_get_the_arrival_time(ros):
 @BOTH_EXECUTORS
 def test_follows_the_clock_only_while_stamps_are_unset(ros, args):
     robot = Robot(ros, args=args, parameters={'use_sim_time': True})
-    assert ros.node.count_subscribers('/clock') == 0
+    # rclpy subscribes at start-up, and news that the node has undone it takes time to arrive.
+    ros.spin_until(lambda: ros.node.count_subscribers('/clock') == 0)
     robot.send(0, (0, 0))
-    clock = Clock()
+    clock, clocks = Clock(), ros.publisher(Clock, '/clock')
     clock.clock.sec = 7
-    ros.publisher(Clock, '/clock').publish(clock)
-    ros.spin_for(0.5)
-    robot.send(0, (1, 1))
-    assert robot.send(0, (2, 2)).header.stamp.sec == 7
+    ros.spin_until(lambda: clocks.publish(clock) or robot.send(0, (1, 1)).header.stamp.sec == 7)
     robot.send(8, (3, 3))
     ros.spin_until(lambda: ros.node.count_subscribers('/clock') == 0)
 
