@@ -17,6 +17,7 @@ _FOREIGN_PREFIXES = (
     'qos_overrides.',
     'simulator.',
 )
+_MOST_UNKNOWN_REPORTED = 100  # finding each one's nearest name is slow
 _MISSPELLING_SIMILARITY = 0.8
 _KIND_NAMES = {bool: 'true or false', int: 'a whole number', float: 'a number', str: 'text'}
 
@@ -79,10 +80,12 @@ class Parameter:
             if kind is float and isinstance(value, str):
                 fix = ' (with a decimal point, and no quotes or unit)'
             return f'must be {_KIND_NAMES[kind]}{fix}'
-        if kind is float and not abs(value) <= MAX_MAGNITUDE:
-            if not (self.infinite and abs(value) == math.inf):
-                return f'must be a finite number, at most {MAX_MAGNITUDE:g} in size'
-        return None
+        return self._size_problem(value) if kind is float else None
+
+    def _size_problem(self, value: Any) -> str | None:
+        if abs(value) <= MAX_MAGNITUDE or (self.infinite and abs(value) == math.inf):
+            return None
+        return f'must be a finite number, at most {MAX_MAGNITUDE:g} in size'
 
 
 def positive(value: float) -> str | None:
@@ -123,12 +126,17 @@ def resolve(declarations: Sequence[Parameter], values: Mapping[str, Any]) -> dic
     because a `/**` section may serve other nodes too.
     """
     resolved = {each.name: each.default for each in declarations if NAME not in each.name}
+    unknown = []
     for name, value in values.items():
         declaration = next((each for each in declarations if each.matches(name)), None)
         if declaration is None:
-            _report_unknown(name, declarations)
+            unknown.append(name)
         elif value is not None:
             resolved[name] = replace(declaration, name=name).convert(value)
+    for name in unknown[:_MOST_UNKNOWN_REPORTED]:
+        _report_unknown(name, declarations)
+    if len(unknown) > _MOST_UNKNOWN_REPORTED:
+        LOGGER.warning('ignoring %d unknown parameters in all', len(unknown))
     return resolved
 
 

@@ -33,8 +33,8 @@ _SECTIONS = (
     (
         'Odometry: corrections',
         'For any drive; [`calibrate`](calibration.md) writes them. In a preset, a wheel has the '
-        "name of its joint, or without an encoder that of its steering joint. A front-driven car's "
-        'rear wheels are `rear_axle`.',
+        'name of its joint, or without an encoder that of its steering joint. A front-driven '
+        "car's rear wheels are `rear_axle`.",
         (*declarations.CORRECTIONS, *SCRUB_PARAMETERS),
     ),
     ('Odometry: encoders', '', declarations.ENCODERS),

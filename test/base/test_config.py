@@ -107,3 +107,9 @@ def test_a_live_change_makes_no_jump(change):
 def test_the_joints_cannot_change():
     with pytest.raises(InputError, match='joints cannot change'):
         differential().configure(shipped('mecanum'))
+
+
+def test_a_flood_of_unknown_keys_is_summed_up(caplog):
+    OdometryConfig.from_parameters({**DIFFERENTIAL, **{f'other_{i}': 1 for i in range(5000)}})
+    assert len(caplog.records) == 101
+    assert '5000 unknown parameters' in caplog.text
