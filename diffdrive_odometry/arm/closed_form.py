@@ -138,7 +138,9 @@ def _line_meets_circle(
 
 
 def _lines(sliders: list[Slider], point: complex) -> Roots:
-    """Solve sum(axis d) = point, for one slider or two that are not parallel."""
+    """Solve sum(axis d) = point, for up to two sliders that are not parallel."""
+    if not sliders:
+        return [([], ())], abs(point), _NONE_FREE
     first, last = sliders[0], sliders[-1]
     along_first = point / first.axis
     if len(sliders) == 1:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from math import hypot, inf, pi
+from dataclasses import replace
+from math import hypot, inf, pi, sqrt
 from operator import mul
 from time import monotonic
 from typing import TYPE_CHECKING
@@ -32,6 +33,7 @@ class Arm(Chain):
         self.size = self._linkage.size  # the link lengths and the sliders' travel, added up
         directions = [joint.direction for joint in self.joints]
         self._directions = directions if -1 in directions else None
+        self._takes_yaw = len(self.joints) >= JOINTS_FOR_A_YAW
 
     @classmethod
     def from_lengths(
@@ -57,6 +59,12 @@ class Arm(Chain):
                 raise InputError(f'the limits of {name} are {pair}; give (lower, upper)') from None
             joints.append(Joint(name, float(length), joint_type, lower, upper))
         return cls(joints)
+
+    def up_to_link(self, index: int) -> Arm:
+        """Return the arm whose tip is a link's frame. It takes a yaw if this one does."""
+        arm = Arm([*self.joints[:index], replace(self.joints[index], length=0.0)])
+        arm._takes_yaw = self._takes_yaw
+        return arm
 
     def ik(
         self,
@@ -88,10 +96,12 @@ class Arm(Chain):
         if not (position_tolerance > 0 and orientation_tolerance > 0 and yaw_band >= 0):
             raise InputError('tolerances must be positive, and the yaw band zero or positive')
         seed = [0.0] * len(self.joints) if seed is None else checked_positions(self, seed)
-        if yaw is None or len(seed) < JOINTS_FOR_A_YAW:
+        if yaw is None or not self._takes_yaw:
             yaw, tilt = None, 0.0
         if abs(z) > position_tolerance or abs(tilt) > orientation_tolerance:
             return off_plane(z, tilt, position_tolerance)
+        if z:  # the plane gets what is left of the tolerance, but never less than rounding needs
+            position_tolerance *= max(sqrt(1 - (z / position_tolerance) ** 2), 1e-6)
 
         linkage, point, directions = self._linkage, complex(x, y), self._directions
         if directions:

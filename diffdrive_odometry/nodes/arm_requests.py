@@ -95,10 +95,9 @@ def read_goal(request: PositionIKRequest, config: ArmConfig) -> Goal:
     if constraints.joint_constraints:
         arm = _narrow(arm, constraints.joint_constraints)
     idle_joints: Sequence[Joint] = ()
-    if link != config.tip_frame_id:  # a link's frame stands at its joint
-        index, joints = config.link_names.index(link), arm.joints
-        arm = Arm([*joints[:index], replace(joints[index], length=0.0)])
-        idle_joints = joints[index + 1 :]
+    if link != config.tip_frame_id:
+        index = config.link_names.index(link)
+        arm, idle_joints = arm.up_to_link(index), arm.joints[index + 1 :]
 
     point, rotation = target.pose.position, _read_rotation(target.pose.orientation)
     position = point.x, point.y, point.z
@@ -109,7 +108,9 @@ def read_goal(request: PositionIKRequest, config: ArmConfig) -> Goal:
     goal = Goal(
         arm, idle_joints, target.header, Transform(position, rotation), has_orientation=True
     )
-    return _widen(goal, link, request) if constraints.orientation_constraints else goal
+    if constraints.orientation_constraints:
+        return _widen(goal, link, config.base_frame_id, request)
+    return goal
 
 
 def _read_target(request: PositionIKRequest) -> tuple[str, PoseStamped]:
@@ -168,7 +169,7 @@ def _narrow(arm: Arm, constraints: Sequence[JointConstraint]) -> Arm:
     return Arm(joints.values())
 
 
-def _widen(goal: Goal, link: str, request: PositionIKRequest) -> Goal:
+def _widen(goal: Goal, link: str, base_frame: str, request: PositionIKRequest) -> Goal:
     """Apply the orientation constraint: around its own orientation if set, else the target's."""
     constraint, *others = request.constraints.orientation_constraints
     if others or constraint.link_name.lstrip('/') not in ('', link):
@@ -179,7 +180,8 @@ def _widen(goal: Goal, link: str, request: PositionIKRequest) -> Goal:
         raise _bad_goal("the orientation constraint's tolerances must be zero or more")
     rotation = _read_rotation(constraint.orientation)
     if rotation is not None and rotation != Transform().rotation:
-        if constraint.header.frame_id not in ('', goal.header.frame_id):
+        target_frame = goal.header.frame_id.lstrip('/') or base_frame
+        if constraint.header.frame_id.lstrip('/') not in ('', target_frame):
             raise _bad_goal("give the orientation constraint in the target's frame")
         goal = goal._replace(pose=goal.pose._replace(rotation=rotation))
     return goal._replace(yaw_band=about_z, tilt_band=min(about_x, about_y))

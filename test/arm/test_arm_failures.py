@@ -75,6 +75,13 @@ def test_off_the_plane():
     assert arm.ik(0.4, 0, z=5e-4, position_tolerance=1e-3).residual == approx(5e-4)
 
 
+def test_one_tolerance_covers_the_miss_in_the_plane_and_off_it():
+    arm = Arm.from_lengths([0.5, 0.4])
+    assert arm.ik(0.9006, 0, z=6e-4, position_tolerance=1e-3).residual == approx(hypot(6e-4, 6e-4))
+    assert arm.ik(0.9009, 0, z=9e-4, position_tolerance=1e-3).failure is Failure.TOO_FAR
+    assert arm.ik(0.5, 0.4, z=1e-3, position_tolerance=1e-3).residual == approx(1e-3)
+
+
 def test_a_search_stops_at_the_timeout():
     arm = Arm.from_lengths([0.1] * 10, [(-0.1, 0.1)] * 10)
     assert arm.ik(-0.5, 0, timeout=0).failure is Failure.TIMED_OUT

@@ -175,6 +175,21 @@ def test_a_yaw_anywhere_in_the_band_is_found(arm, share, band, data):
     assert abs(remainder(arm.fk(result.solutions[0]).yaw - yaw, tau)) <= band + 1e-6
 
 
+@settings(max_examples=300)
+@given(arms(fewest=3, most=4), st.integers(0, 2), st.sampled_from([0, 0.2]), st.data())
+def test_an_inner_link_reaches_its_pose_or_says_why_not(arm, index, band, data):
+    inner, seed = arm.up_to_link(index), data.draw(postures(arm))[: index + 1]
+    x, y, yaw = arm.link_poses(data.draw(postures(arm)))[index]
+    result = inner.ik(x, y, yaw, seed, yaw_band=band)
+    assert result.solutions, result.reason
+    other = inner.ik(x, y, yaw + 1, seed, yaw_band=band)
+    assert bool(other.solutions) != bool(other.reason)
+    for wanted, solutions in ((yaw, result.solutions), (yaw + 1, other.solutions)):
+        for solution in solutions:
+            assert_reaches(inner, solution, x, y)
+            assert abs(remainder(inner.fk(solution).yaw - wanted, tau)) <= band + 1e-6
+
+
 def test_a_band_is_spent_on_staying_near_the_seed():
     seed = [0.2, 1.0, -0.5]
     x, y, yaw = THREE_LINKS.fk(seed)
