@@ -1,6 +1,7 @@
 """Calls the arm node from another node, and waits for the answer."""
 
 from collections.abc import Mapping
+from math import isfinite, nan
 from threading import Lock
 from time import monotonic
 from typing import Any
@@ -16,6 +17,8 @@ from rclpy.node import Node
 from diffdrive_odometry.nodes.messages import set_yaw
 
 __all__ = ['ArmClient', 'ArmError']
+
+_LONGEST_WAIT_S = 1e6  # rclpy cannot wait for an infinite time
 
 
 class ArmError(RuntimeError):
@@ -35,7 +38,7 @@ class ArmClient:
 
     def __init__(self, node: Node, namespace: str = '', timeout: float = 5.0) -> None:
         """Find the arm beside `node`, or in `namespace`. A call may take `timeout` seconds."""
-        self._timeout = timeout
+        self._timeout = min(timeout, _LONGEST_WAIT_S)
         self._lock = Lock()
         self._node = Node(
             f'_arm_client_{uuid4().hex[:8]}',
@@ -74,16 +77,24 @@ class ArmClient:
         if yaw is None:
             target.pose.orientation.w = 0.0
         else:
-            set_yaw(target.pose.orientation, yaw)
+            set_yaw(target.pose.orientation, yaw if isfinite(yaw) else nan)
         return self.ik_pose(target, seed)
 
     def ik_pose(
         self, target: PoseStamped, seed: Mapping[str, float] | None = None
     ) -> dict[str, float]:
         """Return the joint positions that reach a pose in any frame, or raise ArmError."""
+        if not isinstance(target, PoseStamped):
+            raise TypeError(f'the target is a {type(target).__name__}; give a PoseStamped')
         request = GetPositionIK.Request()
-        request.ik_request.pose_stamped = target
-        _set_positions(request.ik_request.robot_state, seed or {})
+        sent = request.ik_request.pose_stamped
+        sent.header = target.header
+        # rclpy may accept an int in a float's field, and then sends nonsense for it.
+        for part, axes in (('position', 'xyz'), ('orientation', 'xyzw')):
+            source, copy = getattr(target.pose, part), getattr(sent.pose, part)
+            for axis in axes:
+                setattr(copy, axis, float(getattr(source, axis)))
+        _set_positions(request.ik_request.robot_state, seed)
         solution = self._call(self._ik, request).solution.joint_state
         return dict(zip(solution.name, solution.position))
 
@@ -93,7 +104,7 @@ class ArmClient:
         """Return the pose of the tip or of `link`, by default as it is now; or raise ArmError."""
         request = GetPositionFK.Request(fk_link_names=[link] if link else [])
         request.header.frame_id = frame_id
-        _set_positions(request.robot_state, positions or {})
+        _set_positions(request.robot_state, positions)
         return self._call(self._fk, request).pose_stamped[0]
 
     def destroy(self) -> None:
@@ -125,6 +136,10 @@ class ArmClient:
         return response
 
 
-def _set_positions(state: RobotState, positions: Mapping[str, float]) -> None:
+def _set_positions(state: RobotState, positions: Mapping[str, float] | None) -> None:
+    if positions is None:
+        return
+    if not isinstance(positions, Mapping):
+        raise TypeError("give positions by joint name, as in {'joint_1': 0.5}")
     state.joint_state.name = list(positions)
     state.joint_state.position = [float(position) for position in positions.values()]

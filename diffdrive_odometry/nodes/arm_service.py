@@ -5,11 +5,15 @@ from math import inf
 from time import monotonic
 from typing import Any, NamedTuple
 
+from rclpy.qos import QoSProfile
+
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
 
 MAX_WAITING_REQUESTS = 50
 
 _RETRY_PERIOD_S = 0.02
+# ROS's default of 10 silently drops most of a path that is asked for all at once.
+_QOS = QoSProfile(depth=1000)
 
 Handler = Callable[[Any, Any, float], None]
 """Takes a request, the response to fill in, and for how many seconds the request has waited."""
@@ -38,7 +42,7 @@ class PatientService:
         self._waiting: list[tuple[_Call, Any]] = []
         self._timer = node.create_timer(_RETRY_PERIOD_S, self._retry, clock=node.steady_clock)
         self._timer.cancel()
-        service = node.create_service(kind, name, self._receive)
+        service = node.create_service(kind, name, self._receive, qos_profile=_QOS)
         self._send, service.send_response = service.send_response, self._send_or_hold
 
     def _receive(self, request: Any, response: Any) -> Any:

@@ -10,6 +10,8 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 
+from ros_harness import DEEP_QOS
+
 ITEM_TYPES = {
     'joint_constraints': JointConstraint,
     'orientation_constraints': OrientationConstraint,
@@ -38,7 +40,7 @@ class ArmProbe:
     def __init__(self, ros, parameters, **options):
         self.ros = ros
         self.process = ros.start('arm', parameters=parameters, **options)
-        self._ik = ros.node.create_client(GetPositionIK, 'compute_ik')
+        self._ik = ros.node.create_client(GetPositionIK, 'compute_ik', qos_profile=DEEP_QOS)
         self._fk = ros.node.create_client(GetPositionFK, 'compute_fk')
         ros.spin_until(lambda: self._ik.service_is_ready() and self._fk.service_is_ready())
 

@@ -95,10 +95,8 @@ def test_a_stamp_from_before_the_listener_started_gets_the_latest_with_a_note(ro
 
 @needs_tf2
 def test_too_many_waiting_requests_are_refused_and_the_node_still_exits(ros):
-    arm, futures = start(ros), []
-    for _ in range(51):
-        futures.append(arm.start_ik(1.0, 0.0, **PATIENT))
-        arm.ik(0.9, 0.0)  # so that none is lost from the service's queue
+    arm = start(ros)
+    futures = [arm.start_ik(1.0, 0.0, **PATIENT) for _ in range(51)]
     assert arm.wait(futures[-1]).error_code.val == FRAME_FAILURE
     assert not any(future.done() for future in futures[:-1])
     assert arm.process.stop() == 0

@@ -1,8 +1,10 @@
 """`compute_ik` and `compute_fk`, called over DDS from another process."""
 
+from contextlib import suppress
 from math import cos, inf, nan, pi, sin
 import os
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -89,6 +91,35 @@ def test_a_target_may_be_for_an_inner_link_or_in_the_list_of_targets(arm):
     assert positions == approx([pi / 2, 0, 0.5])
     listed = {'ik_link_names': ['arm_tip'], 'pose_stamped_vector': [{'pose.position.x': 0.65}]}
     assert arm.positions(arm.ik(9.0, 9.0, **listed)) == approx([0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ('link', 'expected'),
+    [('link_1', [0.4, 0, 0]), ('link_2', [0.4, 0.7, 0]), ('link_3', [0.4, 0.7, -0.5])],
+)
+def test_an_inner_link_gets_its_yaw_too(arm, link, expected):
+    (pose,) = arm.fk(dict(zip(JOINTS, [0.4, 0.7, -0.5])), fk_link_names=[link]).pose_stamped
+    assert arm.positions(arm.ik(0.0, 0.0, pose_stamped=pose, ik_link_name=link)) == approx(
+        expected
+    )
+
+
+@pytest.mark.parametrize(
+    ('frame', 'code'), [('arm_base', 1), ('/arm_base', 1), ('odom', BAD_GOAL)]
+)
+def test_an_orientation_constraint_may_spell_out_the_targets_frame(arm, frame, code):
+    constraint = {'header.frame_id': frame, 'orientation.z': 0.6, 'orientation.w': 0.8}
+    response = arm.ik(0.4, 0.2, 0.0, **{'constraints.orientation_constraints': [constraint]})
+    assert response.error_code.val == code
+    if code == SUCCESS:
+        assert sin(ARM.fk(arm.positions(response)).yaw / 2) == approx(0.6)
+
+
+def test_every_request_of_a_burst_is_answered(arm):
+    targets = [(0.3 + index / 1000, 0.1) for index in range(300)]
+    futures = [arm.start_ik(*target) for target in targets]
+    for target, future in zip(targets, futures):
+        assert ARM.fk(arm.positions(arm.wait(future)))[:2] == approx(target)
 
 
 def test_fk_gives_any_link_in_the_base_or_on_the_mount(arm):
@@ -187,4 +218,27 @@ def test_the_client_answers_inside_a_callback_of_a_single_threaded_node(arm):
     client = ArmClient(arm.ros.node, namespace='absent', timeout=0.1)
     with pytest.raises(ArmError, match='nothing serves /absent/compute_ik'):
         client.ik(0.4, 0.2)
+    client.destroy()
+
+
+def test_the_client_takes_whole_numbers_and_no_time_limit_and_explains_its_types(arm):
+    from geometry_msgs.msg import Pose, PoseStamped
+
+    from diffdrive_odometry.nodes.arm_client import ArmClient, ArmError
+
+    client, target = ArmClient(arm.ros.node, timeout=inf), PoseStamped()
+    with suppress(AssertionError):  # older messages refuse an int themselves
+        target.pose.position.x = 1
+    target.pose.position.x = target.pose.position.x or 1.0
+    with pytest.raises(ArmError, match=r'too far: the target is 0\.35 m'):
+        client.ik_pose(target)
+    with pytest.raises(ArmError, match='norm nan'):
+        client.ik(0.4, 0.2, inf)
+    with pytest.raises(TypeError, match='give a PoseStamped'):
+        client.ik_pose(Pose())
+    for positions in ([0.0, 1.0, 0.0], np.zeros(3)):
+        with pytest.raises(TypeError, match='by joint name'):
+            client.ik(0.4, 0.2, seed=positions)
+        with pytest.raises(TypeError, match='by joint name'):
+            client.fk(positions)
     client.destroy()

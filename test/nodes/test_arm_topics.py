@@ -107,8 +107,17 @@ def test_with_tf_off_the_node_touches_neither_tf_nor_the_clock(ros):
     topics = Topics(ros, {**TWO_LINKS, 'enable_tf': False, 'use_sim_time': True})
     topics.send({'joint_1': pi / 2})
     ros.spin_until(lambda: topics.arm.fk().pose_stamped[0].pose.position.y == approx(0.9))
-    for topic in ('/tf', '/tf_static', '/clock'):
-        assert (ros.node.count_publishers(topic), ros.node.count_subscribers(topic)) == (0, 0)
+
+    # Ask by node, since discovery can go on listing an endpoint that no node has any more.
+    def topics_in_use():
+        ends = ros.node.get_publisher_names_and_types_by_node('planar_arm', '/')
+        ends += ros.node.get_subscriber_names_and_types_by_node('planar_arm', '/')
+        return {topic for topic, _ in ends}
+
+    ros.spin_until(lambda: 'planar_arm' in ros.node.get_node_names(), 'the node')
+    ros.spin_until(lambda: '/planar_arm/reachable_region' in topics_in_use(), 'its last topic')
+    assert '/joint_states' in topics_in_use()
+    assert not topics_in_use() & {'/tf', '/tf_static', '/clock'}
 
 
 def test_geometry_changes_while_running_and_the_marker_follows(ros):
