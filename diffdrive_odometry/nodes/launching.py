@@ -6,7 +6,7 @@ import shlex
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
-from launch import Action, LaunchContext, SomeSubstitutionsType
+from launch.action import Action  # not from `launch` itself, which mypy takes for our folder
 from launch.actions import (
     DeclareLaunchArgument,
     LogInfo,
@@ -14,6 +14,9 @@ from launch.actions import (
     SetEnvironmentVariable,
     UnsetEnvironmentVariable,
 )
+from launch.conditions import IfCondition
+from launch.launch_context import LaunchContext
+from launch.some_substitutions_type import SomeSubstitutionsType
 from launch.substitutions import Command, LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -62,12 +65,14 @@ def _robot_node(
             f'{config_argument}: there is no file {config!r}. Examples are in {share("config")}'
         )
     tf_topic = LaunchConfiguration('tf_topic')
+    # Read as launch reads a flag: passed on as it is, 1 would be a number, which ROS ignores.
+    use_sim_time = IfCondition(LaunchConfiguration('use_sim_time')).evaluate(context)
     return [
         node(
             PACKAGE,
             executable,
             Path(config),
-            {'use_sim_time': LaunchConfiguration('use_sim_time')},
+            {'use_sim_time': use_sim_time},
             namespace=LaunchConfiguration('namespace'),
             remappings=[
                 ('joint_states', LaunchConfiguration('joint_states_topic')),

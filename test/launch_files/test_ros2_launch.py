@@ -50,16 +50,16 @@ def parameter(ros, node, name):
 
 
 @pytest.mark.parametrize(
-    ('file', 'config', 'node'),
+    ('file', 'config', 'node', 'true'),
     [
-        ('odometry.launch.py', BASE_CONFIG, 'wheel_odometry'),
-        ('robot.launch.py', BASE_CONFIG, 'wheel_odometry'),
-        ('arm.launch.py', ARM_CONFIG, 'planar_arm'),
+        ('odometry.launch.py', BASE_CONFIG, 'wheel_odometry', 'true'),
+        ('robot.launch.py', BASE_CONFIG, 'wheel_odometry', '1'),
+        ('arm.launch.py', ARM_CONFIG, 'planar_arm', 'True'),
     ],
 )
-def test_arguments_reach_the_node(ros, tmp_path, file, config, node):
+def test_arguments_reach_the_node(ros, tmp_path, file, config, node, true):
     shutil.copy(config, tmp_path / 'my robot.yaml')
-    arguments = ['config:=~/my robot.yaml', 'namespace:=one', 'use_sim_time:=true']
+    arguments = ['config:=~/my robot.yaml', 'namespace:=one', f'use_sim_time:={true}']
     with launched(file, *arguments, 'tf_topic:=/tf', processes=1, HOME=str(tmp_path)):
         assert parameter(ros, f'/one/{node}', 'use_sim_time').bool_value
         ros.spin_until(lambda: ros.node.count_publishers('/tf'), 'a publisher of /tf')
