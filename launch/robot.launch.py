@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from diffdrive_odometry.nodes.launching import robot_arguments, robot_node
+from diffdrive_odometry.nodes.launching import robot_arguments, robot_nodes
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -13,6 +13,5 @@ def generate_launch_description() -> LaunchDescription:
             'arm_config', default_value='', description="The arm's parameter file, if there is one"
         ),
         *robot_arguments(),
-        robot_node('odometry', 'config'),
-        robot_node('arm', 'arm_config', optional=True),
+        robot_nodes(odometry='config', arm='arm_config'),
     ])

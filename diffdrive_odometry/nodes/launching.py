@@ -26,7 +26,7 @@ ARM_CONFIG = 'arm_three_link.yaml'  # the arm that the simulated robots carry
 
 
 def robot_arguments() -> list[DeclareLaunchArgument]:
-    """Declare the arguments that `robot_node` reads."""
+    """Declare the arguments that `robot_nodes` reads."""
     return [
         DeclareLaunchArgument('namespace', default_value='', description="The robot's namespace"),
         DeclareLaunchArgument(
@@ -47,31 +47,24 @@ def robot_arguments() -> list[DeclareLaunchArgument]:
     ]
 
 
-def robot_node(executable: str, config_argument: str, optional: bool = False) -> Action:
-    """Start one of this package's nodes on the parameter file that a launch argument names."""
-    return OpaqueFunction(function=_robot_node, args=[executable, config_argument, optional])
+def robot_nodes(**config_arguments: str) -> Action:
+    """Start each of these executables on the parameter file that its launch argument names.
+
+    Any but `config` may be empty, which leaves that node out.
+    """
+    # One action for them all: a node that started before a bad path was found would live on.
+    return OpaqueFunction(function=_robot_nodes, args=[config_arguments])
 
 
-def _robot_node(
-    context: LaunchContext, executable: str, config_argument: str, optional: bool
-) -> list[Node]:
-    # A shell leaves the ~ in config:=~/robot.yaml alone.
-    config = os.path.expanduser(LaunchConfiguration(config_argument).perform(context))
-    if optional and not config:
-        return []
-    # launch would only warn, and start the node without its parameters.
-    if not os.path.isfile(config):
-        raise RuntimeError(
-            f'{config_argument}: there is no file {config!r}. Examples are in {share("config")}'
-        )
-    tf_topic = LaunchConfiguration('tf_topic')
+def _robot_nodes(context: LaunchContext, config_arguments: dict[str, str]) -> list[Node]:
     # Read as launch reads a flag: passed on as it is, 1 would be a number, which ROS ignores.
     use_sim_time = IfCondition(LaunchConfiguration('use_sim_time')).evaluate(context)
+    tf_topic = LaunchConfiguration('tf_topic')
     return [
         node(
             PACKAGE,
             executable,
-            Path(config),
+            config,
             {'use_sim_time': use_sim_time},
             namespace=LaunchConfiguration('namespace'),
             remappings=[
@@ -80,7 +73,22 @@ def _robot_node(
                 ('/tf_static', [tf_topic, '_static']),
             ],
         )
+        for executable, argument in config_arguments.items()
+        if (config := _config_file(context, argument))
     ]
+
+
+def _config_file(context: LaunchContext, argument: str) -> Path | None:
+    # A shell leaves the ~ in config:=~/robot.yaml alone.
+    config = os.path.expanduser(LaunchConfiguration(argument).perform(context))
+    if not config and argument != 'config':
+        return None
+    # launch would only warn, and start the node without its parameters.
+    if not os.path.isfile(config):
+        raise RuntimeError(
+            f'{argument}: there is no file {config!r}. Examples are in {share("config")}'
+        )
+    return Path(config)
 
 
 def require_packages(*packages: str) -> None:

@@ -18,10 +18,8 @@ from launch_probe import ARM_CONFIG, BASE_CONFIG
 LAUNCH = ['ros2', 'launch', 'diffdrive_odometry']
 
 
-@contextmanager
-def launched(*arguments, processes, **variables):
-    """Run a launch file, then press Ctrl-C and check that everything stops cleanly."""
-    process = subprocess.Popen(
+def start(*arguments, **variables):
+    return subprocess.Popen(
         [*LAUNCH, *arguments],
         env=os.environ | variables,
         stdout=subprocess.PIPE,
@@ -29,6 +27,12 @@ def launched(*arguments, processes, **variables):
         text=True,
         start_new_session=True,
     )
+
+
+@contextmanager
+def launched(*arguments, processes, **variables):
+    """Run a launch file, then press Ctrl-C and check that everything stops cleanly."""
+    process = start(*arguments, **variables)
     try:
         yield
     finally:
@@ -39,9 +43,12 @@ def launched(*arguments, processes, **variables):
 
 
 def refusal(*arguments):
-    result = subprocess.run([*LAUNCH, *arguments], capture_output=True, text=True, timeout=60)
-    assert result.returncode != 0 and 'process started' not in result.stdout
-    return result.stdout + result.stderr
+    process = start(*arguments)
+    output = process.communicate(timeout=60)[0]
+    with pytest.raises(ProcessLookupError):  # a node can outlive the launch without a word
+        os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode != 0 and 'process started' not in output
+    return output
 
 
 def parameter(ros, node, name):
