@@ -136,7 +136,11 @@ def main(ten_hours: bool = False) -> bool:
     print('|---' * 6 + '|')
     all_met = True
     for name, write in WRITERS.items():
-        start_up, short, long = (measure(write, n) for n in (20, short_count, 10 * short_count))
+        start_up, before, long, after = (
+            measure(write, count) for count in (20, short_count, 10 * short_count, short_count)
+        )
+        # The machine's speed drifts, so the short log is timed on both sides of the long one.
+        short = Cost((before.cpu_s + after.cpu_s) / 2, before.peak_mb)
         hour = short if ten_hours else long
         time_ratio = (long.cpu_s - start_up.cpu_s) / (short.cpu_s - start_up.cpu_s)
         memory_ratio = long.peak_mb / short.peak_mb
