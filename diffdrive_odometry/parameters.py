@@ -58,7 +58,10 @@ class Parameter:
         if not get_args(self.kind):
             return self._convert_item(value, self.kind)
         if isinstance(value, str) or not isinstance(value, Iterable):
-            raise InputError(f'parameter {self.name!r} must be a list: write [{value}]')
+            # `ros2 param set` sends [1, 0.5] as text, since its items differ in type.
+            is_text = str(value).startswith('[')
+            fix = 'give each number a decimal point' if is_text else f'write [{value}]'
+            raise InputError(f'parameter {self.name!r} must be a list: {fix}')
         return [self._convert_item(item, get_args(self.kind)[0]) for item in value]
 
     def _convert_item(self, value: Any, kind: type) -> Any:

@@ -113,3 +113,8 @@ def test_a_flood_of_unknown_keys_is_summed_up(caplog):
     OdometryConfig.from_parameters({**DIFFERENTIAL, **{f'other_{i}': 1 for i in range(5000)}})
     assert len(caplog.records) == 101
     assert '5000 unknown parameters' in caplog.text
+
+
+def test_a_list_that_came_as_text_gets_the_right_advice():
+    with pytest.raises(InputError, match='give each number a decimal point'):
+        shipped('omni', {'wheel_angles': '[0, 2.1, 4.2]'})
