@@ -40,8 +40,8 @@ class Poses(NamedTuple):
 
 
 def wrap(angles: Floats) -> Floats:
-    """Return the same directions within [-pi, pi)."""
-    return (angles + np.pi) % (2 * np.pi) - np.pi
+    """Return the same directions within [-pi, pi]. Unlike `%`, this never warns of NaN."""
+    return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
 
 
 def running_total(increments: NDArray[Any]) -> NDArray[Any]:

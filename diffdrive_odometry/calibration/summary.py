@@ -13,6 +13,7 @@ from diffdrive_odometry.calibration.unknowns import Fitted
 
 _LEAST_GAIN = 0.02
 _POOR_FIT = 0.25  # of the distance driven
+_LEAST_DISTANCE = 0.5  # m; a spin on the spot drives none
 _TOO_GOOD = 5e-5
 _BACKWARDS = 2.8  # rad
 _REFERENCE_LABELS = {
@@ -83,7 +84,7 @@ def score_table(outcome: Outcome) -> Table:
 def warnings(outcome: Outcome) -> Iterator[str]:
     """Yield what the user should act on."""
     before, after = outcome.before.largest_error, outcome.after.largest_error
-    if after > _POOR_FIT * _distance(outcome):
+    if after > _POOR_FIT * max(_distance(outcome), _LEAST_DISTANCE):
         yield f'the odometry still misses the reference by {after:.2f} m; {MISMATCH_ADVICE}'
     for unknown in outcome.undetermined:
         yield (

@@ -10,7 +10,7 @@ from simulated_logs import calibrated, circle, miscalibrated, simulate, straight
 
 from diffdrive_odometry.calibration import summary
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.logs import ReferencePose
 
 MOUNT = (0.25, -0.1, 0.4)
@@ -119,6 +119,21 @@ def test_one_circle_does_not_determine_everything(drive):
     outcome = calibrated(start, simulate(robot, circle))
     assert outcome.undetermined
     assert_finds(outcome, {name: truth[name] for name in outcome.geometry}, within=np.inf)
+
+
+def test_spinning_on_the_spot_is_not_taken_for_a_mismatch():
+    start = shipped('differential')
+    outcome = calibrated(start, simulate(start, lambda time_s: Twist(wz=np.sin(time_s / 5))))
+    assert 'does not determine wheel_radius' in next(summary.warnings(outcome))
+
+
+def test_a_reference_near_the_base_frame_moves_the_wheels_and_says_so():
+    start = shipped('differential')
+    robot, truth = miscalibrated(start, 0.1)
+    outcome = calibrated(start, simulate(robot, mount=(0.03, 0.02, 0.0)))
+    assert_finds(outcome, truth)
+    assert outcome.absorbed_mount == pytest.approx((0.03, 0.02, 0.0), abs=0.002)
+    assert any('--reference-offset' in each for each in summary.notes(outcome))
 
 
 def test_a_robot_that_needs_nothing_is_told_so():
