@@ -1,8 +1,10 @@
 """How bad input is reported."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 import difflib
 import logging
+from pathlib import Path
 
 LOGGER = logging.getLogger('diffdrive_odometry')
 
@@ -11,6 +13,15 @@ _MOST_CHOICES_LISTED = 12
 
 class InputError(ValueError):
     """Input that cannot be used. Its message is one line that names the cause and the fix."""
+
+
+@contextmanager
+def errors_in(path: str | Path) -> Iterator[None]:
+    """Start the message of any InputError in the block with this file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f'{path}: {error}') from None
 
 
 def nearest(name: str, choices: Iterable[str], min_similarity: float = 0.0) -> str | None:

@@ -21,6 +21,11 @@ def wrap_angle(angle: float) -> float:
     return remainder(angle, tau)
 
 
+def quaternion_heading(x: float, y: float, z: float, w: float) -> float:
+    """Return the heading of a rotation's x axis. The quaternion need not be normalised."""
+    return atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
 def rotation_matrix(angle: float) -> NDArray[np.float64]:
     """Return the 2x2 matrix that turns vectors anticlockwise."""
     return np.array([[cos(angle), -sin(angle)], [sin(angle), cos(angle)]])

@@ -7,6 +7,8 @@ import sys
 from hypothesis import HealthCheck, settings
 import pytest
 
+from tools.processes import isolate
+
 TEST_FOLDER = Path(__file__).resolve().parent
 sys.path.insert(0, str(TEST_FOLDER))
 
@@ -20,12 +22,7 @@ settings.register_profile(
 settings.load_profile('seeded')
 
 # Tests must never reach a real robot, however they are started.
-os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
-os.environ['ROS_DOMAIN_ID'] = str(215 + os.getpid() % 15)
-os.environ.pop('ROS_STATIC_PEERS', None)
-os.environ.pop('ROS_DISCOVERY_SERVER', None)
-if os.environ.get('ROS_DISTRO') == 'humble':
-    os.environ['ROS_LOCALHOST_ONLY'] = '1'
+isolate()
 
 
 @pytest.fixture(scope='session')

@@ -1,4 +1,4 @@
-"""Nodes as real processes, kept away from real robots, for the demo and the benchmarks."""
+"""Nodes as real processes, kept away from real robots, for the demo, tests and benchmarks."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -18,7 +18,7 @@ from diffdrive_odometry.arm.chain import (
 )
 from diffdrive_odometry.arm.model import Arm
 from diffdrive_odometry.arm.spatial import Transform
-from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.errors import InputError, errors_in
 from diffdrive_odometry.parameter_file import read_parameters
 from diffdrive_odometry.parameters import (
     Parameter,
@@ -120,10 +120,8 @@ class ArmConfig:
     def from_file(cls, path: str | Path) -> ArmConfig:
         """Read a ROS 2 parameter file, or raise InputError."""
         values = read_parameters(path, NODE_NAME)
-        try:
+        with errors_in(path):
             return cls.from_parameters(values)
-        except InputError as error:
-            raise InputError(f'{path}: {error}') from None
 
     @classmethod
     def from_parameters(cls, values: Mapping[str, Any]) -> ArmConfig:

@@ -2,6 +2,7 @@
 
 from math import remainder, tau
 
+from diffdrive_odometry.arm.chain import PRISMATIC, REVOLUTE
 from diffdrive_odometry.arm.descent import Attempt
 from diffdrive_odometry.arm.linkage import Linkage, Positions
 from diffdrive_odometry.arm.reach import shortfall
@@ -22,7 +23,7 @@ def out_of_reach(linkage: Linkage, point: complex, tolerance: float) -> IkResult
     too_far, too_near = shortfall(linkage, point)
     if max(too_far, too_near) <= tolerance:
         return None
-    sliders = tuple(joint.name for joint in linkage.joints if joint.type == 'prismatic')
+    sliders = tuple(joint.name for joint in linkage.joints if joint.type == PRISMATIC)
     stroke = f' with {", ".join(sliders)} within the limits' if sliders else ''
     if too_far > tolerance:
         detail = f"the target is {too_far:.6g} m beyond the arm's reach{stroke}"
@@ -57,7 +58,7 @@ def _broken_limits(linkage: Linkage, positions: Positions) -> dict[str, str]:
     causes = {}
     for joint, position, allowed in zip(linkage.joints, positions, linkage.clamp(positions)):
         if position != allowed:
-            unit = 'rad' if joint.type == 'revolute' else 'm'
+            unit = 'rad' if joint.type == REVOLUTE else 'm'
             side = 'upper' if joint.direction * (position - allowed) > 0 else 'lower'
             causes[joint.name] = (
                 f'{joint.name} would be {abs(position - allowed):.4g} {unit} beyond its {side} '

@@ -14,7 +14,7 @@ from diffdrive_odometry.base.encoders import Encoder
 from diffdrive_odometry.base.kinematics import Kinematics
 from diffdrive_odometry.base.noise import NoiseModel
 from diffdrive_odometry.base.scrub import Scrub
-from diffdrive_odometry.errors import InputError, suggest
+from diffdrive_odometry.errors import InputError, errors_in, suggest
 from diffdrive_odometry.parameter_file import read_parameters
 from diffdrive_odometry.parameters import NAME, Parameter, prefixed_frame, resolve
 
@@ -36,10 +36,8 @@ class OdometryConfig:
     def from_file(cls, path: str | Path) -> OdometryConfig:
         """Read a ROS 2 parameter file, or raise InputError."""
         values = read_parameters(path, NODE_NAME)
-        try:
+        with errors_in(path):
             return cls.from_parameters(values)
-        except InputError as error:
-            raise InputError(f'{path}: {error}') from None
 
     @classmethod
     def from_parameters(cls, values: Mapping[str, Any]) -> OdometryConfig:

@@ -8,7 +8,7 @@ from typing import Any
 from diffdrive_odometry.base.wheels import Wheel
 from diffdrive_odometry.errors import InputError
 
-_CORNERS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+CORNERS = ((1, 1), (1, -1), (-1, 1), (-1, -1))  # ahead and left
 _CORNER_ORDER = 'front left, front right, rear left, rear right'
 _AXLE_ORDER = 'left then right, or one on the centre line'
 
@@ -92,14 +92,14 @@ def _corner_wheels(values: _Values) -> list[Wheel]:
     x, y = values['wheelbase'] / 2, values['wheel_separation'] / 2
     return [
         Wheel(name, 'fixed', front * x, left * y, values['wheel_radius'], joint=name)
-        for name, (front, left) in zip(names, _CORNERS)
+        for name, (front, left) in zip(names, CORNERS)
     ]
 
 
 def _mecanum(values: _Values) -> list[Wheel]:
     return [
         replace(wheel, type='swedish', roller_angle=-front * left * pi / 4)
-        for wheel, (front, left) in zip(_corner_wheels(values), _CORNERS)
+        for wheel, (front, left) in zip(_corner_wheels(values), CORNERS)
     ]
 
 

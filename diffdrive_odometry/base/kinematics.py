@@ -6,6 +6,7 @@ from math import atan2, hypot, pi, remainder
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from diffdrive_odometry.base.projection import combine
 from diffdrive_odometry.base.solver import Solver
@@ -53,6 +54,8 @@ class Kinematics:
         self.steering_joints = tuple(dict.fromkeys(wheel.steering_joint for wheel in steered))
         self._check_joints()
         self._solver = Solver(self.wheels, self.steering_joints)
+        self._to_speeds = np.array([1.0, 1.0, self._solver.size])
+        self._forbidden = self._forbidden_directions()
         self._check_determined()
 
     def forward(
@@ -101,14 +104,19 @@ class Kinematics:
 
     def nearest_possible(self, twist: Twist) -> Twist:
         """Return the body twist without the part that the fixed wheels forbid."""
-        rows = [wheel.rows()[1] for wheel in self.wheels if wheel.type == 'fixed']
-        if not rows:
+        forbidden, to_speeds = self._forbidden, self._to_speeds
+        if not len(forbidden):
             return twist
-        to_speeds = np.array([1.0, 1.0, self._solver.size])
-        _, strengths, directions = np.linalg.svd(rows / to_speeds, full_matrices=False)
-        forbidden = directions[strengths > _SCRUB * strengths[0]]
         speeds = to_speeds * twist
         return Twist(*((speeds - forbidden.T @ forbidden @ speeds) / to_speeds).tolist())
+
+    def _forbidden_directions(self) -> NDArray[np.float64]:
+        """Return orthonormal rows that span the motions which would drag a fixed wheel."""
+        rows = [wheel.rows()[1] for wheel in self.wheels if wheel.type == 'fixed']
+        if not rows:
+            return np.empty((0, 3))
+        _, strengths, directions = np.linalg.svd(rows / self._to_speeds, full_matrices=False)
+        return directions[strengths > _SCRUB * strengths[0]]
 
     def _check_joints(self) -> None:
         if len(self.wheels) > MAX_WHEELS:

@@ -5,12 +5,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 import re
 import sys
+from typing import TYPE_CHECKING
 
 from diffdrive_odometry.arm import Arm, ArmConfig
 from diffdrive_odometry.arm.chain import REVOLUTE
+from diffdrive_odometry.arm.model import JOINTS_FOR_A_YAW
 from diffdrive_odometry.arm.result import residual_note
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import atomic_output
+
+if TYPE_CHECKING:
+    from diffdrive_odometry.arm.region import Region
 
 _PLOT_FORMATS = ('png', 'svg', 'pdf')
 
@@ -80,7 +85,8 @@ def _fk(config: ArmConfig, args: argparse.Namespace) -> int:
 
 def _ik(config: ArmConfig, args: argparse.Namespace) -> int:
     parameters = config.parameters
-    if args.yaw is not None and (parameters['position_only_ik'] or len(config.joint_names) < 3):
+    takes_yaw = len(config.joint_names) >= JOINTS_FOR_A_YAW and not parameters['position_only_ik']
+    if args.yaw is not None and not takes_yaw:
         LOGGER.warning('ignoring the yaw: that takes three joints, and no position_only_ik')
     result = config.arm.ik(
         args.x,
@@ -113,7 +119,7 @@ def _reach(config: ArmConfig, args: argparse.Namespace) -> int:
     print(f'area: {region.area:.6g} m^2')
     print(f'holes: {len(region.holes)}')
     if args.plot:
-        _plot(args.plot, config.arm, {}, tolerance=args.tolerance)
+        _plot(args.plot, config.arm, {}, region=region)
     return 0
 
 
@@ -146,7 +152,7 @@ def _plot(
     arm: Arm,
     postures: Mapping[str, Sequence[float]],
     target: tuple[float, float] | None = None,
-    tolerance: float | None = None,
+    region: 'Region | None' = None,
 ) -> None:
     from matplotlib.figure import Figure  # slow to import
 
@@ -155,7 +161,7 @@ def _plot(
     figure = Figure(figsize=(6, 6), dpi=120, constrained_layout=True)
     axes = figure.subplots()
     try:
-        draw_region(axes, arm.reachable_region(tolerance), label='reach')
+        draw_region(axes, region or arm.reachable_region(), label='reach')
     except InputError as error:
         LOGGER.warning('not drawing the reachable region: %s', error)
     for label, positions in postures.items():

@@ -67,10 +67,7 @@ def _check_before_starting(args: argparse.Namespace) -> None:
     if args.report:
         if args.report.resolve() == args.output.resolve():
             raise InputError('--report and --output name the same file; choose another for one')
-        try:
-            check_not_an_input(args.report, [args.config, *args.logs])
-        except InputError as error:
-            raise InputError(str(error).replace('--output', '--report')) from None
+        check_not_an_input(args.report, [args.config, *args.logs], '--report')
         new_figure()  # fails now if matplotlib is missing
     if not all(abs(value) < _FURTHEST_OFFSET for value in args.reference_offset or ()):
         raise InputError('--reference-offset is not on the robot; give it in metres and radians')

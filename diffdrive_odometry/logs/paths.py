@@ -36,10 +36,12 @@ def distinct_names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
-def check_not_an_input(output: str | Path, inputs: Iterable[str | Path]) -> None:
+def check_not_an_input(
+    output: str | Path, inputs: Iterable[str | Path], flag: str = '--output'
+) -> None:
     """Refuse an output that is one of the inputs, under any of its names."""
     if not os.path.exists(output):
         return
     for path in inputs:
         if os.path.exists(path) and os.path.samefile(path, output):
-            raise InputError(f'writing {output} would overwrite an input; choose another --output')
+            raise InputError(f'writing {output} would overwrite an input; choose another {flag}')

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.errors import InputError, errors_in
 from diffdrive_odometry.logs.bag_log import read_bag
 from diffdrive_odometry.logs.csv_log import read_csv
 from diffdrive_odometry.logs.records import Progress, Record, ReferencePose, ignore_progress
@@ -30,10 +30,9 @@ def read_log(
     path = Path(path)
     selection = selection or LogSelection()
     try:
-        records = _read(path, joint_names, selection, require_reference, progress)
-        yield from _require_reference(records) if require_reference else records
-    except InputError as error:
-        raise InputError(f'{path}: {error}') from None
+        with errors_in(path):
+            records = _read(path, joint_names, selection, require_reference, progress)
+            yield from _require_reference(records) if require_reference else records
     except OSError as error:
         raise InputError(f'{path}: {error.strerror or error}; check the path') from None
 

@@ -1,10 +1,11 @@
 """Follows one frame's pose in another through recorded TF."""
 
-from math import atan2, hypot, nan
+from math import hypot, nan
 from typing import Any, NamedTuple
 
 from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import InputError, suggest
+from diffdrive_odometry.geometry import quaternion_heading
 
 # How lively an edge is. Some nodes repeat a fixed transform on /tf.
 _STATIC, _REPEATED, _NEW, _MOVING = range(4)
@@ -12,7 +13,7 @@ _STATIC, _REPEATED, _NEW, _MOVING = range(4)
 
 def yaw_of(x: float, y: float, z: float, w: float) -> float:
     """Return the heading of a quaternion of any length; NaN if it is all zeros."""
-    return atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z) if x or y or z or w else nan
+    return quaternion_heading(x, y, z, w) if x or y or z or w else nan
 
 
 def to_transform(message: Any) -> Transform:

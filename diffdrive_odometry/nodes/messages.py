@@ -1,11 +1,13 @@
 """Conversions between ROS messages and plane geometry, and the QoS of the shared topics."""
 
 from collections.abc import Sequence
-from math import atan2, cos, sin
+from math import cos, sin
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from diffdrive_odometry.geometry import quaternion_heading
 
 # Best effort matches both kinds of publisher. The depth rides out a busy computer at 1 kHz.
 JOINT_STATES_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -37,8 +39,7 @@ def set_stamp(stamp: Time, stamp_ns: int) -> None:
 
 def to_yaw(rotation: Quaternion) -> float:
     """Return the heading of a rotation's x axis. The quaternion need not be normalised."""
-    w, x, y, z = rotation.w, rotation.x, rotation.y, rotation.z
-    return atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return quaternion_heading(rotation.x, rotation.y, rotation.z, rotation.w)
 
 
 def set_yaw(rotation: Quaternion, yaw: float) -> None:

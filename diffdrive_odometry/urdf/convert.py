@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from diffdrive_odometry.arm import ArmConfig
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.urdf.arm_plane import arm_parameters
 from diffdrive_odometry.urdf.arm_search import ArmAnswers, find_arm
 from diffdrive_odometry.urdf.document import read_document
@@ -32,7 +32,7 @@ def convert(
     arm_answers: ArmAnswers | None,
 ) -> Conversion:
     """Read a URDF. With no `arm_answers`, no arm is looked for."""
-    try:
+    with errors_in(path):
         document = read_document(path, xacro_arguments)
         base = build_tree(document, base_link)
         wheels = list(find_wheels(base))
@@ -48,8 +48,6 @@ def convert(
             return Conversion({}, arm)
         wheels = survey(wheels, document.hardware_joints, wheel_answers)
         return Conversion(_checked(tidy(drive_parameters(wheels, base.link))), arm)
-    except InputError as error:
-        raise InputError(f'{path}: {error}') from None
 
 
 def _arm(base: Body, wheels: list[Wheel], answers: ArmAnswers) -> dict[str, Any]:

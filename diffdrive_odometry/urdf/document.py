@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.errors import InputError, errors_in
 from diffdrive_odometry.files import read_text
 from diffdrive_odometry.urdf.expansion import expand
 
@@ -75,10 +75,8 @@ def _is_xacro(root: Element) -> bool:
 
 def _read_xacro_part(path: Path) -> str:
     text = read_text(path, MAX_CHARACTERS)
-    try:
+    with errors_in(path):
         _parse_xml(text)
-    except InputError as error:
-        raise InputError(f'{path}: {error}') from None
     return text.lstrip()
 
 

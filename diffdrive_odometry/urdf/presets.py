@@ -5,10 +5,10 @@ from math import atan2, hypot, pi, remainder, tau
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from diffdrive_odometry.base.drives import CORNERS
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.wheels import Wheel
 
-_CORNERS = ((1, 1), (1, -1), (-1, 1), (-1, -1))  # ahead and left, in the presets' order
 _RADIUS_TOLERANCE = 1e-6
 
 
@@ -81,9 +81,9 @@ def _four_corners(wheels: list[Wheel]) -> Drive | None:
     """Match mecanum or swerve."""
     wheels = sorted(wheels, key=lambda wheel: (wheel.x < 0, wheel.y < 0))
     x, y = fmean(abs(wheel.x) for wheel in wheels), fmean(abs(wheel.y) for wheel in wheels)
-    if len(wheels) != len(_CORNERS) or not all(
+    if len(wheels) != len(CORNERS) or not all(
         wheel.joint and _is_length(wheel.x, ahead * x) and _is_length(wheel.y, left * y)
-        for wheel, (ahead, left) in zip(wheels, _CORNERS)
+        for wheel, (ahead, left) in zip(wheels, CORNERS)
     ):
         return None
     shared = {
@@ -96,7 +96,7 @@ def _four_corners(wheels: list[Wheel]) -> Drive | None:
         return Drive({'drive': 'swerve', **shared, 'steering_names': steering_names}, wheels)
     if all(
         _is_angle(wheel.roller_angle, -ahead * left * pi / 4)
-        for wheel, (ahead, left) in zip(wheels, _CORNERS)
+        for wheel, (ahead, left) in zip(wheels, CORNERS)
     ):
         return Drive({'drive': 'mecanum', **shared}, wheels)
     return None

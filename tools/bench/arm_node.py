@@ -11,7 +11,6 @@ from moveit_msgs.srv import GetPositionIK
 import numpy as np
 from rclpy.client import Client
 from rclpy.node import Node
-from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
@@ -19,8 +18,8 @@ from tf2_msgs.msg import TFMessage
 from diffdrive_odometry.arm import Arm, ArmConfig
 from diffdrive_odometry.nodes.messages import set_yaw
 from diffdrive_odometry.nodes.runtime import run
-from tools.bench.probe import Probe, in_namespace, probing
-from tools.processes import ROOT, cpu_s, memory_mb, running
+from tools.bench.probe import Probe, core_share, in_namespace, probing
+from tools.processes import ROOT, memory_mb, running
 
 ARM = 'diffdrive_odometry.nodes.arm'
 CONFIG = ROOT / 'config' / 'arm_three_link.yaml'
@@ -28,7 +27,6 @@ SEVEN_LINKS = [0.1] * 7
 CALLS = 600
 ROUNDS = 5  # each with new processes, since the cores that they land on sway the ratio
 BLOCK = 20  # the services take turns, so that all meet the same load on the machine
-PERIOD_S = 0.001
 
 
 def empty_service() -> Node:
@@ -81,21 +79,6 @@ def round_trips_us(probe: Probe, arm: Arm, *arguments: object) -> list[float]:
     for client in (own, empty):
         probe.node.destroy_client(client)
     return [median(each) for each in times_us.values()]
-
-
-def core_share(probe: Probe, process_id: int, topics: dict[str, object]) -> float:
-    """Return the share of a core that a process takes while these topics flow at 1 kHz."""
-    feeds = [
-        (probe.node.create_publisher(type(message), topic, 10), serialize_message(message))
-        for topic, message in topics.items()
-    ]
-    probe.spin_to(monotonic() + 1)
-    cpu_before_s, start_s = cpu_s(process_id), monotonic()
-    for index in range(3000):
-        for publisher, message in feeds:
-            publisher.publish(message)
-        probe.spin_to(start_s + index * PERIOD_S)
-    return (cpu_s(process_id) - cpu_before_s) / (monotonic() - start_s)
 
 
 def footprint(probe: Probe) -> list[tuple[str, float, float | None]]:

@@ -8,19 +8,17 @@ from time import monotonic
 
 from geometry_msgs.msg import TransformStamped
 import numpy as np
-from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.simulation import SimulatedBase
 from diffdrive_odometry.geometry import Twist
-from tools.bench.probe import Probe, in_namespace, probing, serialize
+from tools.bench.probe import PERIOD_S, Probe, core_share, in_namespace, probing, serialize
 from tools.processes import DRIVES, ROOT, cpu_s, memory_mb, running
 
 ODOMETRY = 'diffdrive_odometry.nodes.odometry'
 YARDSTICKS = 'tools.bench.yardsticks'
-PERIOD_S = 0.001
 ROUNDS = 7
 SAMPLES_IN_ROUND = 1000
 
@@ -81,16 +79,8 @@ def idle_share(stack: ExitStack, probe: Probe) -> float:
     """Return the share of a core that the node takes beside `/clock` and TF at 1 kHz."""
     command = (ODOMETRY, '--ros-args', '-p', 'use_sim_time:=true', '--')
     subject = Subject(stack, probe, 'idle', 'differential', command)
-    clock = probe.node.create_publisher(Clock, '/clock', 10)
-    tf = probe.node.create_publisher(TFMessage, '/idle/tf', 10)
-    transforms = serialize_message(TFMessage(transforms=[TransformStamped()]))
-    probe.spin_to(monotonic() + 1)
-    cpu_before_s, start_s = cpu_s(subject.pid), monotonic()
-    for index in range(3000):
-        clock.publish(Clock())
-        tf.publish(transforms)
-        probe.spin_to(start_s + index * PERIOD_S)
-    return (cpu_s(subject.pid) - cpu_before_s) / (monotonic() - start_s)
+    others = {'/clock': Clock(), '/idle/tf': TFMessage(transforms=[TransformStamped()])}
+    return core_share(probe, subject.pid, others)
 
 
 def main() -> bool:

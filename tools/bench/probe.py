@@ -17,8 +17,9 @@ from tf2_msgs.msg import TFMessage
 from diffdrive_odometry.base import JointSample
 from diffdrive_odometry.nodes.messages import NANOSECONDS, set_stamp
 from diffdrive_odometry.nodes.runtime import create_executor
-from tools.processes import isolate
+from tools.processes import cpu_s, isolate
 
+PERIOD_S = 0.001
 _TIMEOUT_S = 30.0
 
 
@@ -71,6 +72,21 @@ class Probe:
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
             self.counts[status.name.split('/')[0]] = {kv.key: kv.value for kv in status.values}
+
+
+def core_share(probe: Probe, process_id: int, topics: dict[str, object]) -> float:
+    """Return the share of a core that a process takes while these topics flow at 1 kHz."""
+    feeds = [
+        (probe.node.create_publisher(type(message), topic, 10), serialize_message(message))
+        for topic, message in topics.items()
+    ]
+    probe.spin_to(monotonic() + 1)
+    cpu_before_s, start_s = cpu_s(process_id), monotonic()
+    for index in range(3000):
+        for publisher, message in feeds:
+            publisher.publish(message)
+        probe.spin_to(start_s + index * PERIOD_S)
+    return (cpu_s(process_id) - cpu_before_s) / (monotonic() - start_s)
 
 
 @contextmanager
