@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 
+from rcl_interfaces.srv import ListParameters
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
@@ -85,11 +86,24 @@ class Ros:
         return messages
 
     def publisher(self, message_type, topic, qos=DEEP_QOS):
-        """Return a publisher once it has a subscriber, and both ends have had time to match."""
+        """Return a publisher once it has a subscriber, and that subscriber knows of it."""
         publisher = self.node.create_publisher(message_type, topic, qos)
         self.spin_until(publisher.get_subscription_count, f'a subscriber to {topic}')
         self.spin_for(0.3)
+        # Discovery can take seconds, and what is sent to a best-effort topic before then is lost.
+        # Writers are announced in order, so an answer to a newer client shows that it is done.
+        self.spin_until(lambda: self._subscribers(topic), f'the name of a subscriber to {topic}')
+        for name in self._subscribers(topic):
+            self.call(ListParameters, f'{name}/list_parameters', ListParameters.Request())
         return publisher
+
+    def _subscribers(self, topic):
+        nodes = self.node.get_node_names_and_namespaces()
+        return {
+            f'{each.node_namespace.rstrip("/")}/{each.node_name}'
+            for each in self.node.get_subscriptions_info_by_topic(topic)
+            if (each.node_name, each.node_namespace) in nodes
+        }
 
     def call(self, service_type, service, request):
         """Call a service and return its response."""
