@@ -5,8 +5,8 @@ from typing import get_args
 
 from diffdrive_odometry.arm.config import PARAMETERS as ARM_PARAMETERS
 from diffdrive_odometry.base import declarations
-from diffdrive_odometry.base.noise import NOISE_PARAMETERS
-from diffdrive_odometry.base.scrub import SCRUB_PARAMETERS
+from diffdrive_odometry.base.estimation.noise import NOISE_PARAMETERS
+from diffdrive_odometry.base.model.scrub import SCRUB_PARAMETERS
 from diffdrive_odometry.base.simulation import SIMULATOR_PARAMETERS
 from diffdrive_odometry.parameters import Parameter
 from tools.processes import ROOT

@@ -3,12 +3,12 @@
 Data flows one way: joint sample, wheel step, body step, pose with covariance.
 """
 
-from diffdrive_odometry.base.car import CarState, drive_car
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.gatherer import JointSample
-from diffdrive_odometry.base.kinematics import ImpossibleTwistError, JointMotion, Kinematics
-from diffdrive_odometry.base.odometry import Estimate, Odometry
-from diffdrive_odometry.base.wheels import Wheel
+from diffdrive_odometry.base.estimation.odometry import Estimate, Odometry
+from diffdrive_odometry.base.model.car import CarState, drive_car
+from diffdrive_odometry.base.model.kinematics import ImpossibleTwistError, JointMotion, Kinematics
+from diffdrive_odometry.base.model.wheels import Wheel
+from diffdrive_odometry.base.sensing.gatherer import JointSample
 
 __all__ = [
     'CarState',

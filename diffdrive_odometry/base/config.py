@@ -9,11 +9,11 @@ from types import MappingProxyType
 from typing import Any
 
 from diffdrive_odometry.base.declarations import CUSTOM_WHEELS, PARAMETERS
-from diffdrive_odometry.base.drives import build_wheels
-from diffdrive_odometry.base.encoders import Encoder
-from diffdrive_odometry.base.kinematics import Kinematics
-from diffdrive_odometry.base.noise import NoiseModel
-from diffdrive_odometry.base.scrub import Scrub
+from diffdrive_odometry.base.estimation.noise import NoiseModel
+from diffdrive_odometry.base.model.drives import build_wheels
+from diffdrive_odometry.base.model.encoders import Encoder
+from diffdrive_odometry.base.model.kinematics import Kinematics
+from diffdrive_odometry.base.model.scrub import Scrub
 from diffdrive_odometry.errors import InputError, errors_in, suggest
 from diffdrive_odometry.parameter_file import read_parameters
 from diffdrive_odometry.parameters import NAME, Parameter, prefixed_frame, resolve

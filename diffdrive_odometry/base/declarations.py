@@ -3,11 +3,11 @@
 from math import tau
 from typing import Any
 
-from diffdrive_odometry.base.drives import DRIVES
-from diffdrive_odometry.base.integration import INTEGRATORS
-from diffdrive_odometry.base.noise import NOISE_PARAMETERS
-from diffdrive_odometry.base.scrub import SCRUB_PARAMETERS
-from diffdrive_odometry.base.wheels import WHEEL_TYPES
+from diffdrive_odometry.base.estimation.integration import INTEGRATORS
+from diffdrive_odometry.base.estimation.noise import NOISE_PARAMETERS
+from diffdrive_odometry.base.model.drives import DRIVES
+from diffdrive_odometry.base.model.scrub import SCRUB_PARAMETERS
+from diffdrive_odometry.base.model.wheels import WHEEL_TYPES
 from diffdrive_odometry.parameters import (
     Check,
     Parameter,

@@ -4,7 +4,7 @@ from math import ceil, hypot, remainder, sqrt
 from random import Random
 
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.gatherer import JointSample
+from diffdrive_odometry.base.sensing.gatherer import JointSample
 from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.parameters import Parameter, between, not_empty
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import copysign, inf
 
 from diffdrive_odometry.base import OdometryConfig, Wheel
-from diffdrive_odometry.base.scrub import MOST_SCRUB
+from diffdrive_odometry.base.model.scrub import MOST_SCRUB
 from diffdrive_odometry.calibration.recording import LONGEST_LAG_S
 from diffdrive_odometry.calibration.unknowns import Role, Unknown, robot_size
 

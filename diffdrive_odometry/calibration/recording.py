@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.base.sampler import Sampler
+from diffdrive_odometry.base.sensing.sampler import Sampler
 from diffdrive_odometry.calibration.arrays import Flags, Floats, Poses, robust_deviation, wrap
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose

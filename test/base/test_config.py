@@ -5,7 +5,7 @@ from robots import CONFIG_FOLDER, DIFFERENTIAL, DRIVES, differential, feed_posit
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.config import declarations_for
-from diffdrive_odometry.base.drives import DRIVES as PRESETS
+from diffdrive_odometry.base.model.drives import DRIVES as PRESETS
 from diffdrive_odometry.errors import InputError
 
 

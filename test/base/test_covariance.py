@@ -8,8 +8,8 @@ from robots import DRIVES, differential, feed, feed_positions, matrix, sample, s
 from scipy.stats import chi2
 
 from diffdrive_odometry.base import Odometry
-from diffdrive_odometry.base.integration import INTEGRATORS
-from diffdrive_odometry.base.noise import NoiseModel, PoseError
+from diffdrive_odometry.base.estimation.integration import INTEGRATORS
+from diffdrive_odometry.base.estimation.noise import NoiseModel, PoseError
 from diffdrive_odometry.base.simulation import SimulatedBase
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose, Twist, wrap_angle

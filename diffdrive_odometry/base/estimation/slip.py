@@ -6,9 +6,14 @@ from math import copysign, exp, sqrt
 from typing import NamedTuple
 
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.faults import Faults
-from diffdrive_odometry.base.projection import Covariance, Projection, combine, sum_of_squares
-from diffdrive_odometry.base.wheels import Row
+from diffdrive_odometry.base.model.projection import (
+    Covariance,
+    Projection,
+    combine,
+    sum_of_squares,
+)
+from diffdrive_odometry.base.model.wheels import Row
+from diffdrive_odometry.base.sensing.faults import Faults
 
 _MEMORY_S = 0.25  # long enough to average out ticks and jitter
 _DEVIATIONS = 4.0

@@ -1,6 +1,6 @@
 """Makes one timeline out of stamps that may be unset, late, repeated or reset."""
 
-from diffdrive_odometry.base.faults import Faults
+from diffdrive_odometry.base.sensing.faults import Faults
 
 _MAX_LATENESS_S = 0.5  # further back than this, the clock itself has jumped
 _MOST_LATE_IN_A_ROW = 4

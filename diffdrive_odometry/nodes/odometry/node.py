@@ -1,7 +1,5 @@
 """The odometry node: `joint_states` in; `odom`, TF and diagnostics out."""
 
-import sys
-
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rosgraph_msgs.msg import Clock
@@ -12,14 +10,14 @@ from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
 from diffdrive_odometry.base.config import NODE_NAME, declarations_for
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.nodes.diagnostics import DIAGNOSTICS_PERIOD_S, Diagnostics
 from diffdrive_odometry.nodes.messages import (
     JOINT_STATES_QOS,
     to_nanoseconds,
     to_planar_covariance,
     to_yaw,
 )
-from diffdrive_odometry.nodes.odometry_output import OdometryOutput
+from diffdrive_odometry.nodes.odometry.diagnostics import DIAGNOSTICS_PERIOD_S, Diagnostics
+from diffdrive_odometry.nodes.odometry.output import OdometryOutput
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
 
 
@@ -101,7 +99,3 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
 def main() -> int:
     """Run the node until it is stopped."""
     return run(OdometryNode)
-
-
-if __name__ == '__main__':
-    sys.exit(main())

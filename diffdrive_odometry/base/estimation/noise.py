@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from diffdrive_odometry.base.projection import ZERO_COVARIANCE, Covariance, Projection
-from diffdrive_odometry.base.wheels import Row
+from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance, Projection
+from diffdrive_odometry.base.model.wheels import Row
 from diffdrive_odometry.parameters import Parameter, between
 
 # Keeps the matrix positive definite through rounding, however long the drive.

@@ -2,7 +2,7 @@
 
 from math import remainder
 
-from diffdrive_odometry.base.encoders import Encoder
+from diffdrive_odometry.base.model.encoders import Encoder
 
 _COUNTER_WRAPS = (360.0, *(2.0**bits for bits in range(8, 33)))
 _MAX_ACCELERATION = 10.0  # m/s^2, about all that friction allows

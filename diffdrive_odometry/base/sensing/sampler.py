@@ -6,11 +6,11 @@ from operator import add
 from typing import NamedTuple
 
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.counters import Counters
-from diffdrive_odometry.base.faults import Faults
-from diffdrive_odometry.base.gatherer import Gatherer, JointSample
-from diffdrive_odometry.base.timeline import Timeline
-from diffdrive_odometry.base.zeros import ZeroFilter
+from diffdrive_odometry.base.sensing.counters import Counters
+from diffdrive_odometry.base.sensing.faults import Faults
+from diffdrive_odometry.base.sensing.gatherer import Gatherer, JointSample
+from diffdrive_odometry.base.sensing.timeline import Timeline
+from diffdrive_odometry.base.sensing.zeros import ZeroFilter
 from diffdrive_odometry.parameters import MAX_MAGNITUDE
 
 _PLACEHOLDER_TRAVEL = 0.005  # m by the velocities, while the positions stand still

@@ -5,8 +5,8 @@ from math import hypot, remainder
 from typing import NamedTuple
 
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.faults import Faults
-from diffdrive_odometry.base.wraps import guess_wrap
+from diffdrive_odometry.base.sensing.faults import Faults
+from diffdrive_odometry.base.sensing.wraps import guess_wrap
 
 _SPARE_LIFE_NS = 1_000_000_000
 _SPARE_LIFE_IN_MOVES = 2

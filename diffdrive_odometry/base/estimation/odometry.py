@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.gatherer import JointSample
-from diffdrive_odometry.base.integration import INTEGRATORS
-from diffdrive_odometry.base.noise import PoseError
-from diffdrive_odometry.base.projection import ZERO_COVARIANCE, Covariance, add_covariances
-from diffdrive_odometry.base.sampler import Sampler, WheelStep
-from diffdrive_odometry.base.slip import SlipMonitor
-from diffdrive_odometry.base.solver import Solver
-from diffdrive_odometry.base.speedometer import Speedometer
+from diffdrive_odometry.base.estimation.integration import INTEGRATORS
+from diffdrive_odometry.base.estimation.noise import PoseError
+from diffdrive_odometry.base.estimation.slip import SlipMonitor
+from diffdrive_odometry.base.estimation.speedometer import Speedometer
+from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance, add_covariances
+from diffdrive_odometry.base.model.solver import Solver
+from diffdrive_odometry.base.sensing.gatherer import JointSample
+from diffdrive_odometry.base.sensing.sampler import Sampler, WheelStep
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.parameters import MAX_MAGNITUDE

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from math import hypot, sqrt
 from typing import Any, NamedTuple
 
-from diffdrive_odometry.base.wheels import Row, Wheel
+from diffdrive_odometry.base.model.wheels import Row, Wheel
 from diffdrive_odometry.parameters import Parameter, between
 
 MOST_SCRUB = 0.5

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import dist, hypot
 
-from diffdrive_odometry.base.faults import Faults
+from diffdrive_odometry.base.sensing.faults import Faults
 
 _MIN_TRAVEL = 0.005  # m; nearer to zero than this, an encoder may simply dither
 _MAX_INTERRUPTION_NS = 1_000_000_000

@@ -6,7 +6,7 @@ from math import inf, nan
 from time import monotonic
 from typing import NamedTuple
 
-from diffdrive_odometry.base.faults import Faults
+from diffdrive_odometry.base.sensing.faults import Faults
 from diffdrive_odometry.errors import nearest, suggest
 
 MAX_JOINTS_IN_SAMPLE = 10_000

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diffdrive_odometry.base.projection import combine
-from diffdrive_odometry.base.solver import Solver
-from diffdrive_odometry.base.wheels import Row, Wheel
+from diffdrive_odometry.base.model.projection import combine
+from diffdrive_odometry.base.model.solver import Solver
+from diffdrive_odometry.base.model.wheels import Row, Wheel
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Twist
 

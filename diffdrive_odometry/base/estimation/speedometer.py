@@ -1,8 +1,8 @@
 """The twist, as the mean of the body steps since it was last read."""
 
-from diffdrive_odometry.base.noise import NoiseModel
-from diffdrive_odometry.base.projection import ZERO_COVARIANCE, Covariance, add_covariances
-from diffdrive_odometry.base.wheels import Row
+from diffdrive_odometry.base.estimation.noise import NoiseModel
+from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance, add_covariances
+from diffdrive_odometry.base.model.wheels import Row
 from diffdrive_odometry.geometry import Twist
 
 _Span = tuple[Row, Covariance, float]  # a step, its covariance and its duration in seconds

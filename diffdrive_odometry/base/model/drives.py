@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import cos, pi, sin
 from typing import Any
 
-from diffdrive_odometry.base.wheels import Wheel
+from diffdrive_odometry.base.model.wheels import Wheel
 from diffdrive_odometry.errors import InputError
 
 CORNERS = ((1, 1), (1, -1), (-1, 1), (-1, -1))  # ahead and left

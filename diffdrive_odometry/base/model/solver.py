@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from math import hypot, remainder, tau
 
-from diffdrive_odometry.base.projection import Projection, combine, project
-from diffdrive_odometry.base.wheels import Row, Wheel
+from diffdrive_odometry.base.model.projection import Projection, combine, project
+from diffdrive_odometry.base.model.wheels import Row, Wheel
 
 _MIN_RELATIVE_DETERMINANT = 1e-9
 

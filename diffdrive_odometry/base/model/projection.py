@@ -7,7 +7,7 @@ plain floats are several times faster than numpy.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from diffdrive_odometry.base.wheels import Row
+from diffdrive_odometry.base.model.wheels import Row
 
 Covariance = tuple[float, float, float, float, float, float]
 """The upper triangle of a symmetric matrix over (x, y, yaw): xx, xy, xyaw, yy, yyaw, yawyaw."""

@@ -1,0 +1,1 @@
+"""What a base is, with no time and no state: its wheels, encoders and kinematics."""

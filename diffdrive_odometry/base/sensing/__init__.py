@@ -1,0 +1,1 @@
+"""Joint samples in, wheel steps out."""

@@ -1,0 +1,5 @@
+"""The odometry node."""
+
+from diffdrive_odometry.nodes.odometry.node import OdometryNode, main
+
+__all__ = ['OdometryNode', 'main']
