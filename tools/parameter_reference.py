@@ -5,6 +5,7 @@ from typing import get_args
 
 from diffdrive_odometry.arm.config import PARAMETERS as ARM_PARAMETERS
 from diffdrive_odometry.base import declarations
+from diffdrive_odometry.base.estimation.gyro.model import GYRO_PARAMETERS
 from diffdrive_odometry.base.estimation.noise import NOISE_PARAMETERS
 from diffdrive_odometry.base.model.scrub import SCRUB_PARAMETERS
 from diffdrive_odometry.base.simulation import SIMULATOR_PARAMETERS
@@ -43,6 +44,11 @@ _SECTIONS = (
         'Each is a standard deviation; [the kinematics page](kinematics.md#covariance) has the '
         'model. The defaults suit an uncalibrated indoor robot.',
         NOISE_PARAMETERS,
+    ),
+    (
+        'Odometry: gyroscope',
+        'The last four are standard deviations.',
+        GYRO_PARAMETERS,
     ),
     ('Odometry: slip', '', declarations.SLIP),
     ('Odometry: output', '', declarations.OUTPUT),

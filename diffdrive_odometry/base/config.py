@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from diffdrive_odometry.base.declarations import CUSTOM_WHEELS, PARAMETERS
+from diffdrive_odometry.base.estimation.gyro.model import GyroModel
 from diffdrive_odometry.base.estimation.noise import NoiseModel
 from diffdrive_odometry.base.model.drives import build_wheels
 from diffdrive_odometry.base.model.encoders import Encoder
@@ -31,6 +33,11 @@ class OdometryConfig:
     noise: NoiseModel
     wheel_encoders: Sequence[Encoder]
     steering_encoders: Sequence[Encoder]
+
+    @cached_property
+    def gyro(self) -> GyroModel:
+        """The `gyro.*` parameters."""
+        return GyroModel.from_parameters(self.parameters)
 
     @classmethod
     def from_file(cls, path: str | Path) -> OdometryConfig:
@@ -57,6 +64,7 @@ class OdometryConfig:
         _check_subjects(parameters, 'wheels', [wheel.name for wheel in kinematics.wheels])
         _check_subjects(parameters, 'joints', config.joint_names)
         _check_custom_only(parameters)
+        GyroModel.from_parameters(parameters)  # for its checks
         if config.odom_frame_id == config.base_frame_id:
             raise InputError("parameters 'odom_frame_id' and 'base_frame_id' must differ")
         return config

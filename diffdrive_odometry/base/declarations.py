@@ -3,6 +3,7 @@
 from math import tau
 from typing import Any
 
+from diffdrive_odometry.base.estimation.gyro.model import GYRO_PARAMETERS
 from diffdrive_odometry.base.estimation.integration import INTEGRATORS
 from diffdrive_odometry.base.estimation.noise import NOISE_PARAMETERS
 from diffdrive_odometry.base.model.drives import DRIVES
@@ -175,6 +176,7 @@ PARAMETERS = (
     *SCRUB_PARAMETERS,
     *ENCODERS,
     *NOISE_PARAMETERS,
+    *GYRO_PARAMETERS,
     *SLIP,
     *OUTPUT,
 )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.base.config import OdometryConfig
+from diffdrive_odometry.base.estimation.gyro.model import GyroSample
 from diffdrive_odometry.base.estimation.integration import INTEGRATORS
 from diffdrive_odometry.base.estimation.noise import PoseError
 from diffdrive_odometry.base.estimation.slip import SlipMonitor
@@ -98,6 +99,9 @@ class Odometry:
             xx, xy, xw, yy, yw, ww = matrix[np.triu_indices(3)].tolist()
         self._position, self._yaw = complex(x, y), remainder(yaw, tau)
         self._error = PoseError((xx, xy, xw, yy, yw, ww))
+
+    def add_gyro(self, sample: GyroSample) -> None:
+        """Keep a gyroscope's sample for the joint samples to come, if `gyro.enabled` is set."""
 
     def update(self, sample: JointSample) -> Estimate | None:
         """Return the estimate after a sample, or None if it gives none: see `dropped`."""

@@ -1,0 +1,1 @@
+"""The gyroscope: its samples, the checks on them, and their fusion with the wheels."""
