@@ -44,7 +44,7 @@ class Topics:
 
 def compose(transforms, child):
     """Return the root frame, and the child's pose in it."""
-    from diffdrive_odometry.nodes.arm_messages import to_transform
+    from diffdrive_odometry.nodes.arm.messages import to_transform
 
     by_child, pose = {each.child_frame_id: each for each in transforms}, Transform()
     while child in by_child:

@@ -11,9 +11,9 @@ from moveit_msgs.msg import MoveItErrorCodes
 from rclpy.time import Time
 
 from diffdrive_odometry.arm.spatial import Transform
-from diffdrive_odometry.nodes.arm_messages import to_transform
-from diffdrive_odometry.nodes.arm_requests import RequestError
-from diffdrive_odometry.nodes.arm_service import NotYetError
+from diffdrive_odometry.nodes.arm.messages import to_transform
+from diffdrive_odometry.nodes.arm.requests import RequestError
+from diffdrive_odometry.nodes.arm.service import NotYetError
 from diffdrive_odometry.nodes.messages import NANOSECONDS, to_nanoseconds
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
 

@@ -9,7 +9,7 @@ from tf2_msgs.msg import TFMessage
 from diffdrive_odometry.arm import ArmConfig
 from diffdrive_odometry.arm.chain import MAX_VALUE
 from diffdrive_odometry.errors import nearest
-from diffdrive_odometry.nodes.arm_messages import joint_transforms, static_transforms
+from diffdrive_odometry.nodes.arm.messages import joint_transforms, static_transforms
 from diffdrive_odometry.nodes.messages import JOINT_STATES_QOS, LATCHED_QOS, TF_QOS
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
 

@@ -1,7 +1,6 @@
 """The planar arm node: TF, `compute_ik`, `compute_fk` and the reachable region."""
 
 from collections.abc import Sequence
-import sys
 
 from geometry_msgs.msg import PoseStamped
 from moveit_msgs.msg import MoveItErrorCodes, PositionIKRequest, RobotState
@@ -14,20 +13,18 @@ from diffdrive_odometry.arm.config import MAX_WAIT_S, NODE_NAME, PARAMETERS
 from diffdrive_odometry.arm.result import residual_note
 from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.nodes.arm_listener import FrameListener, Lookup
-from diffdrive_odometry.nodes.arm_messages import region_marker, set_transform
-from diffdrive_odometry.nodes.arm_requests import (
+from diffdrive_odometry.nodes.arm.listener import FrameListener, Lookup
+from diffdrive_odometry.nodes.arm.messages import region_marker, set_transform
+from diffdrive_odometry.nodes.arm.requests import (
     RequestError,
     read_goal,
     read_link,
     read_positions,
 )
-from diffdrive_odometry.nodes.arm_service import PatientService
-from diffdrive_odometry.nodes.arm_state import ArmState
+from diffdrive_odometry.nodes.arm.service import PatientService
+from diffdrive_odometry.nodes.arm.state import ArmState
 from diffdrive_odometry.nodes.messages import LATCHED_QOS, NANOSECONDS, to_nanoseconds
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
-
-__all__ = ['ArmNode', 'main']
 
 
 class ArmNode(ConfiguredNode[ArmConfig]):
@@ -174,7 +171,3 @@ def _set_code(error_code: MoveItErrorCodes, code: int, message: str) -> None:
 def main() -> int:
     """Run the node."""
     return run(ArmNode)
-
-
-if __name__ == '__main__':
-    sys.exit(main())

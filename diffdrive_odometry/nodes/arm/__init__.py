@@ -1,0 +1,5 @@
+"""The arm node."""
+
+from diffdrive_odometry.nodes.arm.node import ArmNode, main
+
+__all__ = ['ArmNode', 'main']
