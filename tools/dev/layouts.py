@@ -18,6 +18,18 @@ LAYOUTS = {
             std_msgs/Header header; string[] fk_link_names; RobotState robot_state; ---;
             geometry_msgs/PoseStamped[] pose_stamped; string[] fk_link_names;
             MoveItErrorCodes error_code""",
+        'srv/GetCartesianPath': """
+            std_msgs/Header header; RobotState start_state; string group_name; string link_name;
+            geometry_msgs/Pose[] waypoints; float64 max_step; float64 jump_threshold;
+            float64 prismatic_jump_threshold; float64 revolute_jump_threshold;
+            bool avoid_collisions; Constraints path_constraints;
+            float64 max_velocity_scaling_factor; float64 max_acceleration_scaling_factor;
+            string cartesian_speed_limited_link; float64 max_cartesian_speed; ---;
+            RobotState start_state; RobotTrajectory solution; float64 fraction;
+            MoveItErrorCodes error_code""",
+        'msg/RobotTrajectory': """
+            trajectory_msgs/JointTrajectory joint_trajectory;
+            trajectory_msgs/MultiDOFJointTrajectory multi_dof_joint_trajectory""",
         'msg/PositionIKRequest': """
             string group_name; RobotState robot_state; Constraints constraints;
             bool avoid_collisions; string ik_link_name; geometry_msgs/PoseStamped pose_stamped;
@@ -51,7 +63,8 @@ LAYOUTS = {
         'msg/OrientationConstraint': """
             std_msgs/Header header; geometry_msgs/Quaternion orientation; string link_name;
             float64 absolute_x_axis_tolerance; float64 absolute_y_axis_tolerance;
-            float64 absolute_z_axis_tolerance; uint8 parameterization; float64 weight""",
+            float64 absolute_z_axis_tolerance; uint8 parameterization; float64 weight;
+            uint8 XYZ_EULER_ANGLES=0; uint8 ROTATION_VECTOR=1""",
         'msg/VisibilityConstraint': """
             float64 target_radius; geometry_msgs/PoseStamped target_pose; int32 cone_sides;
             geometry_msgs/PoseStamped sensor_pose; float64 max_view_angle; float64 max_range_angle;
