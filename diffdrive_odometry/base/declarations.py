@@ -21,7 +21,11 @@ from diffdrive_odometry.parameters import (
 
 _LENGTH = between(1e-4, 1e3)
 _COORDINATE = between(-1e3, 1e3)
-_MULTIPLIER = between(1e-3, 1e3)
+_RATIO = between(-1e3, 1e3)
+
+
+def _multiplier(factor: float) -> str | None:
+    return None if 1e-3 <= abs(factor) <= 1e3 else 'must be from 0.001 to 1000, of either sign'
 
 
 def _radians(angle: float) -> str | None:
@@ -49,9 +53,14 @@ GEOMETRY = (
     _names('steering_names', 'The steering joints, for `ackermann` and `swerve`'),
     _names('left_wheel_names', 'The left wheel joints, for `differential`'),
     _names('right_wheel_names', 'The right wheel joints, for `differential`'),
-    _live('wheel_separation_multiplier', 1.0, "Corrects a `differential`'s track", _MULTIPLIER),
-    _live('left_wheel_radius_multiplier', 1.0, 'Corrects its left radius', _MULTIPLIER),
-    _live('right_wheel_radius_multiplier', 1.0, 'Corrects its right radius', _MULTIPLIER),
+    _live('wheel_separation_multiplier', 1.0, "Corrects a `differential`'s track", _multiplier),
+    _live(
+        'left_wheel_radius_multiplier',
+        1.0,
+        'Corrects its left radius. A negative value is for a motor that counts backwards',
+        _multiplier,
+    ),
+    _live('right_wheel_radius_multiplier', 1.0, 'The same for its right radius', _multiplier),
     _choice('traction_axle', 'rear', "Where an `ackermann`'s encoders are", ('rear', 'front')),
     _live('robot_radius', None, "From an `omni`'s centre to each wheel, in m", _LENGTH),
     Parameter(
@@ -61,6 +70,20 @@ GEOMETRY = (
         'Where each `omni` wheel sits, in rad from x',
         _radians,
         live=True,
+    ),
+    _live(
+        'tyre_offset',
+        0.0,
+        'How far each steered tyre is outboard of its steering axis, in m. `wheel_separation` is '
+        'then measured between the axes',
+        _COORDINATE,
+    ),
+    _live(
+        'steering_coupling',
+        0.0,
+        "The radians that a wheel's encoder reads when its module is steered one radian "
+        'anticlockwise and the wheel does not roll',
+        _RATIO,
     ),
 )
 
@@ -87,11 +110,18 @@ CUSTOM_WHEELS = (
 )
 
 CORRECTIONS = (
-    _live('wheels.<name>.radius_multiplier', 1.0, "Multiplies one wheel's radius", _MULTIPLIER),
+    _live('wheels.<name>.radius_multiplier', 1.0, "Multiplies one wheel's radius", _multiplier),
     _live('wheels.<name>.x_offset', 0.0, 'Is added to its x, in m', _COORDINATE),
     _live('wheels.<name>.y_offset', 0.0, 'Is added to its y, in m', _COORDINATE),
     _live('wheels.<name>.heading_offset', 0.0, 'Is added to its heading, in rad', _radians),
     _live('wheels.<name>.roller_angle_offset', 0.0, 'Is added to its roller angle', _radians),
+    _live(
+        'wheels.<name>.tyre_offset',
+        None,
+        "Replaces `tyre_offset` for one wheel, and is positive to that wheel's left",
+        _COORDINATE,
+    ),
+    _live('wheels.<name>.steering_coupling', None, 'Replaces `steering_coupling` for one', _RATIO),
 )
 
 ENCODERS = (

@@ -45,7 +45,7 @@ class SimulatedBase:
         before = dict(self._positions)
         self._turn_joints(rolled, duration_s)
         for wheel in kinematics.encoded_wheels:
-            travel = abs(self._positions[wheel.joint] - before[wheel.joint]) * wheel.radius
+            travel = abs((self._positions[wheel.joint] - before[wheel.joint]) * wheel.radius)
             error = self._random.gauss(0.0, sqrt(self.config.noise.roll * travel))
             self._positions[wheel.joint] += error / wheel.radius
         if duration_s:
@@ -74,6 +74,11 @@ class SimulatedBase:
         substep_s = duration_s / substeps
         for _ in range(substeps):
             rates, angles = kinematics.inverse(twist, self._positions)
+            for wheel in kinematics.encoded_wheels:
+                if joint := wheel.steering_joint:
+                    steered = angles[joint] - self._positions[joint]
+                    travel = wheel.travel_by_steering(angles[joint]) * steered
+                    self._positions[wheel.joint] += travel / wheel.radius
             self._positions.update(angles)
             if trails:
                 halfway = {j: a + rates.get(j, 0.0) * substep_s / 2 for j, a in angles.items()}

@@ -176,3 +176,57 @@ def test_car_with_a_steering_rate_matches_its_differential_equation():
     assert state.steering_angle == approx(0.6)
     with pytest.raises(InputError, match='right angle'):
         drive_car(state, 1.0, 1.0, 1.0, wheelbase=1.5)
+
+
+SQUARE_SWERVE = {'wheel_radius': 0.05, 'wheelbase': 0.5, 'wheel_separation': 0.5}
+
+
+@pytest.mark.parametrize('coupling', [0.53, -3.0])
+def test_steering_that_turns_the_drive_encoder_is_no_motion(coupling):
+    config = shipped('swerve', {**SQUARE_SWERVE, 'steering_coupling': coupling})
+    samples = [
+        sample(1 + 0.02 * i, [coupling * angle] * 4 + [angle] * 4, names=config.joint_names)
+        for i, angle in enumerate(np.linspace(0, pi / 2, 50))
+    ]
+    for estimate in feed(Odometry(config), samples):
+        assert (*estimate.pose, *estimate.twist) == approx((0,) * 6, abs=1e-9)
+
+
+def test_tyres_outboard_of_their_steering_axes():
+    config = shipped('swerve', {**SQUARE_SWERVE, 'tyre_offset': 0.06})
+    angles = [-pi / 4, pi / 4, pi / 4, -pi / 4]
+    rotation = 2 * (0.5 / 2**0.5 + 0.06) / 0.05
+    samples = [
+        sample(1 + i, [i * side * rotation for side in (-1, 1, -1, 1)] + angles, (), names)
+        for i, names in enumerate([config.joint_names] * 2)
+    ]
+    assert feed(Odometry(config), samples)[-1].pose == approx((0, 0, 2))
+    rates = config.kinematics.inverse(Twist(0, 0, 2)).rates
+    assert rates[config.joint_names[1]] == approx(rotation)
+
+
+@pytest.mark.parametrize('drive', ['swerve', 'ackermann'])
+def test_a_tyre_rolls_as_far_as_its_contact_point_moves(drive):
+    changes = {'tyre_offset': 0.04, 'steering_coupling': 0.3, 'traction_axle': 'front'}
+    if drive == 'ackermann':  # one steering joint, so that the linkage turns the wheels
+        changes['steering_names'] = ['steering']
+    kinematics, twist, h = shipped(drive, changes).kinematics, Twist(0.8, 0, 0.9), 1e-7
+    steering_rates = dict.fromkeys(kinematics.steering_joints, 1.7)
+    rates, angles = kinematics.inverse(twist, steering_rates=steering_rates)
+
+    def tyre(wheel, time_s):
+        x, y, _ = wheel.rows(angles[wheel.steering_joint] + 1.7 * time_s)[0]
+        place = wheel.x - y * wheel.tyre_offset, wheel.y + x * wheel.tyre_offset
+        return complex(*Pose.exp(twist.scaled(time_s)).transform_point(*place)), complex(x, y)
+
+    for wheel in kinematics.encoded_wheels:
+        (before, along), (after, later_along) = tyre(wheel, 0), tyre(wheel, h)
+        rolled, steered = ((after - before) / along).real, (later_along / along).imag
+        assert rates[wheel.joint] == approx((rolled / wheel.radius + 0.3 * steered) / h, rel=1e-5)
+    assert kinematics.forward({**rates, **steering_rates}, angles) == approx(twist)
+
+
+def test_a_mirrored_motor_has_a_negative_multiplier():
+    odometry = differential({'right_wheel_radius_multiplier': -1.0})
+    assert feed_positions(odometry, [(0, 0), (1, -1)], 1.0)[-1].pose == approx((0.1, 0, 0))
+    assert odometry.config.kinematics.inverse(Twist(1, 0, 0)).rates == {'left': 10, 'right': -10}

@@ -114,6 +114,9 @@ class Odometry:
             return None
         stamp_ns, duration_s, rotations, angles, previous_angles, rates = wheel_step
         travels = list(map(mul, rotations, self._radii))
+        if self._solver.coupled:
+            steered = [remainder(new - old, tau) for new, old in zip(angles, previous_angles)]
+            travels = self._solver.rolled(travels, angles, steered)
         solution = self._solver.solve(travels, angles, previous_angles)
         if solution is None:
             self._sampler.faults.drop(

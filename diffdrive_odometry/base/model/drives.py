@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from math import cos, pi, sin
+from math import copysign, cos, pi, sin
 from typing import Any
 
 from diffdrive_odometry.base.model.wheels import Wheel
@@ -161,4 +161,9 @@ def _corrected(wheel: Wheel, parameters: Mapping[str, Any]) -> Wheel:
         for key in ('x', 'y', 'heading', 'roller_angle')
     }
     radius = wheel.radius * parameters.get(prefix + 'radius_multiplier', 1.0)
+    for key, for_all in (
+        ('tyre_offset', parameters['tyre_offset'] * copysign(bool(wheel.y), wheel.y)),
+        ('steering_coupling', parameters['steering_coupling']),
+    ):
+        offset[key] = parameters.get(prefix + key, for_all if wheel.type == 'steered' else 0.0)
     return replace(wheel, radius=radius, **offset)

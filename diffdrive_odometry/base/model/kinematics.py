@@ -61,12 +61,19 @@ class Kinematics:
     def forward(
         self, rates: Mapping[str, float], angles: Mapping[str, float] | None = None
     ) -> Twist:
-        """Return the body twist that best fits the joints; for rotations, the body step."""
-        projection = self._solver.projection(_pick(angles or {}, self.steering_joints, 'angle'))
+        """Return the body twist that best fits the joints; for rotations, the body step.
+
+        A steered wheel whose steering joint has no rate is taken to hold its angle.
+        """
+        steering = _pick(angles or {}, self.steering_joints, 'angle')
+        projection = self._solver.projection(steering)
         if projection is None:
             raise InputError('at these steering angles the wheels do not determine the twist')
         wheel_rates = _pick(rates, self.wheel_joints, 'rate')
         speeds = [wheel.radius * rate for wheel, rate in zip(self.encoded_wheels, wheel_rates)]
+        speeds = self._solver.rolled(
+            speeds, steering, [rates.get(joint, 0.0) for joint in self.steering_joints]
+        )
         swings = [
             trail * _pick(rates, [self.steering_joints[index]], 'rate')[0]
             for index, trail in self._solver.castors
@@ -74,12 +81,17 @@ class Kinematics:
         return Twist(*combine(projection.swivel_gains, swings, combine(projection.gains, speeds)))
 
     def inverse(
-        self, twist: Twist, angles: Mapping[str, float] | None = None, yaw: float = 0.0
+        self,
+        twist: Twist,
+        angles: Mapping[str, float] | None = None,
+        yaw: float = 0.0,
+        steering_rates: Mapping[str, float] | None = None,
     ) -> JointMotion:
         """Return how the joints make a twist, or raise ImpossibleTwistError.
 
         For a twist in the world frame, give the robot's `yaw` there. `angles` are the present
         steering angles: a wheel reverses rather than steer through more than a right angle.
+        `steering_rates` matter only to wheels that steering itself turns.
         """
         twist = Twist(*twist).rotated(-yaw)
         if not np.isfinite(twist).all():
@@ -95,11 +107,14 @@ class Kinematics:
                 new_angles[joint] = _steer(wheel, twist, new_angles[joint])
         rates = {}
         for wheel in self.wheels:
-            rolling, sliding = wheel.rows(new_angles.get(wheel.steering_joint, 0.0))
-            if wheel.joint:
-                rates[wheel.joint] = _dot(rolling, twist) / wheel.radius
+            angle = new_angles.get(wheel.steering_joint, 0.0)
+            rolling, sliding = wheel.rows(angle)
+            steering_rate = (steering_rates or {}).get(wheel.steering_joint, 0.0)
             if wheel.steering_joint and wheel.trail:
-                rates[wheel.steering_joint] = _dot(sliding, twist) / wheel.trail
+                rates[wheel.steering_joint] = steering_rate = _dot(sliding, twist) / wheel.trail
+            if wheel.joint:
+                speed = _dot(rolling, twist) + wheel.travel_by_steering(angle) * steering_rate
+                rates[wheel.joint] = speed / wheel.radius
         return JointMotion(rates, new_angles)
 
     def nearest_possible(self, twist: Twist) -> Twist:

@@ -17,10 +17,25 @@ class Solver:
         index_of = {joint: index for index, joint in enumerate(steering_joints)}
         self._wheels = [(w, index_of.get(w.steering_joint), w.rows()) for w in wheels]
         self.castors = [(i, w.trail) for w, i, _ in self._wheels if w.trail and i is not None]
+        encoded = [(wheel, index) for wheel, index, _ in self._wheels if wheel.joint]
+        self.coupled = [
+            (place, wheel, index)
+            for place, (wheel, index) in enumerate(encoded)
+            if index is not None and (wheel.tyre_offset or wheel.steering_coupling)
+        ]
         first = wheels[0]
         self.size = max(hypot(w.x - first.x, w.y - first.y) + w.trail for w in wheels) or 1.0
         self._min_determinant = _MIN_RELATIVE_DETERMINANT * self.size**2
         self._last: tuple[Sequence[float] | None, Projection | None] = None, None
+
+    def rolled(
+        self, travels: Sequence[float], angles: Sequence[float], steered: Sequence[float]
+    ) -> list[float]:
+        """Return the rims' travels without the part that steering by so much has caused."""
+        rolled = list(travels)
+        for place, wheel, index in self.coupled:
+            rolled[place] -= wheel.travel_by_steering(angles[index]) * steered[index]
+        return rolled
 
     def solve(
         self, travels: Sequence[float], angles: Sequence[float], previous_angles: Sequence[float]

@@ -19,6 +19,10 @@ class Wheel:
     `joint` is empty for a wheel with no encoder. A castor's (x, y) is its pivot, which the wheel
     follows by `trail`. `linked_at_y` is for an Ackermann linkage: the steering joint then gives
     the angle of another wheel, at that y, and both turn about a point on the y axis.
+
+    A negative `radius` is for a mirrored joint, which counts down as the wheel rolls forward.
+    A steered wheel's (x, y) is its steering axis, and its tyre is `tyre_offset` to the left of
+    that. Its encoder reads `steering_coupling` radians for each radian that it is steered.
     """
 
     name: str
@@ -32,6 +36,8 @@ class Wheel:
     joint: str = ''
     steering_joint: str = ''
     linked_at_y: float | None = None
+    tyre_offset: float = 0.0
+    steering_coupling: float = 0.0
 
     def __post_init__(self) -> None:
         """Refuse a wheel that contradicts itself."""
@@ -42,8 +48,8 @@ class Wheel:
     def _problem(self) -> tuple[str, str] | None:
         if self.type not in WHEEL_TYPES:
             return 'type', f'cannot be {self.type!r}; {suggest(self.type, WHEEL_TYPES)}'
-        if not self.radius > 0:
-            return 'radius', 'must be positive'
+        if not abs(self.radius) > 0:
+            return 'radius', 'must not be zero'
         if self.type == 'steered' and not self.steering_joint:
             return 'steering_joint', 'is missing; name the joint that steers this wheel'
         if self.type == 'castor' and self.joint and not self.steering_joint:
@@ -54,6 +60,9 @@ class Wheel:
             return 'trail', 'must be positive; give the distance from the pivot to the wheel'
         if self.trail and self.type != 'castor':
             return 'trail', f'does not suit a {self.type} wheel; use type: castor'
+        for key in ('tyre_offset', 'steering_coupling'):
+            if getattr(self, key) and not self.steering_joint:
+                return key, 'suits only a wheel that has a steering joint; remove it'
         if self.roller_angle and self.type != 'swedish':
             return 'roller_angle', f'does not suit a {self.type} wheel; use type: swedish'
         if not abs(self.roller_angle) < _MAX_ROLLER_ANGLE:
@@ -81,4 +90,14 @@ class Wheel:
         if self.roller_angle:
             along_x = cos(direction + self.roller_angle) / cos(self.roller_angle)
             along_y = sin(direction + self.roller_angle) / cos(self.roller_angle)
-        return (along_x, along_y, x * along_y - y * along_x), sliding
+        return (along_x, along_y, x * along_y - y * along_x - self.tyre_offset), sliding
+
+    def travel_by_steering(self, steering_angle: float) -> float:
+        """Return the rim's travel that the encoder shows for a radian of steering at rest."""
+        travel = self.radius * self.steering_coupling - self.tyre_offset
+        if self.linked_at_y is None:
+            return travel
+        # The linkage turns this wheel faster or slower than the joint.
+        sine, cosine = sin(steering_angle), cos(steering_angle)
+        across = self.x * cosine - (self.y - self.linked_at_y) * sine
+        return travel * self.x**2 / ((self.x * sine) ** 2 + across**2)

@@ -39,7 +39,7 @@ class Counters:
         """Adopt new scales and radii."""
         self._encoders = config.wheel_encoders
         self._scales = [encoder.position_scale for encoder in self._encoders]
-        self.radii = [wheel.radius for wheel in config.kinematics.encoded_wheels]
+        self.radii = [abs(wheel.radius) for wheel in config.kinematics.encoded_wheels]
         self._max_speed = config.parameters['max_wheel_speed']
 
     def rotations(
