@@ -6,9 +6,10 @@ from pathlib import Path
 import sys
 
 from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.cli.progress import progress_bar
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.logs import LogSelection, add_log_arguments, check_not_an_input, read_log
+from diffdrive_odometry.logs import LogSelection, add_log_arguments, read_log
 from diffdrive_odometry.logs.paths import distinct_names
 from diffdrive_odometry.logs.plot import new_figure
 from diffdrive_odometry.logs.replay import Summary, replay
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action='store_true',
         help='draw the path, the reference and covariance ellipses in <stem>.png',
     )
+    add_force_argument(parser)
     add_log_arguments(parser)
 
 
@@ -45,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     names = distinct_names(args.logs)
     outputs = [args.output / f'{name}{output_format.suffix}' for name in names]
     pictures = [args.output / f'{name}.png' if args.plot else None for name in names]
-    _check_before_starting(args, [*outputs, *filter(None, pictures)])
+    _check_before_starting(args, outputs, pictures)
     status = 0
     for log, output, picture in zip(args.logs, outputs, pictures):
         try:
@@ -60,11 +62,14 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _check_before_starting(args: argparse.Namespace, outputs: list[Path]) -> None:
+def _check_before_starting(
+    args: argparse.Namespace, trajectories: list[Path], pictures: list[Path | None]
+) -> None:
     if args.output.exists() and not args.output.is_dir():
         raise InputError(f'--output {args.output} is a file; name a folder')
-    for output in outputs:
-        check_not_an_input(output, [args.config, *args.logs])
+    outputs = [Output('--output', path, Kind.TRAJECTORY) for path in trajectories]
+    outputs += [Output('--output', path, Kind.PLOT) for path in pictures]
+    check_outputs(outputs, [args.config, *args.logs], args.force)
     if args.plot:
         new_figure()  # fails now, not after a long log, if matplotlib is missing
 

@@ -159,7 +159,7 @@ def test_a_bad_log_keeps_its_old_output_and_stops_no_other(replay, tmp_path, out
     bad = write_csv(tmp_path / 'bad.csv', [*arc_rows(500), (10, 'oops', 0), (11, 0, 0)])
     empty = write_csv(tmp_path / 'empty.csv', [(0, 'nan', 'nan')])
     good = write_csv(tmp_path / 'good.csv', arc_rows())
-    assert replay(bad, empty, tmp_path / 'absent.csv', good) == 1
+    assert replay('--force', bad, empty, tmp_path / 'absent.csv', good) == 1
     assert sorted(path.name for path in out.iterdir()) == ['bad.csv', 'good.csv']
     assert (out / 'bad.csv').read_text() == 'from before\n'
     errors = capsys.readouterr().err

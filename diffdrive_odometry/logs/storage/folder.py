@@ -2,6 +2,7 @@
 
 from pathlib import Path
 import re
+from typing import NamedTuple
 
 import yaml
 
@@ -10,7 +11,28 @@ from diffdrive_odometry.files import read_text
 
 METADATA = 'metadata.yaml'
 
-_STORAGE_NAME = re.compile(r'(?P<bag>.*?)(_(?P<part>\d+))?\.(mcap|db3)(\.zstd)?')
+_STORAGE_NAMES = [
+    re.compile(rf'{stem}\.(mcap|db3)(\.zstd)?')
+    for stem in (
+        r'(?P<number>\d+)_(?P<bag>.*)_\d{4}(_\d\d){2}-\d\d(_\d\d){2}',  # 0_run_<time>
+        r'(?P<bag>.*?)(_(?P<number>\d+))?',  # run_0
+    )
+]
+
+
+class Part(NamedTuple):
+    """A storage file's bag and its place in it, by its name. The number is -1 if it has none."""
+
+    bag: str
+    number: int
+
+
+def parse_storage_name(name: str) -> Part | None:
+    """Read a file's name as old or new rosbag2 gives it; None if it is no storage file."""
+    for pattern in _STORAGE_NAMES:
+        if match := pattern.fullmatch(name):
+            return Part(match['bag'], int(match['number'] or -1))
+    return None
 
 
 def storage_files(folder: Path) -> list[Path]:
@@ -21,20 +43,20 @@ def storage_files(folder: Path) -> list[Path]:
             LOGGER.warning('%s: %s is missing; using the rest of the bag', folder, path.name)
         return present
     names = sorted(path.name for path in folder.iterdir())
-    matches = [match for name in names if (match := _STORAGE_NAME.fullmatch(name))]
-    if not matches:
+    parts = {name: part for name in names if (part := parse_storage_name(name))}
+    if not parts:
         raise InputError('this folder holds no .mcap or .db3 file; name each log in it')
-    if len({match['bag'] for match in matches}) > 1:
+    if len({part.bag for part in parts.values()}) > 1:
         raise InputError(f'this folder holds several bags and no {METADATA}; name each of them')
     LOGGER.warning(
         '%s: %s is missing or unreadable, so the recording may have been cut short',
         folder,
         METADATA,
     )
-    parts: dict[int, Path] = {}
-    for match in matches:  # a file comes before its compressed copy, which may be unfinished
-        parts.setdefault(int(match['part'] or -1), folder / match[0])
-    return [parts[number] for number in sorted(parts)]
+    files: dict[int, Path] = {}
+    for name, part in parts.items():  # a file comes before its compressed copy, maybe unfinished
+        files.setdefault(part.number, folder / name)
+    return [files[number] for number in sorted(files)]
 
 
 def _names_in_metadata(folder: Path) -> list[str]:

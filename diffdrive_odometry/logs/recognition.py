@@ -1,0 +1,67 @@
+"""Tells whether a file is a recording, of any robot, so that nothing is written over it."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+import re
+
+from diffdrive_odometry.files import open_text
+from diffdrive_odometry.logs.csv_header import MAX_TITLE_CHARACTERS
+from diffdrive_odometry.logs.storage.folder import METADATA, parse_storage_name
+from diffdrive_odometry.logs.storage.formats import detect_format
+
+_BAG_FILE_NAME = re.compile(r'.*\.(bag|mcap|db3)(\.zstd|\.active|-wal|-shm|-journal)?', re.I)
+_LOG_NAME = re.compile(r'.*\.(xlsx?|ods|(csv|tsv|bag|mcap|db3)\.(gz|xz|bz2|zip))', re.I)
+_METADATA_KEY = 'rosbag2_bagfile_information'
+_NUMBER_OR_DATE = re.compile(r'[-+]?\.?\d[-+\d.:eETZ]*|nan', re.I)
+_ROWS_OF_A_LOG = 10
+
+
+def is_log(path: Path) -> bool:
+    """Tell whether a file is part of a bag or a table of numbers. In doubt, it is."""
+    if detect_format(path) or _BAG_FILE_NAME.fullmatch(path.name):
+        return True
+    if _LOG_NAME.fullmatch(path.name):
+        return True
+    text = _start_of(path)
+    if _METADATA_KEY in text:
+        return True
+    if 'ros__parameters' in text or re.match(r'\s*<[?!a-z]|.PNG|%PDF', text):
+        return False
+    lines = [line for line in text.splitlines() if line.strip() and not line.startswith('#')]
+    row_count = sum(map(_is_row, lines))
+    return row_count > 0 and row_count >= min(_ROWS_OF_A_LOG, len(lines) / 3)
+
+
+def is_named_as_bag_file(path: Path) -> bool:
+    """Tell whether a reader would take a file of this name for part of the bag around it."""
+    return path.name == METADATA or bool(_BAG_FILE_NAME.fullmatch(path.name))
+
+
+def enclosing_bag(path: Path, logs: Iterable[Path] = ()) -> Path | None:
+    """Return the bag folder that an absolute path lies in, if any. `logs` may name such."""
+    named = {log.resolve() for log in logs if log.is_dir()}
+    for folder in path.parents:
+        is_metadata = path == folder / METADATA
+        with suppress(OSError):  # the folder is yet to be made, or may not be listed
+            if folder in named or _is_bag_folder(folder, any_name=is_metadata):
+                return folder
+    return None
+
+
+def _is_bag_folder(folder: Path, any_name: bool) -> bool:
+    """Without its metadata, a bag differs from a folder of loose files in their names alone."""
+    if (folder / METADATA).is_file() and _METADATA_KEY in _start_of(folder / METADATA):
+        return True
+    parts = filter(None, (parse_storage_name(path.name) for path in folder.iterdir()))
+    return any(any_name or (part.number >= 0 and part.bag in folder.name) for part in parts)
+
+
+def _start_of(path: Path) -> str:
+    with open_text(path) as file:
+        return file.read(2 * MAX_TITLE_CHARACTERS)
+
+
+def _is_row(line: str) -> bool:
+    cells = re.split(r'[,;|\s"\[\]]+', line)
+    return sum(bool(_NUMBER_OR_DATE.fullmatch(cell)) for cell in cells) >= 2
