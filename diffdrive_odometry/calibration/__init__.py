@@ -1,1 +1,9 @@
-"""Fits the geometry and the noise model to recorded driving (docs/calibration.md)."""
+"""Fits the geometry and the noise model to recorded driving (docs/calibration.md).
+
+It works in three stages: `data` reads the logs, `fit` finds the values, and `report` writes them.
+"""
+
+from diffdrive_odometry.calibration.data.recording import record
+from diffdrive_odometry.calibration.fit.outcome import Outcome, calibrate
+
+__all__ = ['Outcome', 'calibrate', 'record']

@@ -5,10 +5,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.calibration import report, summary
-from diffdrive_odometry.calibration.outcome import Outcome, calibrate
-from diffdrive_odometry.calibration.recording import Recording, record
-from diffdrive_odometry.calibration.writing import check_output, updated_file
+from diffdrive_odometry.calibration.data.recording import Recording, record
+from diffdrive_odometry.calibration.fit.outcome import Outcome, calibrate
+from diffdrive_odometry.calibration.report import html_page, summary
+from diffdrive_odometry.calibration.report.calibrated_file import check_output, updated_file
 from diffdrive_odometry.cli.progress import progress_bar
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import atomic_output
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
         outcome = _calibrate(args, config)
         parameter_file.write(_parameter_text(args.config, outcome))
         if page:
-            page.write(report.render(outcome, args.config.name))
+            page.write(html_page.render(outcome, args.config.name))
     for table in (*summary.parameter_tables(outcome), summary.score_table(outcome)):
         print(table.as_text(), end='\n\n')
     for note in summary.notes(outcome):

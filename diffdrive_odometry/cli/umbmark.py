@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.calibration import summary, umbmark
-from diffdrive_odometry.calibration.writing import check_output, updated_file
+from diffdrive_odometry.calibration.fit import umbmark
+from diffdrive_odometry.calibration.report import summary
+from diffdrive_odometry.calibration.report.calibrated_file import check_output, updated_file
 from diffdrive_odometry.errors import LOGGER
 from diffdrive_odometry.files import atomic_output
 

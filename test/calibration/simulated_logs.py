@@ -3,9 +3,9 @@
 import numpy as np
 
 from diffdrive_odometry.base.simulation import SimulatedBase
-from diffdrive_odometry.calibration.outcome import calibrate
-from diffdrive_odometry.calibration.recording import record
-from diffdrive_odometry.calibration.unknowns import reconfigured
+from diffdrive_odometry.calibration.data.recording import record
+from diffdrive_odometry.calibration.fit.outcome import calibrate
+from diffdrive_odometry.calibration.fit.unknowns import reconfigured
 from diffdrive_odometry.geometry import Pose, Twist, wrap_angle
 from diffdrive_odometry.logs import ReferencePose
 

@@ -8,7 +8,7 @@ import pytest
 from robots import DRIVES, shipped
 from simulated_logs import calibrated, circle, miscalibrated, simulate, straight
 
-from diffdrive_odometry.calibration import summary
+from diffdrive_odometry.calibration.report import summary
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.logs import ReferencePose

@@ -7,10 +7,10 @@ from simulated_logs import simulate
 
 from diffdrive_odometry.base import JointSample, Odometry
 from diffdrive_odometry.calibration.arrays import integrate, wrap
-from diffdrive_odometry.calibration.covariance import covariance_terms
-from diffdrive_odometry.calibration.motion import body_motion
-from diffdrive_odometry.calibration.noise_fit import noise_of
-from diffdrive_odometry.calibration.recording import record
+from diffdrive_odometry.calibration.data.recording import record
+from diffdrive_odometry.calibration.fit.noise import noise_of
+from diffdrive_odometry.calibration.fit.pose_covariance import covariance_terms
+from diffdrive_odometry.calibration.fit.wheel_model import body_motion
 
 
 @pytest.mark.parametrize('drive', DRIVES)

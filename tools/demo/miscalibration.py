@@ -5,8 +5,7 @@ from math import sin
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.simulation import SimulatedBase
-from diffdrive_odometry.calibration.outcome import calibrate
-from diffdrive_odometry.calibration.recording import record
+from diffdrive_odometry.calibration import calibrate, record
 from diffdrive_odometry.geometry import Twist
 from diffdrive_odometry.logs.records import Record, ReferencePose
 from tools.demo.course import Run, drive_without_ros

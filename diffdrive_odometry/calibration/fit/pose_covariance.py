@@ -12,7 +12,7 @@ from diffdrive_odometry.calibration.arrays import (
     Poses,
     running_total,
 )
-from diffdrive_odometry.calibration.motion import Motion
+from diffdrive_odometry.calibration.fit.wheel_model import Motion
 
 TERMS = (
     'roll',

@@ -19,10 +19,9 @@ from diffdrive_odometry.calibration.arrays import (
     running_total,
     wrap,
 )
-from diffdrive_odometry.calibration.evidence import Evidence
-from diffdrive_odometry.calibration.motion import body_motion, redundancy
-from diffdrive_odometry.calibration.recording import Driving
-from diffdrive_odometry.calibration.unknowns import (
+from diffdrive_odometry.calibration.data.recording import Driving
+from diffdrive_odometry.calibration.fit.normal_equations import NormalEquations
+from diffdrive_odometry.calibration.fit.unknowns import (
     LAG,
     Unknown,
     changed_parameters,
@@ -30,6 +29,7 @@ from diffdrive_odometry.calibration.unknowns import (
     reconfigured,
     robot_size,
 )
+from diffdrive_odometry.calibration.fit.wheel_model import body_motion, redundancy
 
 _CAUCHY_SCALE = 5.0  # standard deviations
 _DIFFERENCE_STEP = 1e-6
@@ -122,14 +122,16 @@ class Problem:
         )  # fmt: skip
         return filled(fit.x)
 
-    def evidence(self, values: Floats) -> Evidence:
+    def equations(self, values: Floats) -> NormalEquations:
         """Linearise in every unknown."""
         residuals = self._residuals(values)
         jacobian = self._jacobian(values, range(len(values)))
         weights = self._shares * _cauchy(residuals**2)[1]
         weighted = (jacobian * weights[..., None]).swapaxes(1, 2)
         moments = np.einsum('wim,wm->wi', weighted, jacobian @ values - residuals)
-        return Evidence(self._unknowns, weighted @ jacobian, moments, self._shares.sum(axis=1))
+        return NormalEquations(
+            self._unknowns, weighted @ jacobian, moments, self._shares.sum(axis=1)
+        )
 
     def mount_yaw(self, values: Floats) -> float:
         """Return the angle between the reference's yaw and the wheels', judged by the paths."""

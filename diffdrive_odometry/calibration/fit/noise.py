@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration.arrays import Floats
-from diffdrive_odometry.calibration.covariance import TERMS
-from diffdrive_odometry.calibration.score import position_distances
-from diffdrive_odometry.calibration.trials import Trial
+from diffdrive_odometry.calibration.fit.cross_validation import Trial
+from diffdrive_odometry.calibration.fit.pose_covariance import TERMS
+from diffdrive_odometry.calibration.fit.score import position_distances
 
 # Errors along a path are much alike, so a whole trial counts as this many observations.
 _OBSERVATIONS_IN_A_TRIAL = 3.0

@@ -15,7 +15,7 @@ from diffdrive_odometry.calibration.arrays import (
     running_total,
     wrap,
 )
-from diffdrive_odometry.calibration.recording import Driving
+from diffdrive_odometry.calibration.data.recording import Driving
 
 _JUMP_DEVIATIONS = 8.0
 _LEAST_JUMP = 0.1  # m

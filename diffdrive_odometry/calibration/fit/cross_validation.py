@@ -13,12 +13,12 @@ from diffdrive_odometry.calibration.arrays import (
     integrate,
     wrap,
 )
-from diffdrive_odometry.calibration.covariance import covariance_terms
-from diffdrive_odometry.calibration.geometry_fit import GeometryFit, configuration
-from diffdrive_odometry.calibration.motion import body_motion
-from diffdrive_odometry.calibration.recording import Driving
-from diffdrive_odometry.calibration.unknowns import Mount, mount_of, robot_size
-from diffdrive_odometry.calibration.windows import Window
+from diffdrive_odometry.calibration.data.recording import Driving
+from diffdrive_odometry.calibration.data.windows import Window
+from diffdrive_odometry.calibration.fit.geometry import GeometryFit, configuration
+from diffdrive_odometry.calibration.fit.pose_covariance import covariance_terms
+from diffdrive_odometry.calibration.fit.unknowns import Mount, mount_of, robot_size
+from diffdrive_odometry.calibration.fit.wheel_model import body_motion
 
 FOLD_COUNT = 5
 
@@ -69,9 +69,9 @@ def cross_validate(driving: Driving, fit: GeometryFit) -> tuple[list[Trial], lis
     mount = mount_of(fit.values, driving.mount)
     lowest, highest = np.array([unknown.bounds for unknown in fit.unknowns]).T
     for fold, left_out in enumerate(np.array_split(every, min(FOLD_COUNT, len(every)))):
-        evidence = fit.evidence.of_windows(np.setdiff1d(every, left_out))
-        choice = evidence.choose(fit.excluded)
-        values = evidence.solve(choice.solved).clip(lowest, highest)
+        equations = fit.equations.of_windows(np.setdiff1d(every, left_out))
+        choice = equations.choose(fit.excluded)
+        values = equations.solve(choice.solved).clip(lowest, highest)
         values[list(choice.confounded)] = 0.0
         config = configuration(driving, fit.unknowns, values)
         for index in left_out:

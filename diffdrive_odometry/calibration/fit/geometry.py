@@ -7,12 +7,17 @@ import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration.arrays import Floats, integrate
-from diffdrive_odometry.calibration.catalogue import list_unknowns
-from diffdrive_odometry.calibration.evidence import WEAK_PRIOR, Choice, Evidence
-from diffdrive_odometry.calibration.motion import body_motion
-from diffdrive_odometry.calibration.recording import LONGEST_LAG_S, Driving
-from diffdrive_odometry.calibration.residuals import Problem
-from diffdrive_odometry.calibration.unknowns import (
+from diffdrive_odometry.calibration.data.recording import LONGEST_LAG_S, Driving
+from diffdrive_odometry.calibration.data.windows import (
+    Stretches,
+    Window,
+    find_stretches,
+    split_at_jumps,
+)
+from diffdrive_odometry.calibration.fit.drive_unknowns import list_unknowns
+from diffdrive_odometry.calibration.fit.normal_equations import WEAK_PRIOR, Choice, NormalEquations
+from diffdrive_odometry.calibration.fit.residuals import Problem
+from diffdrive_odometry.calibration.fit.unknowns import (
     LAG,
     MOUNT_X,
     MOUNT_Y,
@@ -27,12 +32,7 @@ from diffdrive_odometry.calibration.unknowns import (
     reconfigured,
     robot_size,
 )
-from diffdrive_odometry.calibration.windows import (
-    Stretches,
-    Window,
-    find_stretches,
-    split_at_jumps,
-)
+from diffdrive_odometry.calibration.fit.wheel_model import body_motion
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.logs.records import Progress
 
@@ -67,7 +67,7 @@ class GeometryFit:
     """Those of `choice.confounded` included."""
     choice: Choice
     excluded: Sequence[int]
-    evidence: Evidence
+    equations: NormalEquations
     stretches: Stretches
     windows: Sequence[Window]
 
@@ -82,19 +82,19 @@ def fit_geometry(driving: Driving, progress: Progress) -> GeometryFit:
     windows = stretches.cut(_final_length(stretches, size))
     problem = _problem(driving, unknowns, values, stretches, windows)
     weak_priors = np.full(len(unknowns), WEAK_PRIOR)
-    evidence, choice = problem.evidence(values), None
+    equations, choice = problem.equations(values), None
     if not driving.mount:
-        excluded = _choose_frame(evidence, excluded, size)
+        excluded = _choose_frame(equations, excluded, size)
     for done in range(_MOST_ROUNDS):
-        previous, choice = choice, evidence.choose(excluded)
+        previous, choice = choice, equations.choose(excluded)
         if choice == previous:
             break
-        values = problem.solve(evidence.solve(choice.solved), choice.solved, weak_priors, 1e-5)
+        values = problem.solve(equations.solve(choice.solved), choice.solved, weak_priors, 1e-5)
         problem.reweigh(values)
-        evidence = problem.evidence(values)
+        equations = problem.equations(values)
         progress(0.6 + 0.4 * (done + 1) / _MOST_ROUNDS)
     assert choice
-    return GeometryFit(unknowns, values, choice, excluded, evidence, stretches, windows)
+    return GeometryFit(unknowns, values, choice, excluded, equations, stretches, windows)
 
 
 def configuration(driving: Driving, unknowns: Sequence[Unknown], values: Floats) -> OdometryConfig:
@@ -152,14 +152,14 @@ def _check_follows(unknowns: Sequence[Unknown], values: Floats) -> None:
             )
 
 
-def _choose_frame(evidence: Evidence, excluded: Sequence[int], size: float) -> list[int]:
+def _choose_frame(equations: NormalEquations, excluded: Sequence[int], size: float) -> list[int]:
     """Return which of the sensor and the wheels to hold in place, along each axis.
 
     A large offset is a sensor's mount. One within assembly tolerance means that the reference
     tracks the base frame itself, and that the wheels are not quite where the drawing has them.
     """
-    solved = evidence.choose(excluded).solved
-    x, y, yaw, _ = mount_of(evidence.solve(solved), None)
+    solved = equations.choose(excluded).solved
+    x, y, yaw, _ = mount_of(equations.solve(solved), None)
     is_known = MOUNT_X in solved and MOUNT_Y in solved
     if not is_known or np.hypot(x, y) > min(_CENTRE_OF_BASE * size, _FURTHEST_FROM_ORIGIN):
         return [WHEELS_X, WHEELS_Y, WHEELS_YAW]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diffdrive_odometry.calibration.geometry_fit import MISMATCH_ADVICE
-from diffdrive_odometry.calibration.outcome import Outcome
-from diffdrive_odometry.calibration.score import Score
-from diffdrive_odometry.calibration.unknowns import Fitted
+from diffdrive_odometry.calibration.fit.geometry import MISMATCH_ADVICE
+from diffdrive_odometry.calibration.fit.outcome import Outcome
+from diffdrive_odometry.calibration.fit.score import Score
+from diffdrive_odometry.calibration.fit.unknowns import Fitted
 
 _LEAST_GAIN = 0.02
 _POOR_FIT = 0.25  # of the distance driven

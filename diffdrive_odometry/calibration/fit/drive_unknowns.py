@@ -5,8 +5,8 @@ from math import copysign, inf
 
 from diffdrive_odometry.base import OdometryConfig, Wheel
 from diffdrive_odometry.base.model.scrub import MOST_SCRUB
-from diffdrive_odometry.calibration.recording import LONGEST_LAG_S
-from diffdrive_odometry.calibration.unknowns import Role, Unknown, robot_size
+from diffdrive_odometry.calibration.data.recording import LONGEST_LAG_S
+from diffdrive_odometry.calibration.fit.unknowns import Role, Unknown, robot_size
 
 _FACTOR = (-0.9, 9.0)
 _STRAIGHT = 'drive a few metres straight, and turn both ways'

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from diffdrive_odometry.calibration.arrays import Floats, Indices
-from diffdrive_odometry.calibration.unknowns import Role, Unknown
+from diffdrive_odometry.calibration.fit.unknowns import Role, Unknown
 
 WEAK_PRIOR = 1.0  # a standard deviation for every unknown, which only keeps equations solvable
 
@@ -36,7 +36,7 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class NormalEquations:
     """Each window's normal equations: `grams[w] @ values = moments[w]`."""
 
     unknowns: Sequence[Unknown]
@@ -44,8 +44,8 @@ class Evidence:
     moments: Floats
     observation_counts: Floats
 
-    def of_windows(self, windows: Indices) -> Evidence:
-        """Return the evidence of some windows alone."""
+    def of_windows(self, windows: Indices) -> NormalEquations:
+        """Return the equations of some windows alone."""
         return replace(
             self,
             grams=self.grams[windows],

@@ -6,7 +6,7 @@ import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig, Wheel
 from diffdrive_odometry.calibration.arrays import Floats
-from diffdrive_odometry.calibration.recording import WheelSteps
+from diffdrive_odometry.calibration.data.recording import WheelSteps
 
 _LEAST_RELATIVE_DETERMINANT = 1e-12
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.calibration.covariance import TERMS
-from diffdrive_odometry.calibration.geometry_fit import GeometryFit, fit_geometry
-from diffdrive_odometry.calibration.noise_fit import (
+from diffdrive_odometry.calibration.data.recording import Driving, Recording, join
+from diffdrive_odometry.calibration.fit.cross_validation import cross_validate
+from diffdrive_odometry.calibration.fit.geometry import GeometryFit, fit_geometry
+from diffdrive_odometry.calibration.fit.noise import (
     Errors,
     noise_of,
     starting_noise,
 )
-from diffdrive_odometry.calibration.recording import Driving, Recording, join
-from diffdrive_odometry.calibration.score import Score
-from diffdrive_odometry.calibration.trials import cross_validate
-from diffdrive_odometry.calibration.unknowns import (
+from diffdrive_odometry.calibration.fit.pose_covariance import TERMS
+from diffdrive_odometry.calibration.fit.score import Score
+from diffdrive_odometry.calibration.fit.unknowns import (
     LAG,
     MOUNT_YAW,
     WHEELS_X,
@@ -101,7 +101,7 @@ def _fitted_values(
 ) -> tuple[dict[str, Fitted], dict[str, Fitted]]:
     values = fit.values.copy()
     values[list(fit.choice.confounded)] = 0.0
-    covariance = fit.evidence.covariance(fit.choice.solved, fit.excluded)
+    covariance = fit.equations.covariance(fit.choice.solved, fit.excluded)
     reference = {
         unknown.name: Fitted(0.0, wrap_angle(value) if unknown.name == 'yaw' else value, deviation)
         for unknown, value, deviation in zip(

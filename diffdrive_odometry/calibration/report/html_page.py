@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from diffdrive_odometry.calibration import summary
 from diffdrive_odometry.calibration.arrays import Floats, Points
-from diffdrive_odometry.calibration.outcome import Outcome
+from diffdrive_odometry.calibration.fit.outcome import Outcome
+from diffdrive_odometry.calibration.report import summary
 from diffdrive_odometry.logs import plot
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from math import log, pi
 import numpy as np
 
 from diffdrive_odometry.calibration.arrays import Floats
-from diffdrive_odometry.calibration.trials import Trial
+from diffdrive_odometry.calibration.fit.cross_validation import Trial
 
 _LEAST_VARIANCE = 1e-12
 
