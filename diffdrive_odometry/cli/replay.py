@@ -4,15 +4,23 @@ import argparse
 from math import isnan
 from pathlib import Path
 import sys
+from typing import Any
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.cli.progress import progress_bar
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.logs import LogSelection, add_log_arguments, read_log
+from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.logs import LogSelection, add_log_arguments, log_name, read_log
 from diffdrive_odometry.logs.paths import distinct_names
 from diffdrive_odometry.logs.plot import new_figure
 from diffdrive_odometry.logs.replay import Summary, replay
+from diffdrive_odometry.logs.sensor import (
+    ReferenceSensor,
+    add_lag_argument,
+    add_offset_argument,
+    noted_sensor,
+)
 from diffdrive_odometry.logs.trajectory import FORMATS
 
 
@@ -37,6 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_force_argument(parser)
     add_log_arguments(parser)
+    add_offset_argument(parser, 'if not given, as `calibrate` noted it in --config')
+    add_lag_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -52,8 +62,15 @@ def run(args: argparse.Namespace) -> int:
     for log, output, picture in zip(args.logs, outputs, pictures):
         try:
             with progress_bar(output.stem) as progress:
-                records = read_log(log, config.joint_names, selection, progress=progress)
-                summary = replay(log, records, config, output, output_format, picture)
+                records = read_log(
+                    log,
+                    config.joint_names,
+                    selection,
+                    expect_gyro=config.gyro.enabled,
+                    progress=progress,
+                )
+                sensors = _possible_sensors(args, log)
+                summary = replay(log, records, config, output, output_format, picture, sensors)
         except InputError as error:
             print(f'error: {error}', file=sys.stderr)
             status = 1
@@ -74,6 +91,17 @@ def _check_before_starting(
         new_figure()  # fails now, not after a long log, if matplotlib is missing
 
 
+def _possible_sensors(args: argparse.Namespace, log: Path) -> list[ReferenceSensor]:
+    """Flags stand. What `calibrate` noted may be of another sensor, so it is only tried."""
+    sensors = (ReferenceSensor(), noted_sensor(args.config, log_name(log)))
+    given: dict[str, Any] = {}
+    if args.reference_offset:
+        given['mount'] = Pose(*args.reference_offset)
+    if args.reference_lag is not None:
+        given['lag_s'] = args.reference_lag
+    return list(dict.fromkeys(sensor._replace(**given) for sensor in sensors if sensor))
+
+
 def _describe(summary: Summary) -> str:
     x, y, yaw = summary.final_pose
     lines = [
@@ -89,4 +117,6 @@ def _describe(summary: Summary) -> str:
             f'rms {error.rms_position:.6f} m, final {error.final_position:.6f} m, '
             + ('with no yaw, so turned to fit' if isnan(error.max_yaw) else yaw_error)
         )
+        if error.sensor != ReferenceSensor():
+            lines.append(f'  allowing for {error.sensor.flags()}')
     return '\n'.join(lines)

@@ -1,14 +1,22 @@
-"""Turns a bag's messages into joint samples and reference poses."""
+"""Turns a bag's messages into joint samples, gyroscope samples and reference poses."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from math import isfinite, nan
 from typing import Any
 
-from diffdrive_odometry.base import JointSample
-from diffdrive_odometry.errors import LOGGER, InputError, suggest
+from diffdrive_odometry.base import GyroSample, JointSample
+from diffdrive_odometry.errors import LOGGER
 from diffdrive_odometry.logs import topics
-from diffdrive_odometry.logs.records import Progress, Record, ReferencePose, ignore_progress
+from diffdrive_odometry.logs.gnss import LocalPlane
+from diffdrive_odometry.logs.records import (
+    Needs,
+    Progress,
+    Record,
+    ReferencePose,
+    check_joints,
+    ignore_progress,
+)
 from diffdrive_odometry.logs.selection import LogSelection
 from diffdrive_odometry.logs.storage import Bag
 from diffdrive_odometry.logs.transforms import FramePair, yaw_of
@@ -20,25 +28,22 @@ _UNKNOWN_YAW_VARIANCE = 100.0
 
 
 def read_bag(
-    bag: Bag,
-    joint_names: Sequence[str],
-    selection: LogSelection,
-    require_reference: bool,
-    progress: Progress,
+    bag: Bag, needs: Needs, selection: LogSelection, progress: Progress
 ) -> Iterator[Record]:
     """Yield the records of the selected topics, in the order of recording."""
     joints_topic = topics.choose_joints_topic(bag, selection)
-    reference_topics = topics.choose_reference_topics(bag, selection, require_reference)
+    reference_topics = topics.choose_reference_topics(bag, selection, needs.requires_reference)
+    imu_topics = []
+    if needs.takes_gyro:
+        imu_topics = topics.choose_imu_topics(bag, selection, needs.expects_gyro)
     frames = FramePair(*selection.reference_frames) if selection.reference_frames else None
-    joints_are_stamped = _is_stamped(bag, joints_topic, joint_names)
-    # The reference must be on the joints' clock.
-    reference_is_stamped = joints_are_stamped and (
-        frames is not None or all(_is_stamped(bag, topic) for topic in reference_topics)
-    )
-    if joints_are_stamped and not reference_is_stamped:
-        LOGGER.warning('%s: the reference has no stamps; using its receive times', bag.path)
+    # All must be on the joints' clock.
+    joints_are_stamped = _is_stamped(bag, joints_topic, needs.joint_names)
+    others = [*imu_topics, *reference_topics]
+    stamped = {topic for topic in others if joints_are_stamped and _has_stamps(bag, topic)}
+    plane = LocalPlane()
     names_seen: set[str] = set()
-    for topic, receive_ns, message in bag.messages([joints_topic, *reference_topics], progress):
+    for topic, receive_ns, message in bag.messages([joints_topic, *others], progress):
         if topic == joints_topic:
             names_seen.update(message.name)
             yield JointSample(
@@ -49,19 +54,37 @@ def read_bag(
                 None if joints_are_stamped else receive_ns,
             )
             continue
-        if frames is None:
-            header, (x, y, yaw) = message.header, _planar_pose(message, bag.topics[topic])
+        type_name = bag.topics[topic]
+        if frames is None or type_name != topics.TF_MESSAGE:
+            stamp_ns = _stamp_ns(message.header) if topic in stamped else receive_ns
+            if type_name == topics.IMU:
+                yield _gyro_sample(message, stamp_ns, receive_ns)
+                continue
+            x, y, yaw = _planar_pose(message, type_name, plane)
         elif found := frames.update(message.transforms, topic.endswith('_static')):
             header, ((x, y, _), rotation) = found
+            stamp_ns = _stamp_ns(header) if topic in stamped else receive_ns
             yaw = yaw_of(*rotation)
         else:
             continue
         if isfinite(x) and isfinite(y):
-            stamp_ns = _stamp_ns(header) if reference_is_stamped else receive_ns
             yield ReferencePose(stamp_ns, x, y, yaw)
-    _check_joints(joint_names, names_seen, joints_topic)
+    check_joints(needs.joint_names, names_seen, f'on {joints_topic}')
     if frames:
         frames.check_found()
+
+
+def _has_stamps(bag: Bag, topic: str) -> bool:
+    if bag.topics[topic] == topics.TF_MESSAGE or _is_stamped(bag, topic):
+        return True
+    LOGGER.warning('%s: %s has no stamps; using its receive times', bag.path, topic)
+    return False
+
+
+def _gyro_sample(message: Any, stamp_ns: int, receive_ns: int) -> GyroSample:
+    rate = message.angular_velocity
+    is_absent = bool(message.angular_velocity_covariance[0] == -1)
+    return GyroSample(stamp_ns, (rate.x, rate.y, rate.z), is_absent, receive_ns)
 
 
 def _stamp_ns(header: Any) -> int:
@@ -79,7 +102,11 @@ def _is_stamped(bag: Bag, topic: str, joint_names: Sequence[str] = ()) -> bool:
     return any(_stamp_ns(message.header) for message in islice(messages, _MOST_ZERO_STAMPS))
 
 
-def _planar_pose(message: Any, type_name: str) -> tuple[float, float, float]:
+def _planar_pose(message: Any, type_name: str, plane: LocalPlane) -> tuple[float, float, float]:
+    if type_name == topics.FIX:
+        if message.status.status < 0:  # no fix
+            return nan, nan, nan
+        return *plane.locate(message.latitude, message.longitude, message.altitude), nan
     if type_name == topics.POINT:
         return message.point.x, message.point.y, nan
     if type_name == topics.TRANSFORM:
@@ -92,10 +119,3 @@ def _planar_pose(message: Any, type_name: str) -> tuple[float, float, float]:
 
 def _flatten(position: Any, rotation: Any) -> tuple[float, float, float]:
     return position.x, position.y, yaw_of(rotation.x, rotation.y, rotation.z, rotation.w)
-
-
-def _check_joints(joint_names: Sequence[str], names_seen: set[str], topic: str) -> None:
-    for name in joint_names:
-        if name not in names_seen:
-            hint = suggest(name, sorted(names_seen.difference(joint_names) or names_seen))
-            raise InputError(f'the configured joint {name!r} is never on {topic}; {hint}')

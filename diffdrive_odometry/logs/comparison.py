@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 import heapq
-from math import atan2, inf, nan
+from math import atan2, inf, isnan, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from diffdrive_odometry.geometry import Pose, rotation_matrix, wrap_angle
 from diffdrive_odometry.logs.records import ReferencePose
+from diffdrive_odometry.logs.sensor import ReferenceSensor
 from diffdrive_odometry.logs.spool import Spool
 
 PAIR_WIDTH = 6
@@ -28,13 +29,17 @@ class ErrorSummary(NamedTuple):
     final_position: float
     max_yaw: float
     odom_from_reference: Pose
+    sensor: ReferenceSensor
 
 
 class Comparison:
     """Pairs each reference pose with the odometry, interpolated to its stamp."""
 
-    def __init__(self, pairs: Spool) -> None:
+    def __init__(self, pairs: Spool, sensor: ReferenceSensor) -> None:
         self.pairs = pairs
+        self.sensor = sensor
+        self._lag_ns = round(sensor.lag_s * 1e9)
+        self._is_offset = any(sensor.mount)
         self.reference_count = 0
         self.time_jumped_back = False
         """Nothing is paired after that, since a stamp no longer tells which moment is meant."""
@@ -60,6 +65,8 @@ class Comparison:
         self.reference_count += 1
         if self.time_jumped_back:
             return
+        if self._lag_ns:
+            reference = reference._replace(stamp_ns=reference.stamp_ns - self._lag_ns)
         if self._stamps_ns and reference.stamp_ns <= self._stamps_ns[-1]:
             self._pair(reference)
         elif len(self._early_references) < _WINDOW:
@@ -85,7 +92,13 @@ class Comparison:
         count = self.pairs.row_count
         rms_position = (sum_of_squares / count) ** 0.5
         return ErrorSummary(
-            count, max_position, rms_position, final_position, max_yaw, odom_from_reference
+            count,
+            max_position,
+            rms_position,
+            final_position,
+            max_yaw,
+            odom_from_reference,
+            self.sensor,
         )
 
     def _pair(self, reference: ReferencePose) -> None:
@@ -95,7 +108,16 @@ class Comparison:
         pose = self._poses[-1] if stamp_ns == self._stamps_ns[-1] else self._pose_at(stamp_ns)
         if pose is not None:
             self._latest_paired_ns = stamp_ns
-            self.pairs.append(pose + reference[1:])
+            self.pairs.append(self._at_one_point(pose, reference))
+
+    def _at_one_point(self, odometry: Pose, reference: ReferencePose) -> tuple[float, ...]:
+        """Return both poses of the base; or of the sensor, if no yaw says where the base is."""
+        _, x, y, yaw = reference
+        if not self._is_offset:
+            return *odometry, x, y, yaw
+        if isnan(yaw):
+            return *odometry @ self.sensor.mount, x, y, yaw
+        return *odometry, *Pose(x, y, yaw) @ self.sensor.mount.inverse()
 
     def _pose_at(self, stamp_ns: int) -> Pose | None:
         index = bisect_left(self._stamps_ns, stamp_ns)

@@ -49,6 +49,7 @@ class Header:
     velocities: dict[str, int]
     reference: list[Column]
     """Empty, or x and y, and then yaw if there is one."""
+    gyro: Column | None
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -155,6 +156,7 @@ class _Titles:
             positions,
             velocities,
             self._reference(),
+            Column(self._only(at), 1.0) if (at := self._find('gyro_z')) else None,
         )
 
     def _reference(self) -> list[Column]:

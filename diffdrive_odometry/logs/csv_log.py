@@ -1,7 +1,8 @@
 """Reads the rows of a CSV log."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 import csv
+from dataclasses import replace
 from itertools import chain, islice
 from math import isfinite, nan
 import os
@@ -9,7 +10,7 @@ from pathlib import Path
 import re
 from typing import Any, TextIO
 
-from diffdrive_odometry.base import JointSample
+from diffdrive_odometry.base import GyroSample, JointSample
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import open_text
 from diffdrive_odometry.logs.csv_header import Header, add_units_row, read_header, split_rows
@@ -20,7 +21,7 @@ from diffdrive_odometry.logs.csv_values import (
     evident_unit_ns,
     typical_time_and_step,
 )
-from diffdrive_odometry.logs.records import Progress, Record, ReferencePose
+from diffdrive_odometry.logs.records import Needs, Progress, Record, ReferencePose
 
 MAX_LINE_CHARACTERS = 100_000
 
@@ -34,8 +35,9 @@ _NOT_RADIANS = re.compile(r'[(\[]\s*(deg|°|rpm|rev|turn)[^(\[]*$', re.IGNORECAS
 NumberedRow = tuple[int, list[str]]
 
 
-def read_csv(path: Path, joint_names: Sequence[str], progress: Progress) -> Iterator[Record]:
+def read_csv(path: Path, needs: Needs, progress: Progress) -> Iterator[Record]:
     """Yield each row's joint sample, and then its reference pose."""
+    joint_names = needs.joint_names
     with open_text(path) as file:
         lines = _Lines(file, progress)
         stream = iter(lines)
@@ -45,6 +47,8 @@ def read_csv(path: Path, joint_names: Sequence[str], progress: Progress) -> Iter
         if first_rows and (with_units := add_units_row(header, first_rows[0][1], joint_names)):
             header, first_rows = with_units, first_rows[1:]
         _warn_of_joint_units(path, header)
+        if not needs.takes_gyro:
+            header = replace(header, gyro=None)
         parser = _RowParser(path, header, first_rows)
         for line_number, row in chain(first_rows, rows):
             try:
@@ -158,6 +162,8 @@ class _RowParser:
             row = self._fit(row)
         stamp_ns = self._times.to_nanoseconds(row[self._header.time.place])
         records: list[Record] = []
+        if (gyro := self._header.gyro) and (rate := self._number(row, gyro.place)) is not None:
+            records.append(GyroSample(stamp_ns, rate * gyro.scale))
         values = self._values(row, self._joint_places)
         if self._has_whole_arrays and None not in values:
             split = self._position_count

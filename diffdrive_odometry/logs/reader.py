@@ -1,12 +1,13 @@
 """One way in for every kind of log."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 
-from diffdrive_odometry.errors import InputError, errors_in
+from diffdrive_odometry.base import GyroSample
+from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.logs.bag_log import read_bag
 from diffdrive_odometry.logs.csv_log import read_csv
-from diffdrive_odometry.logs.records import Progress, Record, ReferencePose, ignore_progress
+from diffdrive_odometry.logs.records import Needs, Progress, Record, ReferencePose, ignore_progress
 from diffdrive_odometry.logs.selection import LogSelection
 from diffdrive_odometry.logs.storage import is_bag, open_bag
 
@@ -20,38 +21,41 @@ def read_log(
     selection: LogSelection | None = None,
     *,
     require_reference: bool = False,
+    with_gyro: bool = False,
+    expect_gyro: bool = False,
     progress: Progress = ignore_progress,
 ) -> Iterator[Record]:
     """Stream a log's joint samples and reference poses, in the order of recording.
 
     Samples come as recorded, so they may be late, repeated, partial or NaN. A log that lacks one
     of `joint_names` is an error, which may be raised only once all of it has been read.
+
+    `with_gyro` adds the samples of any gyroscope. So does `expect_gyro`, which warns of none.
     """
     path = Path(path)
     selection = selection or LogSelection()
+    needs = Needs(joint_names, require_reference, with_gyro or expect_gyro, expect_gyro)
     try:
         with errors_in(path):
-            records = _read(path, joint_names, selection, require_reference, progress)
+            records = _read(path, needs, selection, progress)
+            if expect_gyro:
+                records = _expect_gyro(path, records)
             yield from _require_reference(records) if require_reference else records
     except OSError as error:
         raise InputError(f'{path}: {error.strerror or error}; check the path') from None
 
 
 def _read(
-    path: Path,
-    joint_names: Sequence[str],
-    selection: LogSelection,
-    require_reference: bool,
-    progress: Progress,
+    path: Path, needs: Needs, selection: LogSelection, progress: Progress
 ) -> Iterator[Record]:
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise InputError('this is a pipe or a device; save the log to a file first')
     if is_bag(path):
         with open_bag(path) as bag:
-            yield from read_bag(bag, joint_names, selection, require_reference, progress)
+            yield from read_bag(bag, needs, selection, progress)
     else:
         _refuse_archives(path)
-        yield from read_csv(path, joint_names, progress)
+        yield from read_csv(path, needs, progress)
 
 
 def _refuse_archives(path: Path) -> None:
@@ -60,13 +64,28 @@ def _refuse_archives(path: Path) -> None:
             raise InputError('this is a spreadsheet or an archive; save it as CSV, or unpack it')
 
 
-def _require_reference(records: Iterator[Record]) -> Iterator[Record]:
+def _expect_gyro(path: Path, records: Iterator[Record]) -> Iterator[Record]:
+    if not (yield from _passing_on(records, GyroSample)):
+        LOGGER.warning(
+            "%s: 'gyro.enabled' is set, but the log has no gyroscope, so the wheels give the yaw; "
+            'a CSV log needs a column gyro_z, and a bag needs an Imu topic',
+            path,
+        )
+
+
+def _passing_on(records: Iterator[Record], kind: type) -> Generator[Record, None, bool]:
+    """Yield every record, and then tell whether any was of this kind."""
     for record in records:
         yield record
-        if isinstance(record, ReferencePose):
+        if isinstance(record, kind):
             yield from records
-            return
-    raise InputError(
-        'it holds no reference; a CSV log needs columns x and y (and yaw, if known), '
-        'and a bag needs a pose or odometry topic, or --reference-frames'
-    )
+            return True
+    return False
+
+
+def _require_reference(records: Iterator[Record]) -> Iterator[Record]:
+    if not (yield from _passing_on(records, ReferencePose)):
+        raise InputError(
+            'it holds no reference; a CSV log needs columns x and y (and yaw, if known), '
+            'and a bag needs a pose, odometry or GNSS topic, or --reference-frames'
+        )

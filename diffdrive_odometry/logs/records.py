@@ -1,9 +1,10 @@
 """What a log yields."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from diffdrive_odometry.base import JointSample
+from diffdrive_odometry.base import GyroSample, JointSample
+from diffdrive_odometry.errors import InputError, suggest
 
 
 class ReferencePose(NamedTuple):
@@ -15,7 +16,17 @@ class ReferencePose(NamedTuple):
     yaw: float
 
 
-Record = JointSample | ReferencePose
+Record = JointSample | GyroSample | ReferencePose
+
+
+class Needs(NamedTuple):
+    """What a caller wants of a log."""
+
+    joint_names: Sequence[str]
+    requires_reference: bool = False
+    takes_gyro: bool = False
+    expects_gyro: bool = False
+
 
 Progress = Callable[[float], None]
 """Is told now and then what fraction of a log has been read."""
@@ -23,3 +34,11 @@ Progress = Callable[[float], None]
 
 def ignore_progress(fraction: float) -> None:
     """Show no progress."""
+
+
+def check_joints(joint_names: Sequence[str], names_seen: set[str], where: str) -> None:
+    """Refuse a log whose messages never named one of the joints."""
+    for name in joint_names:
+        if name not in names_seen:
+            hint = suggest(name, sorted(names_seen.difference(joint_names) or names_seen))
+            raise InputError(f'the configured joint {name!r} is never {where}; {hint}')

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
-from math import hypot
+from math import hypot, inf
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
-from diffdrive_odometry.base import Estimate, Odometry, OdometryConfig
+from diffdrive_odometry.base import Estimate, GyroSample, Odometry, OdometryConfig
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.geometry import Pose
@@ -22,6 +23,7 @@ from diffdrive_odometry.logs.comparison import (
 )
 from diffdrive_odometry.logs.paths import log_name
 from diffdrive_odometry.logs.records import Record, ReferencePose
+from diffdrive_odometry.logs.sensor import ReferenceSensor
 from diffdrive_odometry.logs.spool import Spool
 from diffdrive_odometry.logs.trajectory import TrajectoryFormat
 
@@ -49,19 +51,30 @@ def replay(
     output: Path,
     output_format: TrajectoryFormat,
     picture: Path | None = None,
+    sensors: Sequence[ReferenceSensor] = (ReferenceSensor(),),
 ) -> Summary:
-    """Write the trajectory of a log's records to `output`, and draw it in `picture`."""
-    with TemporaryFile() as pairs_file, TemporaryFile() as track_file:
-        comparison = Comparison(Spool(pairs_file, PAIR_WIDTH))
-        track = Spool(track_file, _TRACK_WIDTH) if picture else None
+    """Write the trajectory of a log's records to `output`, and draw it in `picture`.
+
+    The error is measured with whichever of `sensors` explains the reference best.
+    """
+    with ExitStack() as stack:
+
+        def new_spool(width: int) -> Spool:
+            return Spool(stack.enter_context(TemporaryFile()), width)
+
+        comparisons = [Comparison(new_spool(PAIR_WIDTH), sensor) for sensor in sensors]
+        track = new_spool(_TRACK_WIDTH) if picture else None
         with atomic_output(output) as file:
-            summary = _integrate(records, config, file, output_format, comparison, track)
+            summary = _integrate(records, config, file, output_format, comparisons, track)
             if not summary.row_count:
                 raise InputError(
                     f'{log}: none of its {summary.sample_count} joint samples can be used; '
                     "check that they hold what 'feedback' asks for, for every joint"
                 )
-        summary.error = comparison.summary()
+        summary.error, comparison = min(
+            ((each.summary(), each) for each in comparisons),
+            key=lambda result: result[0].rms_position if result[0] else inf,
+        )
         _warn_of_missed_reference(log, comparison)
         if picture and track:
             _draw(picture, log_name(log), track, comparison.pairs, summary.error)
@@ -73,7 +86,7 @@ def _integrate(
     config: OdometryConfig,
     file: IO[str],
     output_format: TrajectoryFormat,
-    comparison: Comparison,
+    comparisons: Sequence[Comparison],
     track: Spool | None,
 ) -> Summary:
     odometry = Odometry(config)
@@ -81,7 +94,11 @@ def _integrate(
     file.write(output_format.header)
     for record in records:
         if isinstance(record, ReferencePose):
-            comparison.add_reference(record)
+            for comparison in comparisons:
+                comparison.add_reference(record)
+            continue
+        if isinstance(record, GyroSample):
+            odometry.add_gyro(record)
             continue
         summary.sample_count += 1
         estimate: Estimate | None = odometry.update(record)
@@ -92,7 +109,8 @@ def _integrate(
         summary.row_count += 1
         summary.distance += hypot(pose.x - previous.x, pose.y - previous.y)
         summary.final_pose = pose
-        comparison.add_odometry(estimate.stamp_ns, pose)
+        for comparison in comparisons:
+            comparison.add_odometry(estimate.stamp_ns, pose)
         if track:
             track.append((*pose, *estimate.pose_covariance))
     return summary

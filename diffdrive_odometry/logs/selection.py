@@ -15,12 +15,14 @@ class LogSelection:
     reference_topic: str | None = None
     reference_frames: tuple[str, str] | None = None
     """A fixed frame and the robot's frame, for a reference on TF."""
+    imu_topic: str | None = None
 
     @classmethod
     def from_arguments(cls, args: argparse.Namespace) -> LogSelection:
         """Return the selection made with the flags of `add_log_arguments`."""
         frames = args.reference_frames
-        return cls(args.joints_topic, args.reference_topic, frames and tuple(frames))
+        imu_topic = getattr(args, 'imu_topic', None)
+        return cls(args.joints_topic, args.reference_topic, frames and tuple(frames), imu_topic)
 
 
 def add_log_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,10 +37,11 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         '--joints-topic', metavar='TOPIC', help='the JointState topic, if a bag has several'
     )
+    parser.add_argument('--imu-topic', metavar='TOPIC', help='the Imu topic, if a bag has several')
     parser.add_argument(
         '--reference-topic',
         metavar='TOPIC',
-        help='the pose or odometry topic that holds the true path, if a bag has several',
+        help='the pose, odometry or GNSS topic that holds the true path, if a bag has several',
     )
     parser.add_argument(
         '--reference-frames',

@@ -7,6 +7,8 @@ from diffdrive_odometry.logs.selection import LogSelection
 from diffdrive_odometry.logs.storage import Bag
 
 JOINT_STATE = 'sensor_msgs/msg/JointState'
+IMU = 'sensor_msgs/msg/Imu'
+FIX = 'sensor_msgs/msg/NavSatFix'
 TF_MESSAGE = 'tf2_msgs/msg/TFMessage'
 POSE = 'geometry_msgs/msg/PoseStamped'
 POINT = 'geometry_msgs/msg/PointStamped'
@@ -26,16 +28,31 @@ def choose_joints_topic(bag: Bag, selection: LogSelection) -> str:
     return candidates[0]
 
 
+def choose_imu_topics(bag: Bag, selection: LogSelection, required: bool) -> list[str]:
+    """Return the named Imu topic, or the only one, if any."""
+    if selection.imu_topic:
+        return [_named(bag, selection.imu_topic, [IMU])]
+    return _only(bag, _of_type(bag, [IMU]), 'Imu', '--imu-topic', required)
+
+
 def choose_reference_topics(bag: Bag, selection: LogSelection, required: bool) -> list[str]:
-    """Return the TF topics, the named topic, or the only pose or odometry topic, if any."""
+    """Return the TF topics, the named topic, or the only pose topic, or else GNSS topic."""
     if selection.reference_frames:
         return _tf_topics(bag, selection.reference_topic)
     if selection.reference_topic:
-        return [_named(bag, selection.reference_topic, [*POSE_TYPES, TRANSFORM, POINT])]
-    candidates = _of_type(bag, POSE_TYPES)
+        return [_named(bag, selection.reference_topic, [*POSE_TYPES, TRANSFORM, POINT, FIX])]
+    poses, fixes = _of_type(bag, POSE_TYPES), _of_type(bag, [FIX])
+    if len(poses) == 1 and fixes:  # the one pose topic is then often the robot's own odometry
+        message = '%s: the reference is %s; to use GNSS instead, add --reference-topic %s'
+        LOGGER.warning(message, bag.path, poses[0], fixes[0])
+        return poses
+    return _only(bag, poses + fixes, 'reference', '--reference-topic', required)
+
+
+def _only(bag: Bag, candidates: list[str], kind: str, flag: str, required: bool) -> list[str]:
     if len(candidates) <= 1:
         return candidates
-    problem = _several('pose or odometry', candidates, '--reference-topic')
+    problem = _several(kind, candidates, flag)
     if required:
         raise InputError(problem)
     LOGGER.warning('%s: %s', bag.path, problem)
