@@ -7,6 +7,7 @@ import sys
 from hypothesis import HealthCheck, settings
 import pytest
 
+from diffdrive_odometry.errors import LOGGER
 from tools.processes import isolate
 
 TEST_FOLDER = Path(__file__).resolve().parent
@@ -40,13 +41,25 @@ def optiodom():
     return folder
 
 
+@pytest.fixture(autouse=True)
+def _warnings_reach_caplog(monkeypatch):
+    """Undo what ROS's `launch` does to every logger that is made after its import."""
+    monkeypatch.setattr(LOGGER, 'propagate', True)
+
+
+@pytest.fixture(scope='module')
+def executor_args():
+    """What chooses the nodes' executor. In test/nodes it takes each choice in turn."""
+    return ()
+
+
 @pytest.fixture
-def ros(tmp_path):
+def ros(tmp_path, executor_args):
     """Real ROS 2: see ros_harness.py."""
     if os.environ.get('DEV_WITHOUT_ROS'):
         pytest.skip('this environment has no ROS 2')
     from ros_harness import Ros
 
-    harness = Ros(tmp_path)
+    harness = Ros(tmp_path, executor_args)
     yield harness
     harness.close()

@@ -45,8 +45,9 @@ class NodeProcess:
 class Ros:
     """Starts nodes, and probes them through `node`."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, executor_args=()):
         self._folder = folder
+        self._executor_args = executor_args
         self._processes = []
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
@@ -56,7 +57,7 @@ class Ros:
 
     def start(self, name, config=None, parameters=None, ros_args=(), args=()):
         """Start the 'odometry', 'arm' or 'simulator' node; `parameters` override `config`."""
-        arguments = [*args, '--ros-args', *ros_args]
+        arguments = [*self._executor_args, *args, '--ros-args', *ros_args]
         if config:
             arguments += ['--params-file', config]
         for key, value in (parameters or {}).items():

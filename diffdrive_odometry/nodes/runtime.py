@@ -1,4 +1,4 @@
-"""What every node shares: start-up, parameters, the executor and a clean exit."""
+"""What every node shares: start-up, parameters and a clean exit."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 import logging
@@ -11,12 +11,11 @@ from typing import Any, Generic, TypeVar
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 import rclpy
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
-from rclpy.utilities import remove_ros_args
 
 from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.nodes.executors import create_executor
 from diffdrive_odometry.parameter_file import (
     Sections,
     applies_to,
@@ -29,7 +28,6 @@ from diffdrive_odometry.parameters import NAME, Parameter
 Config = TypeVar('Config')
 
 _STOP_CHECK_PERIOD_S = 0.2
-_EXECUTOR_FLAG = '--single-threaded'
 
 
 class ConfiguredNode(Node, Generic[Config]):
@@ -118,18 +116,6 @@ def run(create_node: Callable[[], Node]) -> int:
     node.destroy_node()
     rclpy.shutdown()
     return 0
-
-
-def create_executor() -> Executor:
-    """Return the events executor, which halves the CPU time, wherever rclpy has it."""
-    if _EXECUTOR_FLAG not in remove_ros_args():
-        try:
-            from rclpy.experimental import EventsExecutor
-
-            return EventsExecutor()
-        except ImportError:
-            pass
-    return SingleThreadedExecutor()
 
 
 def _start(create_node: Callable[[], Node]) -> Node:

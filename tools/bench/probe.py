@@ -15,8 +15,8 @@ from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
 from diffdrive_odometry.base import JointSample
+from diffdrive_odometry.nodes.executors import create_executor
 from diffdrive_odometry.nodes.messages import NANOSECONDS, set_stamp
-from diffdrive_odometry.nodes.runtime import create_executor
 from tools.processes import cpu_s, isolate
 
 PERIOD_S = 0.001
