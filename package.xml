@@ -28,7 +28,6 @@
 
   <!-- The command line -->
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-sympy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
@@ -41,14 +40,13 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
 
-  <!-- Only demo.launch.py and gazebo.launch.py; a robot can skip these keys -->
-  <exec_depend>robot_state_publisher</exec_depend>
-  <exec_depend>ros_gz_bridge</exec_depend>
-  <exec_depend>ros_gz_sim</exec_depend>
-  <exec_depend>rviz2</exec_depend>
+  <!-- Every key installs with apt, and none is for simulation. Reading bags needs rosbags, from
+       PyPI, and the simulations need Gazebo or RViz. Each says so when it is first used. -->
 
   <test_depend>launch_testing</test_depend>
+  <test_depend>python3-catkin-pkg-modules</test_depend>
   <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-packaging</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
 

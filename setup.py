@@ -1,6 +1,7 @@
 """Build with colcon, as an ament_python package, or with pip."""
 
 from glob import glob
+from pathlib import Path
 from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
@@ -12,6 +13,8 @@ setup(
     name=NAME,
     version=manifest.findtext('version'),
     description=manifest.findtext('description'),
+    long_description=Path('README.md').read_text(encoding='utf-8'),
+    long_description_content_type='text/markdown',
     maintainer=manifest.findtext('maintainer'),
     maintainer_email=manifest.find('maintainer').get('email'),
     license=manifest.findtext('license'),
@@ -45,12 +48,12 @@ setup(
     },
     entry_points={
         'console_scripts': [
-            f'arm = {NAME}.nodes.arm:main',
+            f'arm = {NAME}.nodes.scripts:arm',
             f'calibrate = {NAME}.cli.main:calibrate',
             f'{NAME} = {NAME}.cli.main:main',
-            f'odometry = {NAME}.nodes.odometry:main',
+            f'odometry = {NAME}.nodes.scripts:odometry',
             f'replay = {NAME}.cli.main:replay',
-            f'simulator = {NAME}.nodes.simulator:main',
+            f'simulator = {NAME}.nodes.scripts:simulator',
         ],
     },
 )

@@ -1,11 +1,14 @@
 # robot_localization's EKF, fusing the wheels with a gyroscope. docs/robot.md has the steps.
-# The EKF publishes odom to base_link, so give the odometry node `enable_odom_tf: false`.
+# The EKF publishes the transform from odom to the base, so give the odometry node
+# `enable_odom_tf: false`.
 /**:
   ros__parameters:
     frequency: 50.0
     two_d_mode: true
     publish_tf: true
     odom_frame: odom
+    # This must equal the odometry node's base_frame_id, the root of the URDF. If that is
+    # base_footprint, write base_footprint here too, or base_link will have two parents in TF.
     base_link_frame: base_link
     world_frame: odom
 
@@ -19,7 +22,8 @@
                    false, false, true,   # roll, pitch and yaw rates
                    false, false, false]  # accelerations
 
-    # Remove these three on a robot with no IMU.
+    # Remove these three on a robot with no IMU, and when the odometry node has `gyro.enabled`,
+    # since its twist then holds the gyroscope's rate already.
     imu0: imu/data
     imu0_queue_size: 10
     imu0_config: [false, false, false,

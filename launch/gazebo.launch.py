@@ -13,6 +13,7 @@ from launch_ros.substitutions import FindPackageShare
 from diffdrive_odometry.nodes.launching import (
     ARM_CONFIG,
     PACKAGE,
+    gazebo_partition,
     isolation,
     node,
     require_packages,
@@ -35,6 +36,7 @@ def generate_launch_description() -> LaunchDescription:
         ),
         DeclareLaunchArgument('rviz', default_value='true', description='Whether to start RViz'),
         *isolation(),
+        *gazebo_partition(),
         SetParameter('use_sim_time', True),
         OpaqueFunction(function=robot_in_gazebo),
     ])
@@ -46,18 +48,23 @@ def robot_in_gazebo(context: LaunchContext) -> list[Action]:
     shows_rviz = IfCondition(LaunchConfiguration('rviz')).evaluate(context)
     require_packages(*NEEDED_PACKAGES, *(['rviz2'] if shows_rviz else []))
 
-    bridge_config = str(share('config', 'gazebo_bridge.yaml'))
     return [
         gazebo(headless),
         # Gazebo's launch file, just included, declares the version that it starts.
         state_publisher(drive, LaunchConfiguration('gz_version')),
         node('ros_gz_sim', 'create', arguments=['-topic', 'robot_description', '-name', drive]),
-        node('ros_gz_bridge', 'parameter_bridge', {'config_file': bridge_config}),
+        bridge('ros_gz_bridge', 'gazebo_bridge.yaml'),
+        bridge('ros_gz_bridge_stamped', 'gazebo_bridge_stamped.yaml'),
         node(PACKAGE, 'odometry', share('config', f'{drive}.yaml')),
         # The arm's frames have one publisher: robot_state_publisher.
         node(PACKAGE, 'arm', share('config', ARM_CONFIG), {'enable_tf': False}),
         *([rviz()] if shows_rviz else []),
     ]
+
+
+def bridge(name: str, config: str) -> Action:
+    parameters = {'config_file': str(share('config', config))}
+    return node('ros_gz_bridge', 'parameter_bridge', parameters, name=name)
 
 
 def gazebo(headless: bool) -> Action:

@@ -13,7 +13,7 @@ from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.logging import get_logger
 from rclpy.utilities import remove_ros_args, timeout_sec_to_nsec
 
-SINGLE_THREADED_FLAG = '--single-threaded'
+from diffdrive_odometry.nodes.scripts import SINGLE_THREADED_FLAG
 
 _STOCK_PASS_PERIOD_S = 0.2
 

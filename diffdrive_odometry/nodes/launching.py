@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 import shlex
+import socket
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
@@ -23,6 +24,10 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 PACKAGE = 'diffdrive_odometry'
 ARM_CONFIG = 'arm_three_link.yaml'  # the arm that the simulated robots carry
+ZENOH_WARNING = (
+    'Zenoh ignores the discovery range: only domain_id keeps this simulation from the robots that '
+    'your router reaches'
+)
 
 
 def robot_arguments() -> list[DeclareLaunchArgument]:
@@ -107,6 +112,7 @@ def isolation() -> list[Action]:
     name, value = 'ROS_AUTOMATIC_DISCOVERY_RANGE', 'LOCALHOST'
     if os.environ.get('ROS_DISTRO') == 'humble':
         name, value = 'ROS_LOCALHOST_ONLY', '1'
+    uses_zenoh = 'zenoh' in os.environ.get('RMW_IMPLEMENTATION', '')
     return [
         DeclareLaunchArgument(
             'domain_id',
@@ -122,6 +128,17 @@ def isolation() -> list[Action]:
             domain_id,
             '; ros2 run teleop_twist_keyboard teleop_twist_keyboard',
         ]),
+        *([LogInfo(msg=ZENOH_WARNING)] if uses_zenoh else []),
+    ]
+
+
+def gazebo_partition() -> list[Action]:
+    """Keep Gazebo's own transport, which knows nothing of ROS domains, as apart as ROS is."""
+    partition = [f'{socket.gethostname()}:domain_', LaunchConfiguration('domain_id')]
+    return [
+        SetEnvironmentVariable('GZ_PARTITION', partition),
+        SetEnvironmentVariable('IGN_PARTITION', partition),  # as Fortress names it
+        LogInfo(msg=["For Gazebo's tools, set GZ_PARTITION and IGN_PARTITION to ", *partition]),
     ]
 
 

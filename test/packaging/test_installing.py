@@ -10,6 +10,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from xml.etree import ElementTree
 
 from packaging.requirements import Requirement
 import pytest
@@ -36,7 +37,10 @@ def lend(requirements, site_packages):
     for requirement in map(Requirement, requirements):
         if requirement.marker and not requirement.marker.evaluate({'extra': ''}):
             continue
-        distribution = metadata.distribution(requirement.name)
+        try:
+            distribution = metadata.distribution(requirement.name)
+        except metadata.PackageNotFoundError:
+            pytest.skip(f'{requirement.name}, which pip would download, is not installed')
         if not distribution.read_text('RECORD'):
             pytest.skip(f'{requirement.name} is a system package, whose files are not listed')
         entries = {file.parts[0] for file in distribution.files} - {'..', '__pycache__'}
@@ -130,6 +134,22 @@ def test_pip_install_replays_without_ros(pip_prefix, tmp_path):
     share = pip_prefix / 'share' / NAME
     assert_replays([python, '-m', NAME, 'replay'], share, tmp_path, BARE_VARIABLES)
     assert_replays([pip_prefix / 'bin/replay'], share, tmp_path, BARE_VARIABLES)
+
+
+@pytest.mark.parametrize('node', ['odometry', 'arm', 'simulator'])
+def test_without_ros_a_node_says_that_it_needs_it(pip_prefix, node):
+    script = pip_prefix / 'bin' / node
+    result = subprocess.run([script], capture_output=True, text=True, env=BARE_VARIABLES)
+    assert result.returncode == 1
+    assert result.stderr.startswith(f'error: the {node} node needs ROS 2')
+    assert result.stderr.count('\n') == 1
+    version = ElementTree.parse(ROOT / 'package.xml').findtext('version')
+    assert run(script, '--version', env=BARE_VARIABLES) == f'{NAME} {version}\n'
+
+
+def test_pip_shows_the_readme_as_the_description(pip_prefix):
+    (record,) = pip_prefix.glob(f'lib/python*/site-packages/{NAME}-*.dist-info/METADATA')
+    assert (ROOT / 'README.md').read_text('utf-8') in record.read_text('utf-8')
 
 
 @needs_ros

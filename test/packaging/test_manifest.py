@@ -13,12 +13,13 @@ PACKAGE = ROOT / 'diffdrive_odometry'
 STANDARD_LIBRARY = sys.stdlib_module_names | {'compression'}  # from Python 3.14
 
 # Module: (rosdep key, name on PyPI). Any other import is taken for a ROS package.
+# Those with no key that apt can install serve only to read bags.
 LIBRARIES = {
-    'backports': ('python3-rosbags-pip', 'backports.zstd'),  # no key of its own; rosbags brings it
-    'lz4': ('python3-rosbags-pip', 'lz4'),  # likewise
+    'backports': (None, 'backports.zstd'),
+    'lz4': (None, 'lz4'),
     'matplotlib': ('python3-matplotlib', 'matplotlib'),
     'numpy': ('python3-numpy', 'numpy'),
-    'rosbags': ('python3-rosbags-pip', 'rosbags'),
+    'rosbags': (None, 'rosbags'),
     'scipy': ('python3-scipy', 'scipy'),
     'shapely': ('python3-shapely', 'shapely'),
     'sympy': ('python3-sympy', 'sympy'),
@@ -28,9 +29,7 @@ LIBRARIES = {
     'yaml': ('python3-yaml', 'pyyaml'),
 }
 ROSDEP_KEYS = {'tf2_ros': 'tf2_ros_py'} | {module: key for module, (key, _) in LIBRARIES.items()}
-RUN_BUT_NOT_IMPORTED = {
-    'robot_state_publisher', 'ros2launch', 'ros_gz_bridge', 'ros_gz_sim', 'rviz2',
-}  # fmt: skip
+RUN_BUT_NOT_IMPORTED = {'ros2launch'}
 
 
 def imports(paths):
@@ -58,7 +57,14 @@ def pip_requirements():
 def test_package_xml_names_every_import_and_no_more():
     used = imports([*PACKAGE.rglob('*.py'), *ROOT.glob('launch/*.py')])
     declared = {each.text for each in ElementTree.parse(ROOT / 'package.xml').iter('exec_depend')}
-    assert declared == {ROSDEP_KEYS.get(module, module) for module in used} | RUN_BUT_NOT_IMPORTED
+    keys = {ROSDEP_KEYS.get(module, module) for module in used} - {None}
+    assert declared == keys | RUN_BUT_NOT_IMPORTED
+
+
+def test_rosdep_needs_no_pip_and_brings_no_simulator():
+    manifest = ElementTree.parse(ROOT / 'package.xml')
+    keys = [each.text for each in manifest.iter() if each.tag.endswith('depend')]
+    assert keys and not [key for key in keys if re.search('-pip$|gz|gazebo|rviz', key)]
 
 
 def test_package_xml_is_valid():
