@@ -8,6 +8,7 @@ from pathlib import Path
 
 LOGGER = logging.getLogger('diffdrive_odometry')
 
+NEAR_SIMILARITY = 0.6  # of two names, one of which may be meant for the other
 _MOST_CHOICES_LISTED = 12
 
 
@@ -32,11 +33,14 @@ def nearest(name: str, choices: Iterable[str], min_similarity: float = 0.0) -> s
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:
-    """Return a hint that names the nearest choice, and all of them where they are few."""
+    """Return a hint that names a choice that is near `name`, and lists the first few."""
     choices = list(choices)
     if not choices:
         return 'there is nothing to choose from'
-    hint = f'did you mean {nearest(name, choices)!r}?'
-    if 1 < len(choices) <= _MOST_CHOICES_LISTED:
-        hint += f' (choices: {", ".join(choices)})'
-    return hint
+    are_many = len(choices) > _MOST_CHOICES_LISTED
+    listed = ', '.join(choices[:_MOST_CHOICES_LISTED]) + (', ...' if are_many else '')
+    near = nearest(name, choices, NEAR_SIMILARITY)
+    if near is None:
+        return f'choose from: {listed}'
+    hint = f'did you mean {near!r}?'
+    return hint if are_many or len(choices) == 1 else f'{hint} (choices: {listed})'

@@ -35,10 +35,16 @@ Sections = dict[str, dict[str, Any]]
 
 def read_parameters(path: str | Path, node_name: str) -> dict[str, Any]:
     """Return the flat parameters that a file gives to a node of this name, in any namespace."""
-    sections = read_sections(path)
+    return select_values(path, read_sections(path), node_name)
+
+
+def select_values(
+    path: str | Path, sections: Sections, node_name: str, required: bool = True
+) -> dict[str, Any]:
+    """Do the same for a file that has been read. Unless `required`, it may have none."""
     shared = [pattern for pattern in sections if pattern.endswith(('/*', '/**'))]
     own = [pattern for pattern in sections if pattern.endswith(f'/{node_name}')]
-    if not shared and not own:
+    if required and not shared and not own:
         raise InputError(wrong_node_message(path, sections, node_name))
     patterns = sorted(shared + own, key=lambda pattern: (pattern in own, '*' not in pattern))
     namespaces = {pattern.rpartition('/')[0].strip('/*') for pattern in patterns} - {''}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import math
 from typing import Any, get_args
 
-from diffdrive_odometry.errors import LOGGER, InputError, nearest, suggest
+from diffdrive_odometry.errors import LOGGER, NEAR_SIMILARITY, InputError, nearest, suggest
 
 NAME = '<name>'  # stands for a joint or a wheel, as in 'joints.<name>.position_scale'
 MAX_MAGNITUDE = 1e30  # far above any real value, and far below what overflows when squared
@@ -119,7 +119,12 @@ def between(lowest: float, highest: float) -> Check:
 
 def prefixed_frame(prefix: str, frame_id: str) -> str:
     """Apply `tf_frame_prefix`. tf2 refuses a frame that starts with a slash."""
-    return f'{prefix.strip("/")}/{frame_id.strip("/")}'.lstrip('/')
+    return f'{expanded_prefix(prefix, "")}/{frame_id.strip("/")}'.lstrip('/')
+
+
+def expanded_prefix(prefix: str, namespace: str) -> str:
+    """Return `tf_frame_prefix` with the namespace for `~`, as ros2_controllers has it."""
+    return '/'.join(filter(None, prefix.replace('~', namespace).split('/')))
 
 
 def resolve(declarations: Sequence[Parameter], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -150,9 +155,14 @@ def _report_unknown(name: str, declarations: Sequence[Parameter]) -> None:
     in_our_group = any(each.startswith(f'{group}.') for each in valid)
     if name.startswith(_FOREIGN_PREFIXES) and not in_our_group:
         return
-    misspelt = nearest(name, valid, 0.0 if in_our_group else _MISSPELLING_SIMILARITY)
-    if misspelt:
+    if in_our_group:
+        stem = name.rpartition('.')[0] + '.' if subject != NAME else f'{group}.'
+        keys = [each.removeprefix(stem) for each in valid if each.startswith(stem)]
+        key = nearest(name.removeprefix(stem), keys, NEAR_SIMILARITY)
+        if not key:
+            listed = ', '.join(keys or [each for each in valid if each.startswith(f'{group}.')])
+            raise InputError(f'unknown parameter {name!r}; that group has {listed}')
+        raise InputError(f'unknown parameter {name!r}; did you mean {stem + key!r}?')
+    if misspelt := nearest(name, valid, _MISSPELLING_SIMILARITY):
         raise InputError(f'unknown parameter {name!r}; did you mean {misspelt!r}?')
-    LOGGER.warning(
-        'ignoring unknown parameter %r; the nearest known one is %r', name, nearest(name, valid)
-    )
+    LOGGER.warning('ignoring unknown parameter %r', name)

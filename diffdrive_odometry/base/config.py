@@ -9,18 +9,23 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from diffdrive_odometry.base.declarations import CUSTOM_WHEELS, PARAMETERS
+from diffdrive_odometry.base.controllers.equivalents import without_controller_names
+from diffdrive_odometry.base.controllers.reading import odometry_values
+from diffdrive_odometry.base.declarations import CUSTOM_WHEELS, NODE_NAME, PARAMETERS
 from diffdrive_odometry.base.estimation.gyro.model import GyroModel
 from diffdrive_odometry.base.estimation.noise import NoiseModel
 from diffdrive_odometry.base.model.drives import build_wheels
 from diffdrive_odometry.base.model.encoders import Encoder
 from diffdrive_odometry.base.model.kinematics import Kinematics
 from diffdrive_odometry.base.model.scrub import Scrub
+from diffdrive_odometry.base.unused import warn_of_unused
 from diffdrive_odometry.errors import InputError, errors_in, suggest
-from diffdrive_odometry.parameter_file import read_parameters
+from diffdrive_odometry.parameter_file import read_sections
 from diffdrive_odometry.parameters import NAME, Parameter, prefixed_frame, resolve
 
-NODE_NAME = 'wheel_odometry'
+__all__ = ['NODE_NAME', 'OdometryConfig', 'declarations_for']
+
+_EVERY_DEFAULT = {each.name for each in PARAMETERS if NAME not in each.name}
 
 
 @dataclass(frozen=True)
@@ -41,15 +46,15 @@ class OdometryConfig:
 
     @classmethod
     def from_file(cls, path: str | Path) -> OdometryConfig:
-        """Read a ROS 2 parameter file, or raise InputError."""
-        values = read_parameters(path, NODE_NAME)
+        """Read our parameter file or a drive controller's, or raise InputError."""
+        values = odometry_values(path, read_sections(path))
         with errors_in(path):
             return cls.from_parameters(values)
 
     @classmethod
     def from_parameters(cls, values: Mapping[str, Any]) -> OdometryConfig:
         """Check parameters with dotted names, such as 'noise.roll', or raise InputError."""
-        parameters = resolve(PARAMETERS, values)
+        parameters = resolve(PARAMETERS, without_controller_names(values))
         if parameters['drive'] == 'custom':  # before a misspelt wheel's values are missed
             _check_subjects(parameters, 'wheels', parameters['wheel_names'] or [])
         kinematics = Kinematics(build_wheels(parameters))
@@ -67,6 +72,8 @@ class OdometryConfig:
         GyroModel.from_parameters(parameters)  # for its checks
         if config.odom_frame_id == config.base_frame_id:
             raise InputError("parameters 'odom_frame_id' and 'base_frame_id' must differ")
+        if not values.keys() >= _EVERY_DEFAULT:  # else a config's own, already warned of
+            warn_of_unused(parameters, kinematics)
         return config
 
     @property

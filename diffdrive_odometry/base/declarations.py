@@ -19,6 +19,8 @@ from diffdrive_odometry.parameters import (
     positive,
 )
 
+NODE_NAME = 'wheel_odometry'
+
 _LENGTH = between(1e-4, 1e3)
 _COORDINATE = between(-1e3, 1e3)
 _RATIO = between(-1e3, 1e3)
@@ -46,6 +48,12 @@ def _choice(name: str, default: str | None, description: str, choices: Any) -> P
 
 GEOMETRY = (
     _choice('drive', None, 'The wheel layout', DRIVES),
+    Parameter(
+        'controller',
+        str,
+        None,
+        'With no `drive`: the drive controller to read, in a ros2_control file that has several',
+    ),
     _live('wheel_radius', None, 'Of every wheel, in m', _LENGTH),
     _live('wheel_separation', None, 'The full track, in m', _LENGTH),
     _live('wheelbase', None, 'From the rear axle to the front axle, in m', _LENGTH),
@@ -188,7 +196,7 @@ SLIP = (
 OUTPUT = (
     Parameter('odom_frame_id', str, 'odom', 'The frame that the pose is in', not_empty),
     Parameter('base_frame_id', str, 'base_link', "The robot's frame", not_empty),
-    Parameter('tf_frame_prefix', str, '', 'Goes before both frames. A namespace adds none'),
+    Parameter('tf_frame_prefix', str, '', "Goes before both frames; `~` is the node's namespace"),
     Parameter('enable_odom_tf', bool, True, 'Whether the pose is published on `/tf` too'),
     Parameter(
         'publish_rate',

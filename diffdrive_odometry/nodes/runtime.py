@@ -14,6 +14,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from diffdrive_odometry.base.controllers.reading import find_controllers
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.nodes.executors import create_executor
 from diffdrive_odometry.parameter_file import (
@@ -23,11 +24,12 @@ from diffdrive_odometry.parameter_file import (
     read_sections,
     wrong_node_message,
 )
-from diffdrive_odometry.parameters import NAME, Parameter
+from diffdrive_odometry.parameters import NAME, Parameter, expanded_prefix
 
 Config = TypeVar('Config')
 
 _STOP_CHECK_PERIOD_S = 0.2
+_file_sections: Sections = {}  # all that the process's parameter files hold, for any node
 
 
 class ConfiguredNode(Node, Generic[Config]):
@@ -51,9 +53,16 @@ class ConfiguredNode(Node, Generic[Config]):
         self._build_config = build_config
         self._values = {key: each.value for key, each in self.get_parameters_by_prefix('').items()}
         try:
+            self._values = self.complete(self._values, _file_sections)
+            if isinstance(prefix := self._values.get('tf_frame_prefix'), str) and '~' in prefix:
+                self._values['tf_frame_prefix'] = expanded_prefix(prefix, self.get_namespace())
             self.config = build_config(self._values)
         except InputError as error:
             raise _ConfigError(str(error), self.get_fully_qualified_name()) from None
+
+    def complete(self, values: dict[str, Any], sections: Sections) -> dict[str, Any]:
+        """Return the node's values, with any that it takes from other nodes' sections."""
+        return values
 
     def declare(self, declarations: Iterable[Parameter]) -> None:
         """Show each parameter to ROS with its description, and start accepting changes."""
@@ -120,11 +129,15 @@ def run(create_node: Callable[[], Node]) -> int:
 
 def _start(create_node: Callable[[], Node]) -> Node:
     files = _init_ros(list(sys.argv))
+    for sections in files.values():
+        for pattern, values in sections.items():
+            _file_sections.setdefault(pattern, {}).update(values)
     try:
         return create_node()
     except _ConfigError as error:
         for path, sections in files.items():
-            if not any(applies_to(pattern, error.node_name) for pattern in sections):
+            is_ours = any(applies_to(pattern, error.node_name) for pattern in sections)
+            if not is_ours and not find_controllers(sections):
                 raise InputError(wrong_node_message(path, sections, error.node_name)) from None
         raise
 

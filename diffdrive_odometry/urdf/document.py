@@ -28,7 +28,7 @@ _NEEDED = {
     'axis': (('xyz',), ()),
     'parent': (('link',), ()),
     'child': (('link',), ()),
-    'limit': (('lower', 'upper'), ()),
+    'limit': (('lower', 'upper', 'velocity'), ()),
     'mimic': (('joint', 'multiplier', 'offset'), ()),
 }
 
@@ -112,7 +112,7 @@ def _needed_part(element: Element) -> Element:
     attributes, child_tags = _NEEDED[tag]
     part = Element(tag, {key: value for key, value in element.items() if key in attributes})
     if tag == 'limit':
-        part.attrib.update(effort='0', velocity='0')
+        part.attrib = {'effort': '0', 'velocity': '0', **part.attrib}
     for child in element:
         name = _local_name(child)
         is_repeated = tag != 'link' and part.find(name) is not None  # ROS reads the first

@@ -54,6 +54,7 @@ class Body:
     origin: Array = field(default_factory=lambda: np.zeros(3))
     axis: Array = field(default_factory=lambda: np.zeros(3))
     limits: tuple[float, float] = (-inf, inf)
+    max_velocity: float = inf
     mimic: Mimic | None = None
     frames: dict[str, Array] = field(default_factory=dict)
     """`base_from_link` for each link, as a 4x4 matrix."""
@@ -178,6 +179,8 @@ def _moving_body(joint: Any, base_from_child: Array) -> Body:
         body.axis = base_from_child[:3, :3] @ axis / np.linalg.norm(axis)
     if joint.limit and joint.type != 'continuous':
         body.limits = float(joint.limit.lower or 0), float(joint.limit.upper or 0)
+    if joint.limit and joint.limit.velocity > 0:
+        body.max_velocity = float(joint.limit.velocity)
     if mimic := joint.mimic:
         multiplier = 1 if mimic.multiplier is None else mimic.multiplier
         body.mimic = Mimic(mimic.joint, *_finite((multiplier, mimic.offset or 0), joint).tolist())

@@ -5,7 +5,7 @@ from typing import Any
 
 from diffdrive_odometry.parameter_file import format_parameters
 
-_DECIMALS = 10  # enough for any robot, and few enough to hide rounding errors
+_DECIMALS = 12  # enough for any robot, and few enough to hide rounding errors
 _COMMENTS = {
     'base_frame_id': 'positions are in this frame',
     'wheel_separation': 'the full track',

@@ -118,3 +118,46 @@ def test_a_flood_of_unknown_keys_is_summed_up(caplog):
 def test_a_list_that_came_as_text_gets_the_right_advice():
     with pytest.raises(InputError, match='give each number a decimal point'):
         shipped('omni', {'wheel_angles': '[0, 2.1, 4.2]'})
+
+
+@pytest.mark.parametrize(
+    ('drive', 'name', 'value'),
+    [
+        ('custom', 'wheel_separation_multiplier', 1.6),
+        ('mecanum', 'left_wheel_radius_multiplier', 1.02),
+        ('differential', 'wheelbase', 0.4),
+        ('differential', 'tyre_offset', 0.02),
+        ('differential', 'joints.left_wheel_joint.position_offset', 0.1),
+        ('tricycle', 'wheel_separation', 0.4),
+        ('swerve', 'traction_axle', 'front'),
+    ],
+)
+def test_a_parameter_that_the_drive_does_not_use_gets_one_warning(drive, name, value, caplog):
+    shipped(drive)
+    assert not caplog.records
+    OdometryConfig.from_parameters(shipped(drive, {name: value}).parameters)
+    [message] = caplog.messages
+    assert f'{name!r} has no effect' in message
+
+
+def test_only_a_near_name_is_suggested(caplog):
+    differential({'camera_exposure': 3})
+    assert caplog.messages == ["ignoring unknown parameter 'camera_exposure'"]
+    for changes in ({'noise.banana': 1}, {'drive': 'hovercraft'}):
+        with pytest.raises(InputError, match=r'roll|swerve') as caught:
+            differential(changes)
+        assert 'did you mean' not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ('name', 'ours'),
+    [
+        ('front_wheels_names', 'steering_names'),
+        ('tf_frame_prefix_enable', 'tf_frame_prefix'),
+        ('position_feedback', 'feedback'),
+    ],
+)
+def test_a_controllers_name_gets_its_equivalent(name, ours, caplog):
+    differential({name: False, 'linear.x.max_velocity': 1.0})
+    [message] = caplog.messages
+    assert f'equivalent here is {ours!r}' in message

@@ -1,5 +1,7 @@
 """The odometry node: `joint_states` in; `odom`, TF and diagnostics out."""
 
+from typing import Any
+
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rosgraph_msgs.msg import Clock
@@ -8,6 +10,7 @@ from std_srvs.srv import Trigger
 
 from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
 from diffdrive_odometry.base.config import NODE_NAME, declarations_for
+from diffdrive_odometry.base.controllers.reading import with_controller
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.nodes.messages import (
@@ -19,6 +22,7 @@ from diffdrive_odometry.nodes.messages import (
 from diffdrive_odometry.nodes.odometry.diagnostics import DIAGNOSTICS_PERIOD_S, Diagnostics
 from diffdrive_odometry.nodes.odometry.output import OdometryOutput
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
+from diffdrive_odometry.parameter_file import Sections
 
 
 class OdometryNode(ConfiguredNode[OdometryConfig]):
@@ -40,6 +44,10 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         self.create_service(Trigger, '~/reset', self._on_reset)
         self.create_subscription(PoseWithCovarianceStamped, '~/set_pose', self._on_set_pose, 10)
         self.create_subscription(JointState, 'joint_states', self._on_joints, JOINT_STATES_QOS)
+
+    def complete(self, values: dict[str, Any], sections: Sections) -> dict[str, Any]:
+        """With no `drive`, take the robot from a drive controller's section."""
+        return with_controller(values, sections, self.get_namespace().rstrip('/'))
 
     def reconfigure(self, config: OdometryConfig) -> None:
         """Adopt changed geometry, scales or noise; the pose stays."""

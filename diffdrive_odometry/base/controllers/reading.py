@@ -1,0 +1,142 @@
+"""Finds the drive controller in a ros2_control parameter file."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from diffdrive_odometry.base.controllers.equivalents import is_controllers_own
+from diffdrive_odometry.base.controllers.settings import Settings
+from diffdrive_odometry.base.controllers.translation import translator_for
+from diffdrive_odometry.base.declarations import NODE_NAME
+from diffdrive_odometry.errors import LOGGER, InputError, errors_in, nearest, suggest
+from diffdrive_odometry.parameter_file import Sections, applies_to, read_sections, select_values
+
+JOINT_LISTS = ('left_wheel_names', 'right_wheel_names', 'wheel_names', 'steering_names')
+_MISSPELLING_SIMILARITY = 0.9
+_HOW_TO_CHOOSE = (
+    f"set the parameter 'controller' to one of them, in a section for {NODE_NAME!r}, "
+    'or write a file of its own with `init --controllers FILE --controller NAME`'
+)
+
+
+class Controller(NamedTuple):
+    """A drive controller in a file."""
+
+    name: str
+    """With its namespace, if the file gives one."""
+    pattern: str
+    """The key of its section."""
+    values: Mapping[str, Any]
+
+    def translate(self) -> Settings:
+        """Return the odometry's parameters that mean the same."""
+        settings = Settings(self.values)
+        translator = translator_for(self.values)
+        assert translator
+        with errors_in(f'controller {self.name!r}'):
+            translator(settings)
+        unread = self.values.keys() - settings.read
+        for name in sorted(name for name in unread if not is_controllers_own(name)):
+            if meant := nearest(name, settings.read - self.values.keys(), _MISSPELLING_SIMILARITY):
+                settings.doubts.append(f'it has no parameter {name!r}; did you mean {meant!r}?')
+            elif name.endswith('multiplier') and self.values[name] != 1:
+                settings.doubts.append(f'{name!r} is not known, and is not applied')
+        return settings
+
+    def warn(self, settings: Settings) -> None:
+        """Report what was doubtful in its translation."""
+        for doubt in settings.doubts:
+            LOGGER.warning('controller %r: %s', self.name, doubt)
+
+
+def find_controllers(sections: Sections) -> list[Controller]:
+    """Return every drive controller, each with all the values that ROS would give it."""
+    patterns = [pattern for pattern, values in sections.items() if translator_for(values)]
+    controllers = []
+    for pattern in patterns:
+        others = (_node(other) for other in patterns if other != pattern)
+        if '*' in pattern and any(applies_to(pattern, other) for other in others):
+            continue  # it holds what others share
+        values: dict[str, Any] = {}
+        for each in sorted(sections, key=lambda each: len(each.replace('*', ''))):
+            if each == pattern or applies_to(each, _node(pattern)):
+                values |= _without_chaining(sections[each], sections)
+        if translator_for(values):
+            name = pattern.replace('/**', '').strip('/') or pattern
+            controllers.append(Controller(name, pattern, values))
+    return controllers
+
+
+def choose(controllers: Sequence[Controller], name: str | None, how: str) -> Controller:
+    """Return the controller of this name, or the only one. `how` tells the user to name one."""
+    names = [each.name for each in controllers]
+    if name:
+        name = name.strip('/')
+        controllers = [each for each in controllers if each.name == name] or [
+            each for each in controllers if f'/{each.name}'.endswith(f'/{name}')
+        ]
+        if not controllers:
+            raise InputError(f'it has no drive controller {name!r}; {suggest(name, names)}')
+    if len(controllers) > 1:
+        listed = ', '.join(each.name for each in controllers)
+        raise InputError(f'it has several drive controllers ({listed}); {how}')
+    return controllers[0]
+
+
+def with_controller(
+    values: Mapping[str, Any], sections: Sections, namespace: str = ''
+) -> dict[str, Any]:
+    """Return a node's own values, over those of the drive controller if they name no `drive`."""
+    controllers = [] if values.get('drive') else find_controllers(sections)
+    if not controllers:
+        return dict(values)
+    if namespace and not values.get('controller'):
+        beside = [c for c in controllers if f'/{c.name}'.rpartition('/')[0] == namespace]
+        controllers = beside or controllers
+    controller = choose(controllers, values.get('controller'), _HOW_TO_CHOOSE)
+    settings = controller.translate()
+    controller.warn(settings)
+    # A `/**` section reaches both nodes, and what the controller read from it is translated.
+    own = {
+        name: value
+        for name, value in values.items()
+        if not (name in settings.read or is_controllers_own(name))
+        or value != controller.values.get(name)
+    }
+    return {**settings.parameters, **own}
+
+
+def odometry_values(path: str | Path, sections: Sections) -> dict[str, Any]:
+    """Return the odometry's parameters from a file of its own, or from a controller's."""
+    values = select_values(path, sections, NODE_NAME, required=not find_controllers(sections))
+    with errors_in(path):
+        return with_controller(values, sections)
+
+
+def read_self_contained(path: str | Path) -> Sections:
+    """Return a file's sections, one of which configures the odometry with no controller's help."""
+    sections = read_sections(path)
+    if 'drive' not in select_values(path, sections, NODE_NAME, required=False):
+        own = [pattern for pattern in sections if pattern.endswith(f'/{NODE_NAME}')]
+        sections[own[-1] if own else f'/**/{NODE_NAME}'] = odometry_values(path, sections)
+    return sections
+
+
+def _node(pattern: str) -> str:
+    """Return the name of a node that a section is for."""
+    return pattern.replace('/**', '').replace('/*', '/any') or '/any'
+
+
+def _without_chaining(values: Mapping[str, Any], sections: Sections) -> dict[str, Any]:
+    """A controller that is chained to another names its joints 'other_controller/joint'."""
+    others = {pattern.rpartition('/')[2] for pattern in sections}
+    for section in sections.values():
+        others |= {name.removesuffix('.type') for name in section if name.endswith('.type')}
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, list):
+            return list(map(plain, item))
+        first, _, joint = str(item).partition('/')
+        return joint if joint and first in others else item
+
+    return {name: plain(value) if 'name' in name else value for name, value in values.items()}
