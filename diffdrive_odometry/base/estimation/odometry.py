@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.base.config import OdometryConfig
+from diffdrive_odometry.base.estimation.gyro.fusion import GyroFusion
 from diffdrive_odometry.base.estimation.gyro.model import GyroSample
 from diffdrive_odometry.base.estimation.integration import INTEGRATORS
 from diffdrive_odometry.base.estimation.noise import PoseError
@@ -46,6 +47,8 @@ class Health(NamedTuple):
     excluded_joint: str  # the wheel that is left out, or ''
     handled: Mapping[str, int]  # the faults that cost no sample, by cause
     warnings: Sequence[str]  # the recent ones
+    gyro: str = 'off'  # or 'waiting', 'used', or what is wrong with it
+    gyro_bias: float = 0.0  # rad/s
 
 
 class Odometry:
@@ -57,6 +60,7 @@ class Odometry:
         self._sampler = Sampler(config)
         self._slip = SlipMonitor(config, self._sampler.faults)
         self._speedometer = Speedometer()
+        self._gyro = GyroFusion(config, self._sampler.faults) if config.gyro.enabled else None
         self._stamp_ns = 0
         self.configure(config)
         self.set_pose()
@@ -82,6 +86,8 @@ class Odometry:
         self._integrator = INTEGRATORS[config.parameters['integration']]
         self._sampler.configure(config)
         self._slip.configure(config)
+        if self._gyro:
+            self._gyro.configure(config)
 
     def set_pose(
         self, pose: Pose = _ORIGIN, covariance: Sequence[float] = ZERO_COVARIANCE
@@ -99,9 +105,13 @@ class Odometry:
             xx, xy, xw, yy, yw, ww = matrix[np.triu_indices(3)].tolist()
         self._position, self._yaw = complex(x, y), remainder(yaw, tau)
         self._error = PoseError((xx, xy, xw, yy, yw, ww))
+        if self._gyro:
+            self._gyro.reset_pose()
 
     def add_gyro(self, sample: GyroSample) -> None:
         """Keep a gyroscope's sample for the joint samples to come, if `gyro.enabled` is set."""
+        if self._gyro:
+            self._gyro.add(sample)
 
     def update(self, sample: JointSample) -> Estimate | None:
         """Return the estimate after a sample, or None if it gives none: see `dropped`."""
@@ -140,6 +150,8 @@ class Odometry:
             self._restart_speedometer(wheel_step)
         if slip:
             step = self.config.scrub.apply(slip.step_with_refund)
+        if self._gyro:
+            step, covariance = self._gyro.steer(stamp_ns, self._yaw, step, covariance, 0.0)
 
         forward, sideways, turn = step
         to_chord, by_turn = self._integrator(self._yaw, turn)
@@ -153,21 +165,28 @@ class Odometry:
         """Return the present estimate. Its twist is the mean since the last one."""
         noise, position, yaw = self.config.noise, self._position, self._yaw
         twist, twist_covariance = self._speedometer.read(noise)
+        if self._gyro:
+            twist, twist_covariance = self._gyro.fuse_twist(twist, twist_covariance)
+            noise = self._gyro.remaining_noise
         velocity = rect(1.0, yaw) * complex(twist.vx, twist.vy) if noise.stamp else 0j
         pose_covariance = self._error.covariance(noise, velocity, twist.wz)
+        if self._gyro:
+            pose_covariance = add_covariances(pose_covariance, self._gyro.pose_covariance())
         pose = Pose(position.real, position.imag, yaw)
         return Estimate(self._stamp_ns, pose, twist, pose_covariance, twist_covariance)
 
     def health(self, within_s: float = 2.0) -> Health:
         """Return the faults so far, with the warnings of the last `within_s` seconds."""
-        sampler, slip = self._sampler, self._slip
+        sampler, slip, gyro = self._sampler, self._slip, self._gyro
         sampler.gatherer.warn_if_stalled()
         return Health(
             sampler.source,
-            slip.is_slipping,
+            slip.is_slipping or bool(gyro and gyro.is_slipping),
             slip.excluded_joint,
             dict(sampler.faults.handled),
             sampler.faults.recent(within_s),
+            gyro.state if gyro else 'off',
+            gyro.bias if gyro else 0.0,
         )
 
     def _restart_speedometer(self, wheel_step: WheelStep) -> None:
