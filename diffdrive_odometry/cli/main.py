@@ -7,10 +7,13 @@ import importlib
 import io
 import logging
 import os
+from pathlib import Path
 import signal
 import sys
 
 from diffdrive_odometry.errors import InputError
+
+_NAME = 'diffdrive_odometry'
 
 VERBS = {
     'replay': 'run the odometry over recorded logs',
@@ -63,15 +66,37 @@ def _unwinding_on_signals() -> Iterator[None]:
         yield
 
 
+class _PrintVersion(argparse.Action):
+    """Looks the version up only when asked, since that is slow."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+        from xml.etree import ElementTree
+
+        manifest = Path(__file__).resolve().parents[2] / 'package.xml'
+        if manifest.is_file():  # a clone, which need not be installed
+            print(_NAME, ElementTree.parse(manifest).findtext('version'))
+        else:
+            print(_NAME, version(_NAME))
+        parser.exit()
+
+
+def _add_version(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument('--version', action=_PrintVersion, nargs=0, help='print the version')
+
+
 def _build_parser(chosen_verb: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog='diffdrive_odometry', description='Wheel odometry and planar arm kinematics.'
+        prog=_NAME, description='Wheel odometry and planar arm kinematics.'
     )
+    _add_version(parser)
     subparsers = parser.add_subparsers(title='verbs', metavar='VERB', required=True)
     for verb, summary in VERBS.items():
         subparser = subparsers.add_parser(verb, help=summary, description=summary)
         if verb == chosen_verb:  # each verb pays only for its own imports
             module = importlib.import_module(f'diffdrive_odometry.cli.{verb}')
             module.add_arguments(subparser)
+            if verb in ('replay', 'calibrate'):  # these are commands of their own too
+                _add_version(subparser)
             subparser.set_defaults(run_verb=module.run)
     return parser

@@ -19,6 +19,7 @@ from diffdrive_odometry.logs.records import (
 )
 from diffdrive_odometry.logs.selection import LogSelection
 from diffdrive_odometry.logs.storage import Bag
+from diffdrive_odometry.logs.storage.formats import TF_MESSAGE
 from diffdrive_odometry.logs.transforms import FramePair, yaw_of
 
 # A simulation may start with a few stamps of 0. After this many, they are never set.
@@ -32,64 +33,47 @@ def read_bag(
 ) -> Iterator[Record]:
     """Yield the records of the selected topics, in the order of recording."""
     joints_topic = topics.choose_joints_topic(bag, selection)
-    reference_topics = topics.choose_reference_topics(bag, selection, needs.requires_reference)
-    imu_topics = []
+    others = topics.choose_reference_topics(bag, selection, needs.requires_reference)
     if needs.takes_gyro:
-        imu_topics = topics.choose_imu_topics(bag, selection, needs.expects_gyro)
+        others += topics.choose_imu_topics(bag, selection, needs.expects_gyro)
     frames = FramePair(*selection.reference_frames) if selection.reference_frames else None
-    # All must be on the joints' clock.
     joints_are_stamped = _is_stamped(bag, joints_topic, needs.joint_names)
-    others = [*imu_topics, *reference_topics]
+    # Everything must be on the joints' clock, which without stamps is the time of receipt.
     stamped = {topic for topic in others if joints_are_stamped and _has_stamps(bag, topic)}
     plane = LocalPlane()
     names_seen: set[str] = set()
     for topic, receive_ns, message in bag.messages([joints_topic, *others], progress):
         if topic == joints_topic:
-            names_seen.update(message.name)
-            yield JointSample(
-                _stamp_ns(message.header),
-                message.name,
-                message.position.tolist(),
-                message.velocity.tolist(),
-                None if joints_are_stamped else receive_ns,
-            )
+            names_seen.update(message.names)
+            yield JointSample(*message[:4]) if joints_are_stamped else message
             continue
-        type_name = bag.topics[topic]
-        if frames is None or type_name != topics.TF_MESSAGE:
-            stamp_ns = _stamp_ns(message.header) if topic in stamped else receive_ns
-            if type_name == topics.IMU:
-                yield _gyro_sample(message, stamp_ns, receive_ns)
-                continue
-            x, y, yaw = _planar_pose(message, type_name, plane)
+        if isinstance(message, GyroSample):
+            yield message if topic in stamped else message._replace(stamp_ns=receive_ns)
+            continue
+        if frames is None:
+            header, (x, y, yaw) = message.header, _planar_pose(message, bag.topics[topic], plane)
         elif found := frames.update(message.transforms, topic.endswith('_static')):
             header, ((x, y, _), rotation) = found
-            stamp_ns = _stamp_ns(header) if topic in stamped else receive_ns
             yaw = yaw_of(*rotation)
         else:
             continue
         if isfinite(x) and isfinite(y):
-            yield ReferencePose(stamp_ns, x, y, yaw)
+            yield ReferencePose(_stamp_ns(header) if topic in stamped else receive_ns, x, y, yaw)
     check_joints(needs.joint_names, names_seen, f'on {joints_topic}')
     if frames:
         frames.check_found()
 
 
-def _has_stamps(bag: Bag, topic: str) -> bool:
-    if bag.topics[topic] == topics.TF_MESSAGE or _is_stamped(bag, topic):
-        return True
-    LOGGER.warning('%s: %s has no stamps; using its receive times', bag.path, topic)
-    return False
-
-
-def _gyro_sample(message: Any, stamp_ns: int, receive_ns: int) -> GyroSample:
-    rate = message.angular_velocity
-    is_absent = bool(message.angular_velocity_covariance[0] == -1)
-    return GyroSample(stamp_ns, (rate.x, rate.y, rate.z), is_absent, receive_ns)
-
-
 def _stamp_ns(header: Any) -> int:
     stamp_ns: int = header.stamp.sec * 1_000_000_000 + header.stamp.nanosec
     return stamp_ns
+
+
+def _has_stamps(bag: Bag, topic: str) -> bool:
+    if bag.topics[topic] == TF_MESSAGE or _is_stamped(bag, topic):
+        return True
+    LOGGER.warning('%s: %s has no stamps; using its receive times', bag.path, topic)
+    return False
 
 
 def _is_stamped(bag: Bag, topic: str, joint_names: Sequence[str] = ()) -> bool:
@@ -98,8 +82,11 @@ def _is_stamped(bag: Bag, topic: str, joint_names: Sequence[str] = ()) -> bool:
         message for _, _, message in bag.messages([topic], ignore_progress, warn=False)
     )
     if joint_names:
-        messages = (each for each in messages if not set(each.name).isdisjoint(joint_names))
-    return any(_stamp_ns(message.header) for message in islice(messages, _MOST_ZERO_STAMPS))
+        messages = (each for each in messages if not set(each.names).isdisjoint(joint_names))
+    return any(
+        each.stamp_ns if isinstance(each, (JointSample, GyroSample)) else _stamp_ns(each.header)
+        for each in islice(messages, _MOST_ZERO_STAMPS)
+    )
 
 
 def _planar_pose(message: Any, type_name: str, plane: LocalPlane) -> tuple[float, float, float]:

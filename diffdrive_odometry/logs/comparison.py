@@ -1,8 +1,9 @@
 """The odometry's error against a reference that has its own frame, rate and gaps."""
 
 from bisect import bisect_left
+from collections.abc import Iterator
 import heapq
-from math import atan2, inf, isnan, nan
+from math import atan2, inf, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,6 @@ class Comparison:
         self.pairs = pairs
         self.sensor = sensor
         self._lag_ns = round(sensor.lag_s * 1e9)
-        self._is_offset = any(sensor.mount)
         self.reference_count = 0
         self.time_jumped_back = False
         """Nothing is paired after that, since a stamp no longer tells which moment is meant."""
@@ -81,7 +81,7 @@ class Comparison:
         odom_from_reference = self._alignment()
         max_position = sum_of_squares = final_position = 0.0
         max_yaw = nan
-        for pairs in self.pairs.blocks():
+        for pairs in self._blocks():
             errors = np.hypot(*(pairs[:, :2] - reference_path(pairs, odom_from_reference)).T)
             max_position = max(max_position, float(errors.max()))
             sum_of_squares += float(errors @ errors)
@@ -101,6 +101,9 @@ class Comparison:
             self.sensor,
         )
 
+    def _blocks(self) -> Iterator[NDArray[np.float64]]:
+        return (without_mount(pairs, self.sensor.mount) for pairs in self.pairs.blocks())
+
     def _pair(self, reference: ReferencePose) -> None:
         stamp_ns = reference.stamp_ns
         if stamp_ns < self._latest_paired_ns - _LONGEST_GAP_NS:
@@ -108,16 +111,7 @@ class Comparison:
         pose = self._poses[-1] if stamp_ns == self._stamps_ns[-1] else self._pose_at(stamp_ns)
         if pose is not None:
             self._latest_paired_ns = stamp_ns
-            self.pairs.append(self._at_one_point(pose, reference))
-
-    def _at_one_point(self, odometry: Pose, reference: ReferencePose) -> tuple[float, ...]:
-        """Return both poses of the base; or of the sensor, if no yaw says where the base is."""
-        _, x, y, yaw = reference
-        if not self._is_offset:
-            return *odometry, x, y, yaw
-        if isnan(yaw):
-            return *odometry @ self.sensor.mount, x, y, yaw
-        return *odometry, *Pose(x, y, yaw) @ self.sensor.mount.inverse()
+            self.pairs.append(pose + reference[1:])
 
     def _pose_at(self, stamp_ns: int) -> Pose | None:
         index = bisect_left(self._stamps_ns, stamp_ns)
@@ -136,7 +130,7 @@ class Comparison:
 
     def _alignment(self) -> Pose:
         """Return `odom_from_reference`, which lays the first pair's poses on one another."""
-        first = next(self.pairs.blocks())[0]
+        first = next(self._blocks())[0]
         odom_from_base, reference_from_base = Pose(*first[:3].tolist()), Pose(*first[3:].tolist())
         if np.isnan(reference_from_base.yaw):
             yaw = odom_from_base.yaw - self._best_rotation(first)
@@ -146,10 +140,21 @@ class Comparison:
     def _best_rotation(self, first: NDArray[np.float64]) -> float:
         """Return the turn about the start that brings the reference nearest the odometry."""
         moments = np.zeros((2, 2))
-        for pairs in self.pairs.blocks():
+        for pairs in self._blocks():
             offsets = pairs - first
             moments += offsets[:, 3:5].T @ offsets[:, :2]
         return atan2(moments[0, 1] - moments[1, 0], moments[0, 0] + moments[1, 1])
+
+
+def without_mount(pairs: NDArray[np.float64], mount: Pose) -> NDArray[np.float64]:
+    """Return pairs of the base's poses; of the sensor's where the reference has no yaw."""
+    x, y, yaw, reference_x, reference_y, reference_yaw = pairs.T
+    base_yaw = reference_yaw - mount.yaw
+    has_yaw = ~np.isnan(base_yaw)
+    arm = complex(mount.x, mount.y) * np.exp(1j * np.where(has_yaw, base_yaw, yaw))
+    odometry = x + 1j * y + arm * ~has_yaw
+    reference = reference_x + 1j * reference_y - arm * has_yaw
+    return np.c_[odometry.real, odometry.imag, yaw, reference.real, reference.imag, base_yaw]
 
 
 def reference_path(pairs: NDArray[np.float64], odom_from_reference: Pose) -> NDArray[np.float64]:

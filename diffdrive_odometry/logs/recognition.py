@@ -7,7 +7,7 @@ import re
 
 from diffdrive_odometry.files import open_text
 from diffdrive_odometry.logs.csv_header import MAX_TITLE_CHARACTERS
-from diffdrive_odometry.logs.storage.folder import METADATA, parse_storage_name
+from diffdrive_odometry.logs.storage.folder import METADATA, TIME_IN_NAME, Part, parse_storage_name
 from diffdrive_odometry.logs.storage.formats import detect_format
 
 _BAG_FILE_NAME = re.compile(r'.*\.(bag|mcap|db3)(\.zstd|\.active|-wal|-shm|-journal)?', re.I)
@@ -54,7 +54,13 @@ def _is_bag_folder(folder: Path, any_name: bool) -> bool:
     if (folder / METADATA).is_file() and _METADATA_KEY in _start_of(folder / METADATA):
         return True
     parts = filter(None, (parse_storage_name(path.name) for path in folder.iterdir()))
-    return any(any_name or (part.number >= 0 and part.bag in folder.name) for part in parts)
+    return any(any_name or _is_named_after(part, folder) for part in parts)
+
+
+def _is_named_after(part: Part, folder: Path) -> bool:
+    """Newer rosbag2 leaves the time in a folder's name out of its files' names."""
+    pattern = rf'{re.escape(part.bag)}(_{TIME_IN_NAME})?'
+    return part.number >= 0 and bool(re.fullmatch(pattern, folder.name))
 
 
 def _start_of(path: Path) -> str:

@@ -20,15 +20,18 @@ from diffdrive_odometry.logs.comparison import (
     Comparison,
     ErrorSummary,
     reference_path,
+    without_mount,
 )
 from diffdrive_odometry.logs.paths import log_name
 from diffdrive_odometry.logs.records import Record, ReferencePose
+from diffdrive_odometry.logs.reference_units import doubts_about_units
 from diffdrive_odometry.logs.sensor import ReferenceSensor
 from diffdrive_odometry.logs.spool import Spool
 from diffdrive_odometry.logs.trajectory import TrajectoryFormat
 
 _TRACK_WIDTH = 9  # a pose and its covariance
 _MOST_POINTS_DRAWN = 20_000
+_LONG_PATH = 20.0  # m
 
 
 @dataclass
@@ -75,9 +78,9 @@ def replay(
             ((each.summary(), each) for each in comparisons),
             key=lambda result: result[0].rms_position if result[0] else inf,
         )
-        _warn_of_missed_reference(log, comparison)
+        _warn_of_reference(log, comparison)
         if picture and track:
-            _draw(picture, log_name(log), track, comparison.pairs, summary.error)
+            _draw(picture, log_name(log), track, comparison.pairs, summary)
     return summary
 
 
@@ -116,7 +119,7 @@ def _integrate(
     return summary
 
 
-def _warn_of_missed_reference(log: Path, comparison: Comparison) -> None:
+def _warn_of_reference(log: Path, comparison: Comparison) -> None:
     paired, total = comparison.pairs.row_count, comparison.reference_count
     if total and comparison.time_jumped_back:
         LOGGER.warning('%s: time jumps back; the error is of the part before that', log)
@@ -128,21 +131,34 @@ def _warn_of_missed_reference(log: Path, comparison: Comparison) -> None:
             paired,
             total,
         )
+    if paired:
+        for doubt in doubts_about_units(comparison.pairs.thinned(_MOST_POINTS_DRAWN)):
+            LOGGER.warning('%s: %s', log, doubt)
 
 
-def _draw(path: Path, name: str, track: Spool, pairs: Spool, error: ErrorSummary | None) -> None:
+def _title(name: str, summary: Summary) -> str:
+    name = name.replace('$', r'\$')  # or matplotlib reads it as a formula
+    title = f'{name}\n{summary.distance:.1f} m driven'
+    if not summary.error:
+        return title
+    error = summary.error.max_position
+    if summary.distance < _LONG_PATH and error < 1:
+        return f'{title}, largest error {1000 * error:.1f} mm'
+    return f'{title}, largest error {error:.{2 if error >= 1 else 3}f} m'
+
+
+def _draw(path: Path, name: str, track: Spool, pairs: Spool, summary: Summary) -> None:
     figure = plot.new_figure()
     axes = figure.subplots()
-    title = name.replace('$', r'\$')  # or matplotlib reads it as a formula
-    if error:
-        reference = reference_path(pairs.thinned(_MOST_POINTS_DRAWN), error.odom_from_reference)
+    if error := summary.error:
+        drawn = without_mount(pairs.thinned(_MOST_POINTS_DRAWN), error.sensor.mount)
+        reference = reference_path(drawn, error.odom_from_reference)
         plot.draw_path(axes, reference, 'reference', color=plot.REFERENCE_COLOUR, linestyle='--')
-        title += f'\nlargest error {1000 * error.max_position:.1f} mm'
     rows = track.thinned(_MOST_POINTS_DRAWN)
     plot.draw_path(axes, rows[:, :2], 'odometry', color=plot.ODOMETRY_COLOUR)
     plot.draw_ellipses(axes, rows[:, :2], rows[:, 3:])
     axes.plot(*rows[0, :2], 's', color='tab:green', label='start')
-    axes.set_title(title)
+    axes.set_title(_title(name, summary))
     axes.legend(loc='upper center', bbox_to_anchor=(0.5, -0.1), ncol=4, frameon=False)
     with atomic_output(path, 'wb') as file:
         figure.savefig(file, format='png')

@@ -5,11 +5,9 @@ from collections.abc import Collection
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.logs.selection import LogSelection
 from diffdrive_odometry.logs.storage import Bag
+from diffdrive_odometry.logs.storage.formats import IMU, JOINT_STATE, TF_MESSAGE
 
-JOINT_STATE = 'sensor_msgs/msg/JointState'
-IMU = 'sensor_msgs/msg/Imu'
 FIX = 'sensor_msgs/msg/NavSatFix'
-TF_MESSAGE = 'tf2_msgs/msg/TFMessage'
 POSE = 'geometry_msgs/msg/PoseStamped'
 POINT = 'geometry_msgs/msg/PointStamped'
 TRANSFORM = 'geometry_msgs/msg/TransformStamped'

@@ -7,6 +7,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
+from diffdrive_odometry.dependencies import ROSBAGS, importing
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.logs.records import Progress
 from diffdrive_odometry.logs.storage.folder import METADATA, storage_files
@@ -16,32 +17,22 @@ _BAG_SUFFIXES = ('.bag', '.mcap', '.db3')
 
 
 class Bag:
-    """The files of one recording.
-
-    Messages are read by the standard definitions of their types, which are the same in every
-    distribution, so a bag need not embed them.
-    """
+    """The files of one recording."""
 
     def __init__(self, path: Path, storages: list[Storage], is_ros1: bool) -> None:
-        from rosbags.typesys import Stores, get_typestore
-
         self.path = path
         self.topics = {name: kind for each in storages for name, kind in each.topics.items()}
         self._storages = storages
-        types = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
-        if is_ros1:  # its store has no TF
-            tf_types = get_typestore(Stores.ROS2_HUMBLE).fielddefs
-            types.register({name: tf_types[name] for name in ['tf2_msgs/msg/TFMessage']})
-        self._deserialise = types.deserialize_ros1 if is_ros1 else types.deserialize_cdr
+        self._is_ros1 = is_ros1
 
     def messages(
         self, topics: Collection[str], progress: Progress, warn: bool = True
     ) -> Iterator[tuple[str, int, Any]]:
         """Yield each message on these topics, after its topic and its time of receipt in ns."""
-        from rosbags.serde import SerdeError
-
         from diffdrive_odometry.logs.storage.damage import decompress_chunk
+        from diffdrive_odometry.logs.storage.decoding import DECODING_ERRORS, decoder
 
+        decoders = {topic: decoder(self.topics[topic], self._is_ros1) for topic in topics}
         readable = unreadable = 0
         for index, storage in enumerate(self._storages):
             part_progress = partial(self._report_progress, progress, index)
@@ -49,8 +40,8 @@ class Bag:
                 if data[:4] == MAGIC['zstd']:  # recorded with --compression-mode message
                     data, _ = decompress_chunk(BytesIO(data), len(data), 'zstd')
                 try:
-                    message = self._deserialise(data, self.topics[topic])
-                except (SerdeError, AssertionError, IndexError):
+                    message = decoders[topic](data, receive_ns)
+                except DECODING_ERRORS:
                     unreadable += 1
                     continue
                 readable += 1
@@ -81,11 +72,9 @@ def is_bag(path: Path) -> bool:
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
     """Open a ROS 1 bag, or a ROS 2 bag's folder or one of its files."""
-    try:
+    with importing(ROSBAGS, 'reading a bag'):
         from diffdrive_odometry.logs.storage.ros1 import Ros1Storage
         from diffdrive_odometry.logs.storage.ros2 import open_ros2_storage
-    except ImportError as error:
-        raise InputError(f'reading bags needs rosbags ({error}): pip install -U rosbags') from None
 
     if path.name == METADATA:
         path = path.parent

@@ -10,11 +10,12 @@ from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import read_text
 
 METADATA = 'metadata.yaml'
+TIME_IN_NAME = r'\d{4}(?:[-_]\d\d){5}'  # 2025_01_31-14_00_00
 
 _STORAGE_NAMES = [
     re.compile(rf'{stem}\.(mcap|db3)(\.zstd)?')
     for stem in (
-        r'(?P<number>\d+)_(?P<bag>.*)_\d{4}(_\d\d){2}-\d\d(_\d\d){2}',  # 0_run_<time>
+        rf'(?P<number>\d+)_(?P<bag>.*)_{TIME_IN_NAME}',  # 0_run_<time>
         r'(?P<bag>.*?)(_(?P<number>\d+))?',  # run_0
     )
 ]

@@ -6,6 +6,10 @@ from typing import Protocol
 
 from diffdrive_odometry.logs.records import Progress
 
+JOINT_STATE = 'sensor_msgs/msg/JointState'
+IMU = 'sensor_msgs/msg/Imu'
+TF_MESSAGE = 'tf2_msgs/msg/TFMessage'
+
 MAGIC = {
     'ros1': b'#ROSBAG V',
     'mcap': b'\x89MCAP',
