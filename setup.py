@@ -34,6 +34,8 @@ setup(
         'lz4',
         'matplotlib>=3.5',
         'numpy>=1.21',
+        'numpy-stl>=2.9',
+        'pycollada>=0.7',
         'pyyaml>=5.4',
         'rosbags>=0.11.9,<0.12',
         'scipy>=1.8',

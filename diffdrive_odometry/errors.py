@@ -39,7 +39,8 @@ def suggest(name: str, choices: Iterable[str]) -> str:
         return 'there is nothing to choose from'
     are_many = len(choices) > _MOST_CHOICES_LISTED
     listed = ', '.join(choices[:_MOST_CHOICES_LISTED]) + (', ...' if are_many else '')
-    near = nearest(name, choices, NEAR_SIMILARITY)
+    reordered = (each for each in choices if sorted(each.split('_')) == sorted(name.split('_')))
+    near = next(reordered, None) or nearest(name, choices, NEAR_SIMILARITY)
     if near is None:
         return f'choose from: {listed}'
     hint = f'did you mean {near!r}?'

@@ -70,15 +70,21 @@ def applies_to(pattern: str, full_node_name: str) -> bool:
     return re.fullmatch(expression, full_node_name) is not None
 
 
-def read_sections(path: str | Path) -> Sections:
-    """Return all that a parameter file holds."""
+def read_sections(path: str | Path, is_foreign: bool = False) -> Sections:
+    """Return all that a parameter file holds.
+
+    A file that `is_foreign` was written for other software, so its faults are not ours to refuse:
+    the last of a repeated key counts, and each top-level key of a ROS 1 file is a section.
+    """
     text = _plain_spaces(read_text(path, MAX_CHARACTERS))
     try:
         _check_depth(text)
         sections: Sections = {}
-        reader = _Reader()
+        reader = _Reader(is_foreign)
         for document in yaml.compose_all(text, yaml.SafeLoader):
             for keys, value in reader.leaves(document):
+                if is_foreign and _PARAMETERS_KEY not in keys[1:-1]:
+                    keys = (*(keys[:1] or ('',)), _PARAMETERS_KEY, *(keys[1:] or ('',)))
                 pattern, name = _split_keys(keys)
                 sections.setdefault(pattern, {})[name] = value
     except yaml.YAMLError as error:
@@ -203,7 +209,8 @@ def _describe(error: yaml.YAMLError) -> str:
 class _Reader:
     """Walks a YAML graph within the limits."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_foreign: bool) -> None:
+        self._is_strict = not is_foreign
         self._values_left = MAX_VALUES
 
     def leaves(
@@ -215,7 +222,8 @@ class _Reader:
             yield from self._mapping_leaves(node, keys)
         elif isinstance(node, yaml.SequenceNode):
             items = [self._scalar(item) for item in node.value]
-            if len({str(type(item)).replace('int', 'float') for item in items}) > 1:
+            kinds = {str(type(item)).replace('int', 'float') for item in items}
+            if len(kinds) > 1 and self._is_strict:
                 raise _error_at(node, 'a list mixes kinds of value; quote names, but no numbers')
             yield keys, items
         elif keys or node.value:
@@ -228,7 +236,7 @@ class _Reader:
         # Merged keys (<<) come first, so that the mapping's own override them.
         for key, value in sorted(node.value, key=lambda pair: pair[0].value != '<<'):
             self._scalar(key)
-            if key.value in seen:
+            if key.value in seen and self._is_strict:
                 raise _error_at(key, f'{key.value!r} is given twice; keep one')
             seen.add(key.value)
             if key.value == '<<' and isinstance(value, yaml.MappingNode):

@@ -1,18 +1,19 @@
-"""The `init` verb: parameter files from a URDF."""
+"""The `init` verb: parameter files from a robot's URDF and its controllers' file."""
 
 import argparse
 from math import pi
 from pathlib import Path
 import sys
 
+from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.files import atomic_output
-from diffdrive_odometry.logs import check_not_an_input
 from diffdrive_odometry.parameter_file import ANY_NODE
 from diffdrive_odometry.urdf.arm_search import ArmAnswers
-from diffdrive_odometry.urdf.convert import Conversion, convert
-from diffdrive_odometry.urdf.survey import EVERY_WHEEL, ROLLER_KINDS, Answers
-from diffdrive_odometry.urdf.writing import commented_yaml
+from diffdrive_odometry.urdf.convert import Conversion, Request, convert
+from diffdrive_odometry.urdf.rollers import ROLLER_KINDS
+from diffdrive_odometry.urdf.survey import Answers
+from diffdrive_odometry.urdf.wheels import EVERY_WHEEL
 
 _LARGEST_LENGTH = 100.0
 
@@ -20,14 +21,21 @@ _LARGEST_LENGTH = 100.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this verb's arguments."""
     add = parser.add_argument
-    add('--urdf', required=True, type=Path, metavar='FILE', help='a URDF or xacro file')
+    add('--urdf', type=Path, metavar='FILE', help='a URDF or xacro file')
+    add(
+        '--controllers',
+        type=Path,
+        metavar='FILE',
+        help='a ros2_control parameter file, in place of any that the URDF names',
+    )
+    add('--controller', metavar='NAME', help='the drive controller, where that file has several')
     add(
         '--output',
         type=Path,
         metavar='YAML',
         help='the file to write, with any arm beside it in <stem>_arm.yaml; printed if not given',
     )
-    add('--force', action='store_true', help='replace files that exist')
+    add_force_argument(parser)
     add(
         '--xacro-arg',
         action='append',
@@ -87,20 +95,28 @@ def _add_arm_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write or print the parameters."""
-    wheels = Answers(args.encoders, dict(args.wheel_radius), args.rollers, dict(args.roller_angle))
-    arm = None if args.no_arm else ArmAnswers(args.arm_base, args.arm_tip, args.tip_offset)
-    conversion = convert(args.urdf, dict(args.xacro_arg), args.base_frame, wheels, arm)
-    sections = _sections(conversion, args.urdf, in_one_file=args.output is None)
+    arm = ArmAnswers(args.arm_base, args.arm_tip, args.tip_offset)
+    if not args.urdf and (not args.controllers or args.xacro_arg or arm != ArmAnswers()):
+        raise InputError('give --urdf FILE; only a base can be made from --controllers FILE alone')
+    conversion = convert(
+        Request(
+            args.urdf,
+            args.controllers,
+            args.controller,
+            dict(args.xacro_arg),
+            args.base_frame,
+            Answers(args.encoders, dict(args.wheel_radius), args.rollers, dict(args.roller_angle)),
+            None if args.no_arm else arm,
+        )
+    )
+    sections = _sections(conversion, in_one_file=args.output is None)
     if args.output is None:
         sys.stdout.write('\n'.join(text for _, text in sections))
         return 0
-    if args.output.is_dir():
-        raise InputError(f'--output {args.output} is a folder; name a file')
-    paths = [args.output, args.output.with_stem(f'{args.output.stem}_arm')][: len(sections)]
-    for path in paths:
-        check_not_an_input(path, [args.urdf])
-        if path.exists() and not args.force:
-            raise InputError(f'{path} exists; choose another --output, or give --force')
+    beside = args.output.parent / f'{args.output.stem}_arm{args.output.suffix}'
+    paths = [args.output, beside][: len(sections)]
+    outputs = [Output('--output', path, Kind.TEMPLATE) for path in paths]
+    check_outputs(outputs, conversion.inputs, args.force)
     for path, (summary, text) in zip(paths, sections):
         with atomic_output(path) as file:
             file.write(text)
@@ -108,18 +124,24 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _sections(conversion: Conversion, urdf: Path, in_one_file: bool) -> list[tuple[str, str]]:
+def _sections(conversion: Conversion, in_one_file: bool) -> list[tuple[str, str]]:
     """Return a summary and the YAML for each node that the robot needs."""
-    odometry, arm = conversion
+    odometry, arm, inputs = conversion
+    names = ' and '.join(path.name for path in inputs)
+    is_shared = in_one_file and odometry.values and arm.values
     sections = []
-    for parameters, node, summary in (
-        (odometry, 'wheel_odometry', f'odometry for a drive of kind {odometry.get("drive")}'),
-        (arm, 'planar_arm', f'a planar arm of {", ".join(arm.get("joint_names", ()))}'),
+    for draft, node, summary in (
+        (
+            odometry,
+            'wheel_odometry',
+            f'odometry for a drive of kind {odometry.values.get("drive")}',
+        ),
+        (arm, 'planar_arm', f'an arm of {", ".join(arm.values.get("joint_names", ()))}'),
     ):
-        if parameters:
-            header = f'From {urdf.name}: {summary}.\nUnits are metres and radians.'
-            pattern = f'{ANY_NODE}/{node}' if in_one_file and odometry and arm else ANY_NODE
-            sections.append((summary, commented_yaml(parameters, header, pattern)))
+        if draft.values:
+            header = f'From {names}: {summary}.\nUnits are metres and radians.'
+            pattern = f'{ANY_NODE}/{node}' if is_shared else ANY_NODE
+            sections.append((summary, draft.yaml(header, pattern)))
     return sections
 
 

@@ -19,7 +19,7 @@ VERBS = {
     'replay': 'run the odometry over recorded logs',
     'calibrate': 'fit the geometry and the noise model to logs that hold a reference',
     'umbmark': 'calibrate a differential base from tape-measured squares',
-    'init': 'write a parameter file from a URDF',
+    'init': 'write a parameter file from a URDF and a ros2_control file',
     'arm': "a planar arm's forward and inverse kinematics, reach and equations",
 }
 

@@ -1,76 +1,121 @@
-"""From a URDF to checked parameters for both nodes."""
+"""From a robot's own files to checked parameters for both nodes."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from diffdrive_odometry.arm import ArmConfig
-from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.urdf.arm_plane import arm_parameters
 from diffdrive_odometry.urdf.arm_search import ArmAnswers, find_arm
-from diffdrive_odometry.urdf.document import read_document
-from diffdrive_odometry.urdf.drive import drive_parameters
-from diffdrive_odometry.urdf.survey import Answers, survey
+from diffdrive_odometry.urdf.controller_choice import (
+    KNOWN_CONTROLLERS,
+    ControllerFiles,
+    point_out_controllers,
+)
+from diffdrive_odometry.urdf.document import Document, read_document
+from diffdrive_odometry.urdf.evidence import Evidence, controller_alone
+from diffdrive_odometry.urdf.expansion import needs_packages
+from diffdrive_odometry.urdf.gazebo import controller_files
+from diffdrive_odometry.urdf.imu import gyro_parameters
+from diffdrive_odometry.urdf.meshes import Meshes
+from diffdrive_odometry.urdf.survey import Answers
 from diffdrive_odometry.urdf.tree import Body, build_tree
 from diffdrive_odometry.urdf.wheels import Wheel, find_wheels
-from diffdrive_odometry.urdf.writing import tidy
+from diffdrive_odometry.urdf.writing import Draft
+
+
+class Request(NamedTuple):
+    """The files to read, and what the user says of them. With no `arm`, none is looked for."""
+
+    urdf: Path | None
+    controllers: Path | None
+    controller_name: str | None
+    xacro_arguments: Mapping[str, str]
+    base_link: str | None
+    wheels: Answers
+    arm: ArmAnswers | None
 
 
 class Conversion(NamedTuple):
-    """Each node's parameters; empty where the robot lacks that part."""
+    """Each node's parameters, empty where the robot lacks that part, and the files read."""
 
-    odometry: dict[str, Any]
-    arm: dict[str, Any]
-
-
-def convert(
-    path: Path,
-    xacro_arguments: Mapping[str, str],
-    base_link: str | None,
-    wheel_answers: Answers,
-    arm_answers: ArmAnswers | None,
-) -> Conversion:
-    """Read a URDF. With no `arm_answers`, no arm is looked for."""
-    with errors_in(path):
-        document = read_document(path, xacro_arguments)
-        base = build_tree(document, base_link)
-        wheels = list(find_wheels(base))
-        arm = _arm(base, wheels, arm_answers) if arm_answers else {}
-        wheels = [wheel for wheel in wheels if wheel.name not in arm.get('joint_names', ())]
-        if not wheels and not arm:
-            raise InputError(
-                'it has no planar arm, and no wheel: a continuous joint whose axis is level in '
-                f'{base.link!r}; if that frame is not upright, name one that is with --base-frame'
-            )
-        if not wheels:
-            LOGGER.warning('it has no wheels, so only the arm is configured')
-            return Conversion({}, arm)
-        wheels = survey(wheels, document.hardware_joints, wheel_answers)
-        return Conversion(_checked(tidy(drive_parameters(wheels, base.link))), arm)
+    odometry: Draft
+    arm: Draft
+    inputs: list[Path]
 
 
-def _arm(base: Body, wheels: list[Wheel], answers: ArmAnswers) -> dict[str, Any]:
+def convert(request: Request) -> Conversion:
+    """Read a URDF, a controllers' file, or both."""
+    given = ControllerFiles.read([request.controllers] if request.controllers else [], True)
+    if request.urdf:
+        with errors_in(request.urdf):
+            return _convert_description(request.urdf, given, request)
+    controller = given.drive(request.controller_name, ())
+    with errors_in(given.paths[0]):
+        if controller is None:
+            raise InputError(f'it has no {KNOWN_CONTROLLERS} controller; give --urdf')
+        if request.base_link:
+            controller.set('base_frame_id', request.base_link, '--base-frame')
+        return Conversion(controller_alone(controller, request.wheels), Draft(), given.paths)
+
+
+def _convert_description(path: Path, given: ControllerFiles, request: Request) -> Conversion:
+    document = read_document(path, request.xacro_arguments)
+    base = build_tree(document, request.base_link)
+    files = given if given.paths else ControllerFiles.read(controller_files(document), False)
+    controller = files.drive(request.controller_name, [joint.name for joint in document.joints])
+    if not controller and request.controller_name:
+        raise InputError('--controller: there is no drive controller; give --controllers FILE')
+
+    wheels = list(find_wheels(base, Meshes(document.packages)))
+    arm = _arm(base, wheels, request.arm) if request.arm else Draft()
+    wheels = [wheel for wheel in wheels if wheel.name not in arm.values.get('joint_names', ())]
+    inputs = [path, *files.paths]
+    if not wheels and not controller:
+        if not arm.values:
+            raise _no_wheels(document, base)
+        LOGGER.warning('it has no wheels, so only the arm is configured')
+        return Conversion(Draft(), arm, inputs)
+    if not controller and given.paths:
+        LOGGER.warning('%s has no %s controller; going by the URDF', given.name, KNOWN_CONTROLLERS)
+    elif not controller:
+        point_out_controllers(document.packages, [joint.name for joint in document.joints])
+    odometry = Evidence(document, base, wheels, request.wheels).weigh(controller)
+    odometry.update(gyro_parameters(document, base, files.imu_frames()))
+    return Conversion(odometry, arm, inputs)
+
+
+def _arm(base: Body, wheels: list[Wheel], answers: ArmAnswers) -> Draft:
     wheel_bodies = [body for wheel in wheels for body in (wheel.spin, wheel.swivel) if body]
     try:
         found = find_arm(base, wheel_bodies, answers)
         if found is None:
-            return {}
-        parameters: dict[str, Any] = tidy(arm_parameters(found))
-        ArmConfig.from_parameters(parameters)
+            return Draft()
+        draft = Draft.drawn(arm_parameters(found))
+        ArmConfig.from_parameters(draft.values)
     except InputError as error:
         if not wheels or answers != ArmAnswers():
             raise
         LOGGER.warning('the arm is left out: %s', error)  # the odometry may be all that is wanted
-        return {}
-    return parameters
+        return Draft()
+    return draft
 
 
-def _checked(parameters: dict[str, Any]) -> dict[str, Any]:
-    try:
-        OdometryConfig.from_parameters(parameters)
-    except InputError as error:
-        raise InputError(
-            f'its wheels give no odometry ({error}); check --encoders and --rollers'
-        ) from None
-    return parameters
+def _no_wheels(document: Document, base: Body) -> InputError:
+    if document.missing_packages:
+        return needs_packages(document.missing_packages)
+    fixed = [
+        joint.name
+        for joint in document.joints
+        if joint.type == 'fixed' and 'wheel' in f'{joint.name} {joint.child}'.lower()
+    ]
+    if fixed:
+        return InputError(
+            f'the joints of its wheels are fixed ({", ".join(fixed)}), so joint_states has no '
+            "angles for them; make them continuous, or give the robot's --controllers FILE"
+        )
+    return InputError(
+        'it has no planar arm, and no wheel: a continuous joint whose axis is level in '
+        f'{base.link!r}; if that frame is not upright, name one that is with --base-frame'
+    )

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from diffdrive_odometry.errors import InputError, errors_in
+from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import read_text
-from diffdrive_odometry.urdf.expansion import expand
+from diffdrive_odometry.urdf.expansion import expand, needs_packages
+from diffdrive_odometry.urdf.markup import MAX_CHARACTERS, parse_xml
+from diffdrive_odometry.urdf.packages import Packages
 
-MAX_CHARACTERS = 10_000_000
 MAX_LINKS = 2000
 
 # What the kinematics depend on, as each element's attributes and children. urdfdom_py refuses a
@@ -20,9 +21,10 @@ _NEEDED = {
     'link': (('name',), ('collision', 'visual')),
     'collision': ((), ('origin', 'geometry')),
     'visual': ((), ('origin', 'geometry')),
-    'geometry': ((), ('cylinder', 'sphere')),
+    'geometry': ((), ('cylinder', 'sphere', 'mesh')),
     'cylinder': (('radius', 'length'), ()),
     'sphere': (('radius',), ()),
+    'mesh': (('filename', 'scale'), ()),
     'joint': (('name', 'type'), ('origin', 'axis', 'parent', 'child', 'limit', 'mimic')),
     'origin': (('xyz', 'rpy'), ()),
     'axis': (('xyz',), ()),
@@ -34,59 +36,77 @@ _NEEDED = {
 
 
 class Document(NamedTuple):
-    """A URDF's links and joints, as urdfdom_py's objects."""
+    """A URDF, with its links and joints as urdfdom_py's objects."""
 
     links: list[Any]
     joints: list[Any]
-    hardware_joints: frozenset[str]
-    """Those that `<ros2_control>` or a `<transmission>` names."""
+    root: Element
+    packages: Packages
+    missing_packages: list[str]
+    """Those whose xacro files are left out."""
+
+    @property
+    def hardware_joints(self) -> frozenset[str]:
+        """Those that `<ros2_control>` or a `<transmission>` names."""
+        joints = self.root.findall('ros2_control/joint') + self.root.findall('transmission/joint')
+        return frozenset(joint.get('name', '') for joint in joints)
+
+    def reports_position(self, joint: str) -> bool:
+        """Tell whether `<ros2_control>` says that this joint's position is read."""
+        joints = (e for e in self.root.findall('ros2_control/joint') if e.get('name') == joint)
+        return any(each.find('state_interface[@name="position"]') is not None for each in joints)
 
 
 def read_document(path: Path, xacro_arguments: Mapping[str, str]) -> Document:
     """Read a URDF, expanding it first if it is xacro."""
-    root = _parse_xml(read_text(path, MAX_CHARACTERS))
+    text = read_text(path, MAX_CHARACTERS)
+    root, missing = parse_xml(text), list[str]()
     if _is_xacro(root):
-        root = _parse_xml(expand(path, xacro_arguments, _read_xacro_part))
+        text, missing = expand(path, text, xacro_arguments)
+        root = parse_xml(text)
     elif xacro_arguments:
         raise InputError('it is not xacro, so it takes no arguments; leave out --xacro-arg')
-    if _local_name(root) != 'robot':
-        raise InputError(f'it starts with <{_local_name(root)}>, not <robot>; give a URDF')
-    links, joints = root.findall('{*}link'), root.findall('{*}joint')
-    if not links:
+    if root.tag != 'robot':
+        raise InputError(f'it starts with <{root.tag}>, not <robot>; give a URDF')
+    link_elements, joint_elements = root.findall('link'), root.findall('joint')
+    if not link_elements:
+        if missing:
+            raise needs_packages(missing)
         raise InputError('it has no links; give the top-level file of the description')
-    if max(len(links), len(joints)) > MAX_LINKS:
+    if max(len(link_elements), len(joint_elements)) > MAX_LINKS:
         raise InputError(f'it is over the limit of {MAX_LINKS} links; describe one robot')
-    hardware = root.findall('{*}ros2_control/{*}joint') + root.findall('{*}transmission/{*}joint')
-    return Document(
-        [_parse_element(link) for link in links],
-        [_parse_element(joint) for joint in joints],
-        frozenset(joint.get('name', '') for joint in hardware),
+    links, joints = (list(map(_parse_element, each)) for each in (link_elements, joint_elements))
+    if missing:
+        LOGGER.warning(
+            'the parts that come from %s are left out, as no such package was found',
+            ', '.join(map(repr, missing)),
+        )
+        links, joints = _largest_tree(links, joints)
+    return Document(links, joints, root, Packages(path), missing)
+
+
+def _largest_tree(links: list[Any], joints: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Drop whatever hung on links that were left out."""
+    groups = {link.name: {link.name} for link in links}
+    for joint in joints:
+        if joint.parent in groups and joint.child in groups:
+            joined = groups[joint.parent] | groups[joint.child]
+            groups.update(dict.fromkeys(joined, joined))
+    kept = max(groups.values(), key=len)
+    return (
+        [link for link in links if link.name in kept],
+        [joint for joint in joints if {joint.parent, joint.child} <= kept],
     )
 
 
 def _is_xacro(root: Element) -> bool:
     """Tell by its tags, or by an expression such as ${pi/2} where the kinematics need a value."""
-    if any(re.match(r'\{[^}]*xacro', element.tag) for element in root.iter()):
+    if any(element.tag.startswith('xacro:') for element in root.iter()):
         return True
-    parts = root.findall('{*}link') + root.findall('{*}joint')
-    elements = (each for part in parts for each in part.iter() if _local_name(each) in _NEEDED)
-    return any(re.search(r'\$[{(]', value) for each in elements for value in each.attrib.values())
-
-
-def _read_xacro_part(path: Path) -> str:
-    text = read_text(path, MAX_CHARACTERS)
-    with errors_in(path):
-        _parse_xml(text)
-    return text.lstrip()
-
-
-def _parse_xml(text: str) -> Element:
-    try:
-        return ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        line = error.position[0] + text[: len(text) - len(text.lstrip())].count('\n')
-        problem = str(error).rpartition(':')[0]
-        raise InputError(f'line {line}: {problem}; a URDF must be well-formed XML') from None
+    parts = root.findall('link') + root.findall('joint')
+    elements = (each for part in parts for each in part.iter() if each.tag in _NEEDED)
+    values = (value for each in elements for key, value in each.items() if key != 'filename')
+    return any(re.search(r'\$[{(]', value) for value in values)
 
 
 def _parse_element(element: Element) -> Any:
@@ -108,22 +128,23 @@ def _parse_element(element: Element) -> Any:
 
 
 def _needed_part(element: Element) -> Element:
-    tag = _local_name(element)
+    tag = element.tag
     attributes, child_tags = _NEEDED[tag]
     part = Element(tag, {key: value for key, value in element.items() if key in attributes})
     if tag == 'limit':
         part.attrib = {'effort': '0', 'velocity': '0', **part.attrib}
+    if tag == 'mesh' and len(scale := part.get('scale', '').split()) < 3:
+        part.set('scale', ' '.join(3 * (scale[:1] or ['1'])))
     for child in element:
-        name = _local_name(child)
-        is_repeated = tag != 'link' and part.find(name) is not None  # ROS reads the first
-        if name in child_tags and not is_repeated and (tag != 'link' or _is_round(child)):
+        if tag == 'link':
+            is_wanted = _may_be_round(child)
+        else:  # ROS reads the first of each
+            is_wanted = not len(part) if tag == 'geometry' else part.find(child.tag) is None
+        if is_wanted and child.tag in child_tags:
             part.append(_needed_part(child))
     return part
 
 
-def _is_round(shape: Element) -> bool:
-    return any(_local_name(each) in ('cylinder', 'sphere') for each in shape.findall('*/*'))
-
-
-def _local_name(element: Element) -> str:
-    return element.tag.rpartition('}')[2]
+def _may_be_round(shape: Element) -> bool:
+    kinds = shape.findall('geometry/*')
+    return any(each.tag in ('cylinder', 'sphere') or each.get('filename') for each in kinds)

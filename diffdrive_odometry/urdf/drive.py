@@ -6,61 +6,86 @@ import re
 from statistics import fmean, mode
 from typing import Any
 
+import numpy as np
+
+from diffdrive_odometry.base.controllers.translation import side_named
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.urdf.presets import Drive, match_preset
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.wheels import Wheel
+from diffdrive_odometry.urdf.writing import DRAWING, Draft
 
 
-def drive_parameters(wheels: list[Wheel], base_link: str) -> dict[str, Any]:
+def drive_parameters(wheels: list[Wheel], base_link: str) -> Draft:
     """Return a preset's parameters if the layout is one, and else those of a custom drive."""
-    if not any(wheel.joint for wheel in wheels):
+    sensed = [wheel for wheel in wheels if wheel.joint]
+    if not sensed:
         raise InputError(
             'no wheel is left with an encoder; name every wheel joint and steering joint that '
             'joint_states reports with --encoders'
         )
-    _warn_of_scrub(wheels)
     _warn_of_swapped_sides(wheels)
     wheels = _on_a_virtual_axle(wheels)
-    radius = mode(wheel.radius for wheel in wheels if wheel.joint)
+    radius = mode(wheel.radius for wheel in sensed)
     drive = match_preset(wheels) or _custom(wheels, radius)
-    parameters = {
-        'drive': drive.parameters['drive'],
-        'base_frame_id': base_link,
-        'wheel_radius': radius,
-        **drive.parameters,
-    }
-    for wheel in drive.wheels:
+    first = {'drive': None, 'base_frame_id': base_link, 'wheel_radius': radius}
+    draft = Draft.drawn({**first, **drive.parameters, **_tyre_offsets(drive), **_scales(drive)})
+    draft.sources['wheel_radius'] = next(w.radius_source for w in sensed if w.radius == radius)
+    for name, wheel in zip(drive.wheel_names, drive.wheels):
+        draft.sources[f'wheels.{name}.radius'] = wheel.radius_source
+        if wheel.rollers_source:
+            draft.sources[f'wheels.{name}.roller_angle'] = wheel.rollers_source
+            draft.sources['drive'] = f'{DRAWING} and {wheel.rollers_source}'
+    return draft
+
+
+def _tyre_offsets(drive: Drive) -> dict[str, float]:
+    """Only a wheel with an encoder is affected by where its tyre is."""
+    steered = {n: w for n, w in zip(drive.wheel_names, drive.wheels) if w.joint and w.swivel}
+    outboard = [wheel.tyre_offset * np.sign(wheel.y) for wheel in steered.values()]
+    beside = {n: w for n, w in steered.items() if abs(w.tyre_offset) > LENGTH_TOLERANCE}
+    is_preset = drive.parameters['drive'] != 'custom'
+    if beside and is_preset and len(outboard) > 1 and np.ptp(outboard) < LENGTH_TOLERANCE:
+        return {'tyre_offset': fmean(outboard)}
+    return {f'wheels.{name}.tyre_offset': wheel.tyre_offset for name, wheel in beside.items()}
+
+
+def _scales(drive: Drive) -> dict[str, float]:
+    scales = {
+        joint: scale
+        for wheel in drive.wheels
         for joint, scale in (
             (wheel.joint, wheel.spin_scale),
             (wheel.steering_joint, wheel.steering_scale),
-        ):
-            if joint and scale != 1:
-                parameters[f'joints.{joint}.position_scale'] = scale
-                parameters[f'joints.{joint}.velocity_scale'] = scale
-    return parameters
-
-
-def _warn_of_scrub(wheels: list[Wheel]) -> None:
-    for wheel in wheels:
-        if wheel.joint and abs(wheel.scrub) > LENGTH_TOLERANCE:
-            LOGGER.warning(
-                '%r is %.1f mm to the side of its steering axis; it is taken to be on it',
-                wheel.name,
-                1000 * abs(wheel.scrub),
-            )
+        )
+        if joint and scale != 1
+    }
+    if scales:
+        LOGGER.warning(
+            "by the URDF's axes, %s; many drivers ignore those axes, so check the signs on the "
+            'robot, and remove any scale that is wrong',
+            ', '.join(f'{joint} gets a scale of {scale:g}' for joint, scale in scales.items()),
+        )
+    return {
+        f'joints.{joint}.{kind}_scale': scale
+        for joint, scale in scales.items()
+        for kind in ('position', 'velocity')
+    }
 
 
 def _warn_of_swapped_sides(wheels: list[Wheel]) -> None:
-    left, right = ([w for w in wheels if side in w.name.lower()] for side in ('left', 'right'))
-    if left and right and fmean(w.y for w in left) < fmean(w.y for w in right) - LENGTH_TOLERANCE:
-        LOGGER.warning(
-            'the URDF puts %r to the right of %r; if the robot does not, it will turn the wrong '
-            'way in odom, so correct the URDF',
-            left[0].name,
-            right[0].name,
-        )
+    left, right = ([w for w in wheels if side_named(w.name) == side] for side in ('left', 'right'))
+    for wheel in left if right else ():
+        opposite = min(right, key=lambda other: abs(other.x - wheel.x))
+        if wheel.y < opposite.y - LENGTH_TOLERANCE:
+            LOGGER.warning(
+                'the URDF puts %r to the right of %r; if the robot does not, it will turn the '
+                'wrong way in odom, so correct the URDF',
+                wheel.name,
+                opposite.name,
+            )
+            return
 
 
 def _on_a_virtual_axle(wheels: list[Wheel]) -> list[Wheel]:
@@ -79,7 +104,7 @@ def _on_a_virtual_axle(wheels: list[Wheel]) -> list[Wheel]:
         return wheels
     LOGGER.warning(
         'the fixed wheels skid in turns, and are taken to be on one axle midway; '
-        'the yaw will be too large until you calibrate'
+        "the yaw will be too large until you calibrate, or give the robot's --controllers FILE"
     )
 
     def moved(wheel: Wheel) -> Wheel:

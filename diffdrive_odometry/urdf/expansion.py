@@ -1,81 +1,80 @@
-"""Expands a xacro file, in a sourced workspace or straight from its source tree."""
+"""Expands a xacro file in a process of its own, which can be stopped if it runs away."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
+import json
+import os
 from pathlib import Path
-import re
-from typing import Any
-from xml.etree import ElementTree
-from xml.sax.saxutils import escape
+import subprocess
+import sys
+from typing import Any, NamedTuple
 
-from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.errors import InputError, suggest
+from diffdrive_odometry.urdf import xacro_process
+from diffdrive_odometry.urdf.markup import MAX_CHARACTERS
+from diffdrive_odometry.urdf.packages import missing_package
 
-_FIND = re.compile(r'(?<!\$)\$\(\s*find\s+([\w-]+)\s*\)')
-# Most packages are named only for meshes and plugins, so one is missed only if it is read from.
-_NOT_FOUND = '/package-not-found/'
-
-
-def expand(path: Path, arguments: Mapping[str, str], read: Callable[[Path], str]) -> str:
-    """Return the URDF. `read` gives the text of this file and of each that it includes."""
-    try:
-        import xacro
-    except ImportError:
-        raise InputError('reading xacro needs xacro: pip install xacro') from None
-
-    sources = _source_packages(path)
-
-    def find(match: re.Match[str]) -> str:
-        try:
-            folder = xacro.eval_extension(f'$(find {match[1]})')
-        except xacro.XacroException:
-            folder = sources.get(match[1], _NOT_FOUND + match[1])
-        return escape(str(folder), {'"': '&quot;', "'": '&apos;'})
-
-    def parse(source: Any, filename: str | None = None) -> Any:
-        if source is None and filename:
-            source = _FIND.sub(find, read(Path(filename)))
-        return own_parse(source, filename)
-
-    # xacro opens files in the locale's encoding, and has no option for how they are read.
-    own_parse, xacro.parse = xacro.parse, parse
-    try:
-        return str(xacro.process_file(str(path), mappings=dict(arguments)).toxml())
-    except Exception as error:  # xacro evaluates the file's Python expressions
-        raise InputError(_explain(' '.join(str(error).split()))) from None
-    finally:
-        xacro.parse = own_parse
+_MAX_WAIT_S = 30  # for a process that is blocked, and so uses none of its processor time
+_RUNS_AWAY = (
+    f'xacro did not finish within the limits ({xacro_process.MAX_CPU_S} s of processor time, '
+    f'{xacro_process.MAX_BYTES >> 30} GB, {MAX_CHARACTERS} characters); look for a macro or an '
+    'include that repeats without end, or expand the file yourself'
+)
 
 
-def _explain(problem: str) -> str:
-    if missing := re.search(rf'{_NOT_FOUND}([\w-]+)', problem):
-        return (
-            f'it needs the package {missing[1]!r}; source a workspace that has it, '
-            "or put its folder beside this file's package"
+class Expansion(NamedTuple):
+    """A URDF, without whatever the missing packages would have added to it."""
+
+    urdf: str
+    missing_packages: list[str]
+
+
+def expand(path: Path, text: str, arguments: Mapping[str, str]) -> Expansion:
+    """Expand `text`, which is that of the file at `path`."""
+    if not find_spec('xacro'):
+        raise InputError('reading xacro needs xacro: pip install xacro')
+    answer = _run({'path': str(path), 'text': text, 'arguments': dict(arguments)})
+    missing, problem = list(dict.fromkeys(answer['missing'])), answer.get('problem', '')
+    if package := missing_package(problem):
+        raise needs_packages([package])
+    if problem and missing:
+        raise needs_packages(missing, problem)
+    # After a failure, an argument may belong to a file that xacro did not reach.
+    if not problem or 'Undefined substitution argument' in problem:
+        for name in sorted(arguments.keys() - set(answer['arguments'])):
+            hint = suggest(name, answer['arguments'])
+            raise InputError(f'--xacro-arg: it has no argument {name!r}; {hint}')
+    if problem:
+        raise InputError(
+            f'xacro cannot expand it ({problem}); source its workspace, '
+            'give its arguments with --xacro-arg, or expand it yourself'
         )
-    return (
-        f'xacro cannot expand it ({problem}); source its workspace, '
-        'give its arguments with --xacro-arg, or expand it yourself'
+    return Expansion(answer['urdf'], missing)
+
+
+def needs_packages(names: Sequence[str], problem: str = '') -> InputError:
+    """Return the error for a description that cannot do without these packages."""
+    return InputError(
+        f'it needs the package {" or ".join(map(repr, names))}{problem and f" ({problem})"}; '
+        "source a workspace that has it, or put its folder beside this file's repository"
     )
 
 
-def _source_packages(path: Path) -> dict[str, Path]:
-    """Return the folder of each package near a file, by name; the nearest wins."""
-    folders: dict[str, Path] = {}
-    for manifest in _manifests(path.resolve()):
-        try:
-            name = ElementTree.parse(manifest).findtext('name', '')
-        except (OSError, ElementTree.ParseError):
-            continue
-        folders.setdefault(name.strip(), manifest.parent)
-    return folders
-
-
-def _manifests(path: Path) -> Iterator[Path]:
-    """Yield that of the file's own package, its neighbours', and the rest of the workspace's."""
-    own = next((folder for folder in path.parents if (folder / 'package.xml').is_file()), None)
-    if own is None:
-        return
-    yield own / 'package.xml'
-    yield from sorted(own.parent.glob('*/package.xml'))
-    if workspace := next((folder for folder in own.parents if folder.name == 'src'), None):
-        for depth in (1, 2, 3):
-            yield from sorted(workspace.glob('*/' * depth + 'package.xml'))
+def _run(request: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        process = subprocess.run(
+            [sys.executable, '-m', xacro_process.__name__],
+            input=json.dumps(request).encode(),
+            capture_output=True,
+            timeout=_MAX_WAIT_S,
+            env={**os.environ, 'PYTHONPATH': os.pathsep.join(sys.path), 'PYTHONUTF8': '1'},
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(_RUNS_AWAY) from None
+    if process.returncode > 0 and b'MemoryError' not in process.stderr:
+        last_line = process.stderr.decode(errors='replace').strip().rpartition('\n')[2]
+        raise InputError(f'xacro could not run ({last_line}); expand the file yourself')
+    answer: dict[str, Any] = {} if process.returncode else json.loads(process.stdout)
+    if not answer or len(answer.get('urdf', '')) > MAX_CHARACTERS:
+        raise InputError(_RUNS_AWAY)
+    return answer

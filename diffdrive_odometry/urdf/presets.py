@@ -9,7 +9,7 @@ from diffdrive_odometry.base.model.drives import CORNERS
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.wheels import Wheel
 
-_RADIUS_TOLERANCE = 1e-6
+_RADIUS_TOLERANCE = 2e-5  # a mesh is measured to 1e-5
 
 
 class Drive(NamedTuple):
@@ -17,6 +17,13 @@ class Drive(NamedTuple):
 
     parameters: dict[str, Any]
     wheels: Sequence[Wheel]
+
+    @property
+    def wheel_names(self) -> list[str]:
+        """What `wheels.<name>` calls each of the wheels."""
+        if self.parameters['drive'] == 'custom':
+            return list(self.parameters['wheel_names'])
+        return [wheel.joint or wheel.steering_joint or '' for wheel in self.wheels]
 
 
 def match_preset(wheels: list[Wheel]) -> Drive | None:
@@ -30,19 +37,25 @@ def match_preset(wheels: list[Wheel]) -> Drive | None:
 
 
 def _differential(wheels: list[Wheel]) -> Drive | None:
-    if not all(wheel.type == 'fixed' and _is_length(wheel.x, 0) for wheel in wheels):
-        return None
+    """Match wherever the axle is, so that the usual multipliers serve every such robot."""
     sensed = [wheel for wheel in wheels if wheel.joint]
-    left, right = [w for w in sensed if w.y > 0], [w for w in sensed if w.y <= 0]
-    half_track = fmean(abs(wheel.y) for wheel in sensed)
-    if not (left and right and all(_is_length(abs(w.y), half_track) for w in sensed)):
+    x = fmean(wheel.x for wheel in sensed)
+    if not all(wheel.type == 'fixed' and _is_length(wheel.x, x) for wheel in wheels):
         return None
-    parameters = {
+    y = (min(wheel.y for wheel in sensed) + max(wheel.y for wheel in sensed)) / 2
+    left, right = [w for w in sensed if w.y > y], [w for w in sensed if w.y <= y]
+    half_track = fmean(abs(wheel.y - y) for wheel in sensed)
+    if not (left and right and all(_is_length(abs(w.y - y), half_track) for w in sensed)):
+        return None
+    parameters: dict[str, Any] = {
         'drive': 'differential',
         'wheel_separation': 2 * half_track,
         'left_wheel_names': [wheel.joint for wheel in left],
         'right_wheel_names': [wheel.joint for wheel in right],
     }
+    for key, offset in (('x_offset', x), ('y_offset', y)):
+        if not _is_length(offset, 0):
+            parameters |= {f'wheels.{wheel.joint}.{key}': offset for wheel in sensed}
     return Drive(parameters, wheels)
 
 

@@ -1,18 +1,15 @@
-"""Completes the wheels with what a URDF cannot tell: encoders, rollers and a mesh's radius."""
+"""Completes the wheels with what a drawing cannot tell: encoders, rollers, a lost radius."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import copysign, pi, sin
 from statistics import fmean
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Body
-from diffdrive_odometry.urdf.wheels import Wheel
-
-EVERY_WHEEL = ''
-ROLLER_KINDS = ('none', 'mecanum', 'omni')
+from diffdrive_odometry.urdf.gazebo import Plugin
+from diffdrive_odometry.urdf.rollers import Rollers, with_rollers
+from diffdrive_odometry.urdf.tree import Body
+from diffdrive_odometry.urdf.wheels import EVERY_WHEEL, Wheel, rolling_with, share_an_axle
 
 _MOST_GROUND_CLEARANCE = 0.5  # in radii; suspension may hang loose at 0
 
@@ -27,25 +24,38 @@ class Answers:
     roller_angles: Mapping[str, float] = field(default_factory=dict)
 
 
-def survey(wheels: list[Wheel], hardware_joints: Collection[str], answers: Answers) -> list[Wheel]:
+def survey(
+    wheels: list[Wheel],
+    hardware_joints: Collection[str],
+    answers: Answers,
+    plugins: Sequence[Plugin],
+    rollers: Sequence[Rollers],
+) -> list[Wheel]:
     """Return the wheels that tell the odometry something, with their joints and sizes."""
     _check_names(wheels, answers)
-    wheels = _on_the_floor([_with_radius(wheel, wheels, answers) for wheel in wheels])
+    wheels = _on_the_floor([_with_radius(wheel, wheels, answers, plugins) for wheel in wheels])
     if not answers.encoders:
-        wheels = _without_castors(wheels)
+        wheels = _without_castors(wheels, plugins)
     reported = set(answers.encoders) or _probable_encoders(wheels, hardware_joints)
     wheels = [_with_encoders(wheel, reported) for wheel in wheels]
     if not answers.encoders:
         wheels = _with_one_driven_axle(wheels)
-    wheels = _with_rollers(_with_linked_steering(wheels, reported), answers)
+    given = None
+    if answers.rollers or answers.roller_angles:
+        flag = '--rollers' if answers.rollers else '--roller-angle'
+        given = Rollers(flag, answers.rollers, answers.roller_angles)
+    wheels = with_rollers(_with_linked_steering(wheels, reported), given, rollers)
     for wheel in wheels:
         if wheel.swivel and not wheel.steering_joint and not wheel.is_castor:
             LOGGER.warning('%r is left out, as its steering has no encoder', wheel.name)
     wheels = [wheel for wheel in wheels if _is_informative(wheel)]
-    _check_radii(wheels)
-    if EVERY_WHEEL in answers.radii:
-        every_radius = answers.radii[EVERY_WHEEL]
-        wheels = [replace(w, radius=answers.radii.get(w.name, every_radius)) for w in wheels]
+    check_radii([wheel for wheel in wheels if wheel.joint])
+    # Only now, since the drawn radii tell which wheels reach the floor.
+    if radius := answers.radii.get(EVERY_WHEEL):
+        wheels = [
+            replace(w, radius=answers.radii.get(w.name, radius), radius_source='--wheel-radius')
+            for w in wheels
+        ]
     return wheels
 
 
@@ -71,16 +81,18 @@ def _check_names(wheels: list[Wheel], answers: Answers) -> None:
                 raise InputError(f"{flag}: {name!r} is no wheel's joint; {suggest(name, valid)}")
 
 
-def _with_radius(wheel: Wheel, wheels: list[Wheel], answers: Answers) -> Wheel:
+def _with_radius(
+    wheel: Wheel, wheels: list[Wheel], answers: Answers, plugins: Sequence[Plugin]
+) -> Wheel:
     # A joint that stands for a whole axle has no shape, but the wheels that mimic it do.
-    followers = (each for each in wheels if each.radius and _sources([each])[0] == wheel.name)
-    radius = (
-        answers.radii.get(wheel.name)
-        or wheel.radius
-        or next((each.radius for each in followers), None)
-        or (None if wheel.is_castor else answers.radii.get(EVERY_WHEEL))
-    )
-    return replace(wheel, radius=radius)
+    followers = [each for each in wheels if _sources([each])[0] == wheel.name]
+    radii = [(answers.radii.get(wheel.name), '--wheel-radius')]
+    radii += [(each.radius, each.radius_source) for each in (wheel, *followers)]
+    if not wheel.is_castor:
+        radii.append((answers.radii.get(EVERY_WHEEL), '--wheel-radius'))
+        radii += [(each.figures.get('wheel_radius'), each.name) for each in plugins]
+    radius, source = next((each for each in radii if each[0]), (None, ''))
+    return replace(wheel, radius=radius, radius_source=source)
 
 
 def _on_the_floor(wheels: list[Wheel]) -> list[Wheel]:
@@ -95,12 +107,17 @@ def _on_the_floor(wheels: list[Wheel]) -> list[Wheel]:
     return kept
 
 
-def _without_castors(wheels: list[Wheel]) -> list[Wheel]:
+def _without_castors(wheels: list[Wheel], plugins: Sequence[Plugin]) -> list[Wheel]:
     others = [wheel for wheel in wheels if not wheel.is_castor]
+    # Whatever a differential plugin does not drive only holds the robot up, however it is drawn.
+    joints = {joint for each in plugins if each.drive == 'differential' for joint in each.joints}
+    driven = [wheel for wheel in wheels if wheel.name in joints]
+    if len(driven) > 1 and not any(wheel.swivel for wheel in driven):
+        others = rolling_with(driven, wheels)
     if others and len(others) < len(wheels):
         LOGGER.warning(
             'left out as castors: %s; if they have encoders, name all encoders with --encoders',
-            ', '.join(wheel.name for wheel in wheels if wheel.is_castor),
+            ', '.join(wheel.name for wheel in wheels if wheel not in others),
         )
     return others or wheels
 
@@ -124,7 +141,7 @@ def _with_one_driven_axle(wheels: list[Wheel]) -> list[Wheel]:
     """All of a car's wheels have joints, but as a rule only one axle has encoders."""
     steered = [wheel for wheel in wheels if wheel.joint and wheel.type == 'steered']
     fixed = [wheel for wheel in wheels if wheel.joint and wheel.type == 'fixed']
-    if not (steered and fixed and _share_an_axle(steered) and _share_an_axle(fixed)):
+    if not (steered and fixed and share_an_axle(steered) and share_an_axle(fixed)):
         return wheels
     driven, idle = (steered, fixed) if len(steered) < len(fixed) else (fixed, steered)
     LOGGER.warning(
@@ -156,54 +173,16 @@ def _with_linked_steering(wheels: list[Wheel], reported: set[str]) -> list[Wheel
     return kept
 
 
-def _share_an_axle(wheels: Sequence[Wheel]) -> bool:
-    first_from_base = Pose(wheels[0].x, wheels[0].y, wheels[0].heading).inverse()
-    poses = [first_from_base @ Pose(wheel.x, wheel.y, wheel.heading) for wheel in wheels]
-    return all(
-        abs(sin(pose.yaw)) < ANGLE_TOLERANCE
-        and abs(pose.x) < LENGTH_TOLERANCE + ANGLE_TOLERANCE * abs(pose.y)
-        for pose in poses
-    )
-
-
-def _with_rollers(wheels: list[Wheel], answers: Answers) -> list[Wheel]:
-    plain = [wheel for wheel in wheels if wheel.type == 'fixed']
-    if not plain or answers.rollers or answers.roller_angles:
-        return [_with_roller_angle(wheel, plain, answers) for wheel in wheels]
-    if _share_an_axle(plain) or any(wheel.type == 'steered' for wheel in wheels):
-        return wheels
-    raise InputError(
-        f'it does not tell whether these wheels have rollers: {", ".join(w.name for w in plain)}; '
-        'give --rollers mecanum, --rollers omni, --rollers none (skid steer), or --roller-angle'
-    )
-
-
-def _with_roller_angle(wheel: Wheel, plain: list[Wheel], answers: Answers) -> Wheel:
-    angle = answers.roller_angles.get(wheel.name)
-    if angle is not None and wheel.swivel:
-        raise InputError(f'{wheel.name!r} swivels, so it takes no --roller-angle; leave that out')
-    if angle is None and wheel in plain:
-        angle = answers.roller_angles.get(EVERY_WHEEL, 0.0 if answers.rollers == 'omni' else None)
-    if angle is None and wheel in plain and answers.rollers == 'mecanum':
-        centre = Pose(fmean(w.x for w in plain), fmean(w.y for w in plain), wheel.heading)
-        ahead, left = centre.inverse().transform_point(wheel.x, wheel.y)
-        if min(abs(ahead), abs(left)) < LENGTH_TOLERANCE:
-            raise InputError(
-                f'{wheel.name!r} is at no corner, so its rollers could lie either way; '
-                f'give --roller-angle {wheel.name}=RADIANS'
-            )
-        angle = copysign(pi / 4, -ahead * left)
-    return wheel if angle is None else replace(wheel, roller_angle=angle)
-
-
 def _is_informative(wheel: Wheel) -> bool:
     """A fixed wheel is, even with no encoder, because it cannot slide."""
     return bool(wheel.steering_joint if wheel.swivel else wheel.joint or wheel.type == 'fixed')
 
 
-def _check_radii(wheels: list[Wheel]) -> None:
-    if missing := [wheel.name for wheel in wheels if wheel.joint and not wheel.radius]:
+def check_radii(wheels: list[Wheel]) -> None:
+    """Ask for the radius of any of these wheels that has none."""
+    if missing := [wheel for wheel in wheels if not wheel.radius]:
+        cause = missing[0].mesh_problem or 'it has no cylinder, sphere or mesh on the axle'
         raise InputError(
-            f'it has no cylinder or sphere to give the radius of {", ".join(missing)}; '
+            f'{cause}, so nothing gives the radius of {", ".join(w.name for w in missing)}; '
             'give --wheel-radius METRES, or --wheel-radius JOINT=METRES for each'
         )

@@ -35,6 +35,14 @@ class Shape(NamedTuple):
     is_collision: bool
 
 
+class Mesh(NamedTuple):
+    """A mesh that has not been read. `base_from_mesh` includes its scale."""
+
+    reference: str
+    base_from_mesh: Array
+    is_collision: bool
+
+
 class Mimic(NamedTuple):
     """A joint's position is `multiplier` times that of `source`, plus `offset`."""
 
@@ -58,7 +66,10 @@ class Body:
     mimic: Mimic | None = None
     frames: dict[str, Array] = field(default_factory=dict)
     """`base_from_link` for each link, as a 4x4 matrix."""
+    anchors: dict[str, Array] = field(default_factory=dict)
+    """For a base that is fixed to the world, `base_from_link` for the world's link."""
     shapes: list[Shape] = field(default_factory=list)
+    meshes: list[Mesh] = field(default_factory=list)
     children: list[Body] = field(default_factory=list)
 
     @property
@@ -101,10 +112,12 @@ def build_tree(document: Document, base_link: str | None = None) -> Body:
             top,
         )
     base = Body(base_link)
+    if (mount := joint_by_child.get(top)) and mount.type == 'fixed':
+        base.anchors[mount.parent] = base_from_top @ np.linalg.inv(_origin(mount))
     waiting = [(top, base_from_top, base)]
     for link, base_from_link, body in waiting:
         body.frames[link] = base_from_link
-        body.shapes += _shapes(links[link], base_from_link)
+        _add_shapes(body, links[link], base_from_link)
         for joint in joints_by_parent[link]:
             base_from_child = base_from_link @ _origin(joint)
             if joint.type != 'fixed':
@@ -187,14 +200,18 @@ def _moving_body(joint: Any, base_from_child: Array) -> Body:
     return body
 
 
-def _shapes(link: Any, base_from_link: Array) -> Iterator[Shape]:
+def _add_shapes(body: Body, link: Any, base_from_link: Array) -> None:
     for shapes, is_collision in ((link.collisions, True), (link.visuals, False)):
         for shape in shapes:
             frame = base_from_link @ _origin(shape, link)
+            if hasattr(shape.geometry, 'filename'):
+                scale = np.diag([*_finite(shape.geometry.scale, link), 1.0])
+                body.meshes.append(Mesh(shape.geometry.filename, frame @ scale, is_collision))
+                continue
             axis = frame[:3, 2] if hasattr(shape.geometry, 'length') else None
             [radius] = _finite([shape.geometry.radius], link).tolist()
             if radius > 0:
-                yield Shape(frame[:3, 3], axis, radius, is_collision)
+                body.shapes.append(Shape(frame[:3, 3], axis, radius, is_collision))
 
 
 def _origin(element: Any, owner: Any = None) -> Array:

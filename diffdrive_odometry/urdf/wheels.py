@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import atan2, cos, pi, radians, remainder, sin, tau
+from math import atan2, cos, isclose, pi, remainder, sin, tau
 import re
 
 import numpy as np
 
-from diffdrive_odometry.errors import LOGGER
+from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose, wrap_angle
-from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, Array, Body, Shape
+from diffdrive_odometry.urdf.meshes import Meshes
+from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Array, Body
+from diffdrive_odometry.urdf.tyres import MOST_LEAN, Tyre, distance_from_axle, find_tyre
 
-_MOST_LEAN = radians(20)  # camber, and the lean of a kingpin
+EVERY_WHEEL = ''  # in place of a wheel's name
+
 _MOST_SUSPENSION_TURN = pi / 2
-_MOST_OFF_AXIS = 0.1  # for the centre of a tyre, in radii
+_MOST_UNLIKENESS = 0.1  # in radius and track, of wheels that roll together
 _LEAST_TRAIL = 0.002
 _FEWEST_ROLLERS = 3
 _CASTOR_NAME = re.compile('cast[eo]r', re.IGNORECASE)
@@ -36,7 +39,7 @@ class Wheel:
     swivel: Body | None
     is_castor: bool = False
     trail: float = 0.0
-    scrub: float = 0.0
+    tyre_offset: float = 0.0
     """How far the tyre is to the left of the pivot."""
     roller_angle: float | None = None
     joint: str | None = None
@@ -44,6 +47,10 @@ class Wheel:
     steering_joint: str | None = None
     spin_scale: float = 1.0
     steering_scale: float = 1.0
+    radius_source: str = ''
+    rollers_source: str = ''
+    mesh_problem: str = ''
+    """Why the tyre could not be measured, if it is a mesh."""
 
     @property
     def type(self) -> str:
@@ -61,29 +68,50 @@ class Wheel:
             heading=wrap_angle(self.heading + pi),
             spin_scale=-self.spin_scale,
             trail=-self.trail,
-            scrub=-self.scrub,
+            tyre_offset=-self.tyre_offset,
         )
 
 
-def find_wheels(base: Body) -> Iterator[Wheel]:
+def find_wheels(base: Body, meshes: Meshes) -> Iterator[Wheel]:
     """Yield all that is built like a wheel, whether or not it reaches the floor."""
     waiting: list[tuple[Body, Body | None]] = [(child, None) for child in base.children]
     for body, swivel in waiting:
         if _is_axle(body):
-            yield _wheel(body, body.axis, swivel)
+            yield _wheel(body, body.axis, swivel, meshes)
         elif _is_suspension(body):
             waiting += [(child, swivel) for child in body.children]
-        elif body.turns and abs(body.axis[2]) > cos(_MOST_LEAN) and not swivel:
+        elif body.turns and abs(body.axis[2]) > cos(MOST_LEAN) and not swivel:
             waiting += [(child, body) for child in body.children]
             # A wheel without an encoder is often drawn on its knuckle, with no joint of its own.
             axes = [each.axis for each in body.shapes if each.axis is not None]
             axle = next(filter(_is_level, axes), None)
             if axle is not None and not body.children and 'wheel' in body.link.lower():
-                yield _wheel(body, axle, body)
+                yield _wheel(body, axle, body, meshes)
+
+
+def share_an_axle(wheels: Sequence[Wheel]) -> bool:
+    """Tell whether these wheels are all on one line, square to the way that they roll."""
+    frames = [Pose(wheel.x, wheel.y, wheel.heading) for wheel in wheels]
+    return all(
+        abs(sin(pose.yaw)) < ANGLE_TOLERANCE
+        and abs(pose.x) < LENGTH_TOLERANCE + ANGLE_TOLERANCE * abs(pose.y)
+        for pose in (frames[0].inverse() @ frame for frame in frames)
+    )
+
+
+def rolling_with(driven: Sequence[Wheel], wheels: Sequence[Wheel]) -> list[Wheel]:
+    """Return the driven wheels, and those like them in the same tracks, as a belt would link."""
+
+    def is_like(wheel: Wheel, leader: Wheel) -> bool:
+        sizes = (wheel.y, leader.y), (wheel.radius or 0.0, leader.radius or 0.0)
+        are_alike = all(isclose(*pair, rel_tol=_MOST_UNLIKENESS) for pair in sizes)
+        return are_alike and not wheel.swivel and not leader.swivel and not wheel.is_castor
+
+    return [w for w in wheels if w in driven or any(is_like(w, leader) for leader in driven)]
 
 
 def _is_level(axis: Array) -> bool:
-    return bool(abs(axis[2]) < sin(_MOST_LEAN))
+    return bool(abs(axis[2]) < sin(MOST_LEAN))
 
 
 def _is_axle(body: Body) -> bool:
@@ -104,8 +132,12 @@ def _is_suspension(body: Body) -> bool:
     return body.turns and _is_level(body.axis) and body.travel <= _MOST_SUSPENSION_TURN
 
 
-def _wheel(body: Body, axle: Array, swivel: Body | None) -> Wheel:
-    tyre = _tyre(body, axle)
+def _wheel(body: Body, axle: Array, swivel: Body | None, meshes: Meshes) -> Wheel:
+    tyre, problem = None, ''
+    try:
+        tyre = _tyre(body, axle, meshes)
+    except InputError as error:
+        problem = str(error) if body.meshes else ''
     centre = body.origin
     if tyre:  # the joint may be at the motor, with the tyre further out on its axis
         centre = tyre.centre if body is swivel else centre + axle * (axle @ (tyre.centre - centre))
@@ -124,6 +156,8 @@ def _wheel(body: Body, axle: Array, swivel: Body | None) -> Wheel:
         swivel=swivel,
         is_castor=bool(_CASTOR_NAME.search(body.joint + (swivel.joint if swivel else ''))),
         roller_angle=_roller_angle(body) if _has_rollers(body) else None,
+        radius_source=tyre.source if tyre else '',
+        mesh_problem=problem,
     )
     return _at_pivot(wheel, swivel) if swivel else wheel.facing(0.0)
 
@@ -143,34 +177,24 @@ def _at_pivot(wheel: Wheel, swivel: Body) -> Wheel:
         y=y,
         is_castor=is_free and (trails or wheel.is_castor),
         trail=trail if trails else 0.0,
-        scrub=-right,
+        tyre_offset=-right,
         steering_scale=float(np.sign(swivel.axis[2])),
     )
     towards_pivot = wheel.heading + (pi if trail < 0 else 0.0)
     return wheel.facing(towards_pivot if wheel.type == 'castor' else 0.0)
 
 
-def _tyre(body: Body, axle: Array) -> Shape | None:
-    """Return the largest round shape on the axle; what collides counts before what is drawn."""
-    # What lies within a ring of rollers is only a hub.
-    reach = max(
-        (_distance_from_axle(each.origin, body, axle) for each in body.children), default=0
-    )
-    tyres = [
-        shape
-        for shape in body.shapes
-        if (shape.axis is None or abs(shape.axis @ axle) > cos(_MOST_LEAN))
-        and shape.radius > reach
-        and (
-            not _is_level(body.axis)
-            or _distance_from_axle(shape.centre, body, axle) < _MOST_OFF_AXIS * shape.radius
-        )
-    ]
-    return max(tyres, key=lambda shape: (shape.is_collision, shape.radius), default=None)
-
-
-def _distance_from_axle(point: Array, body: Body, axle: Array) -> float:
-    return float(np.linalg.norm(np.cross(point - body.origin, axle)))
+def _tyre(body: Body, axle: Array, meshes: Meshes) -> Tyre:
+    if not _has_rollers(body):
+        return find_tyre(body, axle, meshes)
+    roller = body.children[0]
+    reach = distance_from_axle(roller.origin, body)
+    try:
+        own = find_tyre(roller, roller.axis, meshes)
+    except InputError:  # what lies within a ring of rollers is only a hub
+        return find_tyre(body, axle, meshes, least_radius=reach)
+    centre = np.mean([each.origin for each in body.children], axis=0)
+    return Tyre(centre, round(reach + own.radius, 6), "the URDF's rollers")
 
 
 def _roller_angle(body: Body) -> float:

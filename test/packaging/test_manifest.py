@@ -16,12 +16,14 @@ STANDARD_LIBRARY = sys.stdlib_module_names | {'compression'}  # from Python 3.14
 # Those with no key that apt can install serve only to read bags.
 LIBRARIES = {
     'backports': (None, 'backports.zstd'),
+    'collada': ('python3-collada', 'pycollada'),
     'lz4': (None, 'lz4'),
     'matplotlib': ('python3-matplotlib', 'matplotlib'),
     'numpy': ('python3-numpy', 'numpy'),
     'rosbags': (None, 'rosbags'),
     'scipy': ('python3-scipy', 'scipy'),
     'shapely': ('python3-shapely', 'shapely'),
+    'stl': ('python3-numpy-stl', 'numpy-stl'),
     'sympy': ('python3-sympy', 'sympy'),
     'tqdm': ('python3-tqdm', 'tqdm'),
     'urdf_parser_py': ('urdfdom_py', 'urdfdom-py'),

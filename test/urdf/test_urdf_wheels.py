@@ -54,7 +54,12 @@ LAYOUTS = {
     'differential': (of_wheels(*AXLE), '', 'differential', ARC),
     'with a castor': (CASTORED, '', 'differential', ARC),
     'sensed castor': (CASTORED, '--encoders left right tail tail_steer', 'custom', ARC),
-    'axle off the origin': (lambda seed: differential(seed, 0.1), '', 'custom', (0.5, -0.03, 0.3)),
+    'axle off the origin': (
+        lambda seed: differential(seed, 0.1),
+        '',
+        'differential',
+        (0.5, -0.03, 0.3),
+    ),
     'unequal wheels': (of_wheels(AXLE[0], ('r', 0, -0.25, {'radius': 0.12})), '', 'custom', ARC),
     'facing y': (
         of_wheels(('a', 0.2, 0, {'heading': pi / 2}), ('b', -0.2, 0, {'heading': -pi / 2})),
@@ -63,7 +68,7 @@ LAYOUTS = {
         (0.0, 0.5, 0.3),
     ),
     'skid steer': (corners(), '--rollers none', 'differential', ARC),
-    'skid steer off centre': (corners(0.1), '--rollers none', 'custom', (0.5, -0.03, 0.3)),
+    'skid steer off centre': (corners(0.1), '--rollers none', 'differential', (0.5, -0.03, 0.3)),
     'mecanum': (corners(rollers=pi / 4), '--rollers mecanum', 'mecanum', SIDEWAYS),
     'mecanum off centre': (corners(0.4, pi / 4), '--rollers mecanum', 'custom', SIDEWAYS),
     'other rollers': (
@@ -73,6 +78,7 @@ LAYOUTS = {
         SIDEWAYS,
     ),
     'three omni': (ring(3), '--rollers omni', 'omni', SIDEWAYS),
+    'omni by its directions': (ring(3), '', 'omni', SIDEWAYS),
     'four omni': (ring(4, -pi / 2), '--rollers omni', 'omni', SIDEWAYS),
     'skewed omni': (ring(3, 1.2), '--rollers omni', 'custom', SIDEWAYS),
     'swerve': (corners(steer=-1), '', 'swerve', SIDEWAYS),
@@ -130,7 +136,6 @@ def test_a_plain_robot_gets_a_plain_file(init, caplog):
         (differential(), '--encoders left', 'give no odometry'),
         (differential(), '--rollers mecanum', 'at no corner'),
         (corners()(), '', '--rollers mecanum, --rollers omni, --rollers none'),
-        (ring(3)(), '', 'whether these wheels have rollers'),
         (ring(3)(), '--rollers none', 'without rollers it cannot drive'),
         (car()(), '--roller-angle fl=0', 'takes no --roller-angle'),
         (car()(), '--encoders fl_steer', 'no wheel is left with an encoder'),
@@ -158,7 +163,7 @@ def test_a_guess_at_the_encoders_is_announced_unless_the_hardware_is_described(i
     joints = ''.join(f'<joint name="{name}"/>' for name in ('fl', 'fr', 'fl_steer', 'fr_steer'))
     robot.parts.append(f'<ros2_control name="car" type="system">{joints}</ros2_control>')
     assert init(robot)['traction_axle'] == 'front'
-    assert not caplog.records
+    assert 'assuming' not in caplog.text
 
 
 def test_mimic_wheels_have_no_encoders(init):

@@ -1,0 +1,131 @@
+"""Chooses the drive controller that belongs to a robot."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+import re
+from typing import Any, NamedTuple
+
+from diffdrive_odometry.base.controllers.reading import (
+    JOINT_LISTS,
+    Controller,
+    choose,
+    find_controllers,
+)
+from diffdrive_odometry.base.controllers.settings import Settings
+from diffdrive_odometry.errors import LOGGER, InputError, errors_in
+from diffdrive_odometry.files import read_text
+from diffdrive_odometry.parameter_file import MAX_CHARACTERS, Sections, read_sections
+from diffdrive_odometry.urdf.packages import Packages, missing_package
+from diffdrive_odometry.urdf.writing import Draft
+
+KNOWN_CONTROLLERS = 'diff_drive, steering, tricycle, mecanum or omni'
+_PLACEHOLDER = re.compile(r'\$\([^)]*\)/?|\$\{[^}]*\}/?|<[^>]*>/?')  # for a launch file to fill
+_MOST_FILES_TRIED = 300
+
+
+class ControllerFiles(NamedTuple):
+    """What a robot's ros2_control parameter files hold."""
+
+    paths: list[Path]
+    sections: Sections
+
+    @classmethod
+    def read(cls, paths: Sequence[Path], are_required: bool) -> 'ControllerFiles':
+        """Read them in order, as ROS does. Unless required, one that is unusable is a warning."""
+        files = cls([], {})
+        for path in paths:
+            try:
+                if package := missing_package(str(path)):
+                    raise InputError(f'{path.name} is in {package!r}, which was not found')
+                sections = read_sections(path, is_foreign=True)
+            except InputError as error:
+                if are_required:
+                    raise
+                LOGGER.warning(
+                    "the controllers' file is left out, so name it with --controllers: %s", error
+                )
+                continue
+            files.paths.append(path)
+            for pattern, values in sections.items():
+                files.sections.setdefault(pattern, {}).update(values)
+        return files
+
+    @property
+    def name(self) -> str:
+        """For messages and comments."""
+        return ' and '.join(path.name for path in self.paths)
+
+    def imu_frames(self) -> list[str]:
+        """Return the frames that imu_sensor_broadcaster is given."""
+        sections = (
+            values for pattern, values in self.sections.items() if 'imu' in pattern.lower()
+        )
+        return [_PLACEHOLDER.sub('', str(each.get('frame_id', ''))) for each in sections]
+
+    def drive(self, name: str | None, joints: Collection[str]) -> Draft | None:
+        """Return the named controller's parameters, or those of the one that has these joints."""
+        controllers = [_with_joints(each, joints) for each in find_controllers(self.sections)]
+        if not controllers:
+            return None
+        with errors_in(self.name):
+            if not name and len(controllers) > 1:
+                controllers = [c for c in controllers if _drives(c, joints)] or controllers
+            controller = choose(controllers, name, 'choose one with --controller NAME')
+            settings = controller.translate()
+        controller.warn(settings)
+        return self._draft(controller, settings)
+
+    def _draft(self, controller: Controller, settings: Settings) -> Draft:
+        source = f'{controller.name} in {self.name}'
+        draft = Draft()
+        for ours, value in settings.parameters.items():
+            theirs = settings.origins[ours]
+            is_renamed = theirs != ours and theirs in controller.values
+            if isinstance(value, str):
+                value = _PLACEHOLDER.sub('', value)
+            draft.set(ours, value, f'{theirs} of {source}' if is_renamed else source)
+        return draft
+
+
+def joints_of(parameters: dict[str, Any]) -> list[str]:
+    """Return the joints that a preset's parameters name."""
+    return [joint for name in JOINT_LISTS for joint in parameters.get(name) or ()]
+
+
+def point_out_controllers(packages: Packages, joints: Collection[str]) -> None:
+    """Warn if the robot's repository has a controller for these joints, which was not named."""
+    found = []
+    for path in islice(packages.neighbours('*.yaml'), _MOST_FILES_TRIED):
+        with suppress(InputError):
+            text = read_text(path, MAX_CHARACTERS)
+            if any(joint in text for joint in joints):
+                controllers = find_controllers(read_sections(path, is_foreign=True))
+                found += [path] * any(_drives(each, joints) for each in controllers)
+    if found:
+        LOGGER.warning(
+            "a controller for these wheels was not read; for its owner's figures, give %s",
+            ' or '.join(f'--controllers {path}' for path in found[:3]),
+        )
+
+
+def _drives(controller: Controller, joints: Collection[str]) -> bool:
+    try:
+        return set(joints_of(controller.translate().parameters)) <= set(joints)
+    except InputError:
+        return False
+
+
+def _with_joints(controller: Controller, joints: Collection[str]) -> Controller:
+    """Fill in joint names that have a placeholder for a prefix."""
+
+    def filled(item: Any) -> Any:
+        if isinstance(item, list):
+            return list(map(filled, item))
+        if not isinstance(item, str) or (plain := _PLACEHOLDER.sub('', item)) == item:
+            return item
+        matches = [joint for joint in joints if joint.endswith(plain)]
+        return matches[0] if plain and len(matches) == 1 else plain
+
+    return controller._replace(values={k: filled(v) for k, v in controller.values.items()})

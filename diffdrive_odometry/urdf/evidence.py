@@ -1,0 +1,154 @@
+"""Weighs all that is known of a base: the user's word, the controller, the drawing, the plugins.
+
+That is the order in which they count. A plugin's figures come last, since they are often copied
+from another robot and nobody notices.
+"""
+
+from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.errors import LOGGER, InputError, suggest
+from diffdrive_odometry.urdf.controller_choice import joints_of
+from diffdrive_odometry.urdf.document import Document
+from diffdrive_odometry.urdf.drive import drive_parameters
+from diffdrive_odometry.urdf.figures import drawn_figures, warn_of_disagreement
+from diffdrive_odometry.urdf.gazebo import drive_plugins, rollers_by_friction
+from diffdrive_odometry.urdf.reconciliation import take_figures, take_place
+from diffdrive_odometry.urdf.rollers import (
+    ROLLERS_OF_DRIVE,
+    Rollers,
+    described_rollers,
+    warn_of_other_rollers,
+)
+from diffdrive_odometry.urdf.survey import Answers, check_radii, survey
+from diffdrive_odometry.urdf.tree import Body
+from diffdrive_odometry.urdf.wheels import EVERY_WHEEL, Wheel
+from diffdrive_odometry.urdf.writing import DRAWING, Draft
+
+_MOST_TYRE_OVERHANG = 0.5  # how much wider or narrower a track may be than the joints are apart
+
+
+class Evidence:
+    """A description's wheels, and what else it says of them."""
+
+    def __init__(self, document: Document, base: Body, wheels: list[Wheel], answers: Answers):
+        """`wheels` are as they were found in the drawing."""
+        self._document, self._base, self._wheels, self._answers = document, base, wheels, answers
+        self._plugins = drive_plugins(document.root)
+        by_friction = rollers_by_friction(document.root, base, wheels)
+        self._rollers = described_rollers(wheels, by_friction, self._plugins)
+
+    def weigh(self, controller: Draft | None) -> Draft:
+        """Return the odometry's checked parameters."""
+        if controller and (flag := _contrary_flag(controller, self._answers)):
+            LOGGER.warning(
+                '%s is left out, as %s contradicts it', controller.sources['drive'], flag
+            )
+            controller = None
+        return self._by_controller(controller) if controller else self._by_drawing()
+
+    def _by_controller(self, draft: Draft) -> Draft:
+        source, joints = draft.sources['drive'], joints_of(draft.values)
+        moving = {body.joint for body in self._base.walk()}
+        if unknown := [joint for joint in joints if joint not in moving]:
+            LOGGER.warning(
+                '%s names %s, which the URDF has no moving joint for; check that both files '
+                'are for this robot, and that joint_states has those names',
+                source,
+                ', '.join(unknown),
+            )
+        take_figures(draft, self._wheels)
+        if not draft.values.get('wheel_radius') and not self._answers.radii:
+            check_radii([wheel for wheel in self._wheels if wheel.name in joints])
+        controller_alone(draft, self._answers)
+        take_place(draft, self._wheels)
+        self._take_base_frame(draft)
+        if draft.values.get('feedback') == 'velocity' and all(
+            map(self._document.reports_position, joints)
+        ):  # positions lose nothing when a message is lost
+            draft.set('feedback', 'auto', '<ros2_control>, which reports positions too')
+        warn_of_other_rollers(
+            Rollers(source, ROLLERS_OF_DRIVE[draft.values['drive']]), self._rollers
+        )
+        for plugin in self._plugins:
+            warn_of_disagreement(draft.values, source, plugin.figures, plugin.name)
+        return draft
+
+    def _take_base_frame(self, draft: Draft) -> None:
+        link, theirs = self._base.link, draft.values.get('base_frame_id')
+        if theirs and theirs != link:
+            LOGGER.warning(
+                'tracking %r, the base frame in the URDF, although the controller tracks %r; '
+                'to choose, give --base-frame',
+                link,
+                theirs,
+            )
+        draft.set('base_frame_id', link, DRAWING)
+
+    def _by_drawing(self) -> Draft:
+        hardware_joints = self._document.hardware_joints
+        wheels = survey(self._wheels, hardware_joints, self._answers, self._plugins, self._rollers)
+        draft = drive_parameters(wheels, self._base.link)
+        driven = [wheel for wheel in wheels if wheel.joint]
+        if unmeasured := [wheel for wheel in driven if wheel.mesh_problem]:
+            self._take_track_from_plugin(draft, unmeasured[0])
+        used = {**drawn_figures(driven, wheels), **draft.values}
+        source = '--wheel-radius and the URDF' if self._answers.radii else DRAWING
+        for plugin in self._plugins:
+            warn_of_disagreement(used, source, plugin.figures, plugin.name)
+        try:
+            OdometryConfig.from_parameters(draft.values)
+        except InputError as error:
+            raise InputError(
+                f'its wheels give no odometry ({error}); check --encoders and --rollers'
+            ) from None
+        return draft
+
+    def _take_track_from_plugin(self, draft: Draft, wheel: Wheel) -> None:
+        """Without its mesh, a tyre may be anywhere along its axle."""
+        between_joints = draft.values.get('wheel_separation', 0.0)
+        advice = 'so the tyres are taken to be at their joints; check the track'
+        for plugin in self._plugins:
+            track = plugin.figures.get('wheel_separation', 0.0)
+            if abs(track - between_joints) < _MOST_TYRE_OVERHANG * between_joints:
+                draft.set('wheel_separation', track, plugin.name)
+                advice = (
+                    f'so the track of {track:.4g} is from {plugin.name}; '
+                    f'the joints are {between_joints:.4g} apart'
+                )
+                break
+        LOGGER.warning(
+            '%s, %s; the radius is from %s', wheel.mesh_problem, advice, wheel.radius_source
+        )
+
+
+def controller_alone(draft: Draft, answers: Answers) -> Draft:
+    """Check a controller's parameters, having put in any radii that the user gives."""
+    if flag := _contrary_flag(draft, answers):
+        raise InputError(f'{flag} contradicts the controller; leave it out, or give --urdf')
+    joints = [
+        j for j in joints_of(draft.values) if j not in draft.values.get('steering_names', ())
+    ]
+    for joint, radius in sorted(answers.radii.items()):
+        if joint != EVERY_WHEEL and joint not in joints:
+            raise InputError(
+                f"--wheel-radius: {joint!r} is no wheel's joint; {suggest(joint, joints)}"
+            )
+        if joint == EVERY_WHEEL or 'wheel_radius' not in draft.values:
+            draft.set('wheel_radius', radius, '--wheel-radius')
+        else:
+            multiplier = radius / draft.values['wheel_radius']
+            draft.set(f'wheels.{joint}.radius_multiplier', multiplier, '--wheel-radius')
+    try:
+        OdometryConfig.from_parameters(draft.values)
+    except InputError as error:
+        raise InputError(f'{draft.sources["drive"]} gives no odometry: {error}') from None
+    return draft
+
+
+def _contrary_flag(controller: Draft, answers: Answers) -> str | None:
+    if answers.roller_angles:
+        return '--roller-angle'
+    if answers.rollers not in (None, ROLLERS_OF_DRIVE[controller.values['drive']]):
+        return '--rollers'
+    if answers.encoders and set(answers.encoders) != set(joints_of(controller.values)):
+        return '--encoders'
+    return None

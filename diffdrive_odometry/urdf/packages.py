@@ -1,0 +1,136 @@
+"""Finds ROS packages and their files, in a sourced workspace or in an unbuilt source tree."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+import os
+from pathlib import Path
+import re
+from xml.etree import ElementTree
+
+from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.files import read_text
+
+NOT_FOUND = Path('/package-not-found')
+"""Stands for the folder above a missing package, which matters only if a file is read from it."""
+
+_LEVELS_UP = 3  # from a package, past a group of packages and its repository, to their neighbours
+_LEVELS_DOWN = 5
+_MOST_FOLDERS = 5000  # looked into from each starting point
+_NOT_SOURCES = ('build', 'install', 'log', 'node_modules', '__pycache__')
+_PACKAGE_PREFIX = re.compile(
+    r'(?:package|model)://([^/]+)/|(?:file://)?\$\(\s*find(?:-pkg-share)?\s+([\w-]+)\s*\)/'
+)
+
+
+class Packages:
+    """The packages that one description can reach. Among sources, the nearest of a name wins."""
+
+    def __init__(self, description: Path) -> None:
+        """Nothing is searched until a package is asked for."""
+        self._description = description.resolve()
+        self._sources: dict[str, Path] = {}
+        self._unvisited = self._source_folders()
+
+    def folder(self, name: str) -> Path:
+        """Return what `$(find name)` stands for."""
+        for prefix in filter(None, os.environ.get('AMENT_PREFIX_PATH', '').split(os.pathsep)):
+            if Path(prefix, 'share/ament_index/resource_index/packages', name).is_file():
+                return Path(prefix, 'share', name)
+        while name not in self._sources and (folder := next(self._unvisited, None)):
+            self._sources.setdefault(_package_name(folder), folder)
+        # A folder that was copied out of its repository may have no manifest.
+        same_name = (each for each in self._description.parents if each.name == name)
+        return self._sources.get(name) or next(same_name, NOT_FOUND / name)
+
+    def file(self, reference: str) -> Path:
+        """Return the file that a `package://` or `file://` address, or a plain path, names."""
+        if match := _PACKAGE_PREFIX.match(reference):
+            return self.source_of(self.folder(match[1] or match[2]) / reference[match.end() :])
+        return self.source_of(self._description.parent / reference.removeprefix('file://'))
+
+    def source_of(self, path: Path) -> Path:
+        """Return where a file is, given where it would be in its package once installed."""
+        if os.path.exists(path) or not (package := _enclosing_package(path)):
+            return path
+        installed = Path(os.path.normpath(path.relative_to(package)))
+        for source, destination in _install_rules(package):
+            if installed.is_relative_to(destination):
+                moved = package / source / installed.relative_to(destination)
+                if moved.exists() or any(moved.parent.glob(moved.name)):
+                    return moved
+        # Rules that are computed, as in a setup.py, mostly keep the end of the path.
+        alike = [each / installed for each in _folders(package) if (each / installed).is_file()]
+        return alike[0] if len(alike) == 1 else path
+
+    def neighbours(self, pattern: str) -> Iterator[Path]:
+        """Yield matching files in the description's package, and in the packages beside it."""
+        if own := _enclosing_package(self._description):
+            for manifest in sorted(own.parent.glob('*/package.xml')):
+                for folder in _folders(manifest.parent):
+                    yield from sorted(folder.glob(pattern))
+
+    def _source_folders(self) -> Iterator[Path]:
+        """Yield each package, in ever wider circles up to the workspace's `src`."""
+        own = _enclosing_package(self._description) or self._description.parent
+        above = list(own.parents)[:-1]
+        workspaces = [level for level, each in enumerate(above, 1) if each.name == 'src']
+        for top in (own, *above[: max([_LEVELS_UP, *workspaces[:2]])]):
+            yield from filter(_is_package, _folders(top, into_packages=False))
+
+
+def missing_package(text: str) -> str | None:
+    """Return the package that a path or a message shows to be missing."""
+    match = re.search(rf'{NOT_FOUND.name}[/\\]([\w-]+)', text)
+    return match[1] if match else None
+
+
+def _is_package(folder: Path) -> bool:
+    return os.path.isfile(folder / 'package.xml')
+
+
+def _enclosing_package(path: Path) -> Path | None:
+    return next(filter(_is_package, path.parents), None)
+
+
+def _package_name(folder: Path) -> str:
+    try:
+        return ElementTree.parse(folder / 'package.xml').findtext('name', '').strip()
+    except (OSError, ElementTree.ParseError):
+        return folder.name
+
+
+def _folders(top: Path, into_packages: bool = True) -> Iterator[Path]:
+    """Yield a folder and those in it, the shallowest first, within the limits."""
+    waiting = [(top, 0)]
+    for folder, depth in islice(waiting, _MOST_FOLDERS):
+        yield folder
+        if depth < _LEVELS_DOWN and (into_packages or not _is_package(folder)):
+            with suppress(OSError), os.scandir(folder) as entries:
+                names = sorted(entry.name for entry in entries if entry.is_dir())
+                sources = (n for n in names if not n.startswith('.') and n not in _NOT_SOURCES)
+                waiting += [(folder / name, depth + 1) for name in sources]
+
+
+def _install_rules(package: Path) -> Iterator[tuple[Path, Path]]:
+    """Yield each source that CMake installs in the package's share folder, and its place there."""
+    try:
+        text = re.sub(r'#.*', '', read_text(package / 'CMakeLists.txt'))
+    except InputError:
+        return
+    name = _package_name(package)
+    variables = {'PROJECT_NAME': name, 'CMAKE_INSTALL_DATADIR': 'share'}
+    variables |= dict.fromkeys(('CMAKE_CURRENT_SOURCE_DIR', 'PROJECT_SOURCE_DIR'), '.')
+    variables['CATKIN_PACKAGE_SHARE_DESTINATION'] = share = f'share/{name}'
+    for command, arguments in re.findall(r'\b(set|install)\s*\(([^)]*)\)', text, re.IGNORECASE):
+        expanded = re.sub(r'\$\{(\w+)\}', lambda match: variables.get(match[1], ''), arguments)
+        words = expanded.replace('"', ' ').split()
+        if command.lower() == 'set' and words:
+            variables[words[0]] = ' '.join(words[1:])
+        elif 'DESTINATION' in words[:-1] and words[0] in ('DIRECTORY', 'FILES'):
+            end = words.index('DESTINATION')
+            if (destination := Path(words[end + 1])).is_relative_to(share):
+                renamed = words[words.index('RENAME') + 1] if 'RENAME' in words[:-1] else None
+                for source in words[1:end]:  # with a slash at its end, only the contents go
+                    kept_name = renamed or source.rpartition('/')[2]
+                    yield Path(source), destination.relative_to(share) / kept_name

@@ -1,0 +1,115 @@
+"""Decides whether wheels have rollers: a skid steer and a mecanum base are drawn alike."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import copysign, pi, sin
+import re
+from statistics import fmean
+
+from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.urdf.gazebo import Plugin
+from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE
+from diffdrive_odometry.urdf.wheels import EVERY_WHEEL, Wheel, share_an_axle
+
+ROLLERS_OF_DRIVE = {
+    'differential': 'none',
+    'ackermann': 'none',
+    'mecanum': 'mecanum',
+    'omni': 'omni',
+}
+ROLLER_KINDS = ('none', 'mecanum', 'omni')
+
+
+@dataclass(frozen=True)
+class Rollers:
+    """What one source says. `angles`, by joint name or for EVERY_WHEEL, go before `kind`."""
+
+    source: str
+    kind: str | None = None
+    angles: Mapping[str, float] = field(default_factory=dict)
+    is_guess: bool = False
+
+
+def described_rollers(
+    wheels: Sequence[Wheel], by_friction: Mapping[str, float], plugins: Sequence[Plugin]
+) -> list[Rollers]:
+    """Return all that the description says of rollers, the surest first."""
+    plain = [wheel for wheel in wheels if wheel.type == 'fixed' and not wheel.is_castor]
+    said = [Rollers('the friction directions', 'mecanum', by_friction)] if by_friction else []
+    said += [
+        Rollers(p.name, ROLLERS_OF_DRIVE[p.drive]) for p in plugins if p.drive in ROLLERS_OF_DRIVE
+    ]
+    are_parallel = all(abs(sin(w.heading - plain[0].heading)) < 0.1 for w in plain)
+    if not are_parallel:
+        return [*said, Rollers('the directions of the wheels', 'omni', is_guess=True)]
+    if plain and all(re.search('mecanum', _names(wheel), re.IGNORECASE) for wheel in plain):
+        said.append(Rollers("the wheels' names", 'mecanum', is_guess=True))
+    # Such a plugin slides the robot about, and is also used to spare a skid steer its friction.
+    said += [Rollers(p.name, 'mecanum', is_guess=True) for p in plugins if p.drive == 'holonomic']
+    return said
+
+
+def _names(wheel: Wheel) -> str:
+    meshes = (
+        [mesh.reference.rpartition('/')[2] for mesh in wheel.spin.meshes] if wheel.spin else []
+    )
+    return ' '.join([wheel.name, *(wheel.spin.frames if wheel.spin else ()), *meshes])
+
+
+def with_rollers(
+    wheels: list[Wheel], given: Rollers | None, described: Sequence[Rollers]
+) -> list[Wheel]:
+    """Return the wheels with the rollers that the user gives, or else the description."""
+    plain = [wheel for wheel in wheels if wheel.type == 'fixed']
+    if not given and (share_an_axle(plain) or any(wheel.type == 'steered' for wheel in wheels)):
+        return wheels
+    rollers = given or next(iter(described), None)
+    if rollers is None:
+        raise InputError(
+            'it does not tell whether these wheels have rollers: '
+            f'{", ".join(wheel.name for wheel in plain)}; give --controllers FILE, or '
+            '--rollers mecanum, --rollers omni, --rollers none (skid steer), or --roller-angle'
+        )
+    if rollers.is_guess:
+        LOGGER.warning(
+            'assuming %s wheels, from %s; if they are not, give --rollers',
+            rollers.kind,
+            rollers.source,
+        )
+    warn_of_other_rollers(rollers, described)
+    return [_with_angle(wheel, plain, rollers) for wheel in wheels]
+
+
+def warn_of_other_rollers(used: Rollers, described: Sequence[Rollers]) -> None:
+    """Give both answers, where a source disagrees with the one that is used."""
+    for other in described:
+        if used.kind and other.kind != used.kind and not other.is_guess:
+            LOGGER.warning(
+                'using rollers %r from %s, although by %s they are %r',
+                used.kind,
+                used.source,
+                other.source,
+                other.kind,
+            )
+            return
+
+
+def _with_angle(wheel: Wheel, plain: list[Wheel], rollers: Rollers) -> Wheel:
+    angle = rollers.angles.get(wheel.name)
+    if angle is not None and wheel.swivel:
+        raise InputError(f'{wheel.name!r} swivels, so it takes no --roller-angle; leave that out')
+    if angle is None and wheel in plain:
+        angle = rollers.angles.get(EVERY_WHEEL, 0.0 if rollers.kind == 'omni' else None)
+    if angle is None and wheel in plain and rollers.kind == 'mecanum':
+        centre = Pose(fmean(w.x for w in plain), fmean(w.y for w in plain), wheel.heading)
+        ahead, left = centre.inverse().transform_point(wheel.x, wheel.y)
+        if min(abs(ahead), abs(left)) < LENGTH_TOLERANCE:
+            raise InputError(
+                f'{wheel.name!r} is at no corner, so its rollers could lie either way; '
+                f'give --roller-angle {wheel.name}=RADIANS'
+            )
+        angle = copysign(pi / 4, -ahead * left)
+    if angle is None and wheel not in plain:
+        return wheel
+    return replace(wheel, roller_angle=angle, rollers_source=rollers.source)
