@@ -23,7 +23,10 @@ settings.register_profile(
 settings.load_profile('seeded')
 
 # Tests must never reach a real robot, however they are started.
-isolate()
+if worker := os.environ.get('PYTEST_XDIST_WORKER'):
+    isolate(os.getppid() + int(worker.removeprefix('gw')))
+else:
+    isolate()
 
 
 @pytest.fixture(scope='session')

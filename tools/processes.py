@@ -1,7 +1,7 @@
 """Nodes as real processes, kept away from real robots, for the demo, tests and benchmarks."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 import os
 from pathlib import Path
 import signal
@@ -22,9 +22,12 @@ DRIVES = (  # each has its file in config/
 )
 
 
-def isolate() -> None:
-    """Keep this process and its children on this machine, in a domain of their own."""
-    os.environ['ROS_DOMAIN_ID'] = str(215 + os.getpid() % 15)
+def isolate(number: int | None = None) -> None:
+    """Keep this process and its children on this machine, in a domain of their own.
+
+    Processes that run side by side pass consecutive numbers, and so never share a domain.
+    """
+    os.environ['ROS_DOMAIN_ID'] = str(215 + (os.getpid() if number is None else number) % 15)
     os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
     if os.environ.get('ROS_DISTRO') == 'humble':
         os.environ['ROS_LOCALHOST_ONLY'] = '1'
@@ -32,10 +35,15 @@ def isolate() -> None:
         os.environ.pop(name, None)
 
 
-@contextmanager
-def running(module: str, *arguments: object) -> Iterator[subprocess.Popen[bytes]]:
+def running(module: str, *arguments: object) -> AbstractContextManager[subprocess.Popen[bytes]]:
     """Run a module until the block ends."""
-    process = subprocess.Popen([sys.executable, '-m', module, *map(str, arguments)])
+    return running_command(sys.executable, '-m', module, *arguments)
+
+
+@contextmanager
+def running_command(*command: object) -> Iterator[subprocess.Popen[bytes]]:
+    """Run a program until the block ends."""
+    process = subprocess.Popen(list(map(str, command)))
     try:
         yield process
     finally:

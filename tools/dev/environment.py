@@ -60,6 +60,8 @@ class Environment:
             return variables
         if outer:
             _leave(outer, variables)
+        # Set-up compiles no module, since few are ever imported: Python caches those that are.
+        variables.pop('PYTHONDONTWRITEBYTECODE', None)
         additions = [('PATH', self.prefix / 'bin')]
         if self.profile.has_ros:
             additions += [
@@ -103,6 +105,8 @@ class Environment:
             Step('venv', repr(origin), self._create),
             self._install_step('packages', self.profile.requirements),
         ]
+        if self.profile.uses_wheels:  # their list is whole, so pip need not resolve it
+            steps.append(self._install_step('ros', (self.profile.name,), '--no-deps'))
         if self.profile.has_ros:
             steps.append(Step('rclpy', '', self._check_rclpy))
         steps += [
@@ -151,17 +155,19 @@ class Environment:
             )
         say(f'creating {self.prefix}')
         self._call(sys.executable, '-m', 'venv', '--clear', self.prefix)
+        # The pip that comes with Python takes several times as long to choose among wheels.
+        self._call(self.python, '-m', 'pip', 'install', '--no-compile', '--upgrade', 'pip')
         paths = [str(ROOT)]
         if self.profile is SOURCED:  # ROS was built against this Python's own numpy
             paths += [f'import site; site.addsitedir({p!r})' for p in site.getsitepackages()]
         (self.site_packages / 'checkout.pth').write_text('\n'.join(paths) + '\n')
 
-    def _install_step(self, name: str, requirements: tuple[str, ...]) -> Step:
+    def _install_step(self, name: str, requirements: tuple[str, ...], *options: str) -> Step:
         files = [REQUIREMENTS / f'{requirement}.txt' for requirement in requirements]
         inputs = ''.join(file.read_text() for file in files)
-        return Step(name, inputs, partial(self._install, files))
+        return Step(name, inputs, partial(self._install, files, options))
 
-    def _install(self, files: list[Path]) -> None:
+    def _install(self, files: list[Path], options: tuple[str, ...]) -> None:
         say(f'installing Python packages ({", ".join(file.stem for file in files)})')
         # pip would take a package that it was interrupted in for a whole one.
         for record in self.site_packages.glob('*.dist-info'):
@@ -170,7 +176,10 @@ class Environment:
         arguments = [f'--requirement={file}' for file in files]
         if self.profile is SOURCED and find_spec('numpy'):
             arguments.append(f'numpy=={metadata.version("numpy")}')
-        self._call(self.python, '-m', 'pip', 'install', '--prefer-binary', *arguments)
+        self._call(
+            self.python, '-m', 'pip', 'install', '--prefer-binary', '--no-compile',
+            *options, *arguments,
+        )  # fmt: skip
 
     def _check_rclpy(self) -> None:
         self._call(self.python, '-c', 'import rclpy.node')
@@ -186,7 +195,6 @@ class Environment:
         messages.write_source_package(package, source)
         self._call(
             'cmake', '-S', source, '-B', build, '-G', 'Ninja',
-            '-DCMAKE_BUILD_TYPE=Release',
             '-DBUILD_TESTING=OFF',
             f'-DCMAKE_INSTALL_PREFIX={self.prefix}',
             f'-DPython3_EXECUTABLE={self.python}',

@@ -26,6 +26,7 @@ from tools.dev.profiles import PYTHON_VERSION, Profile, choose_profile
 
 MODULES = {'demo': 'tools.demo', 'test': 'pytest', 'bench': 'tools.bench'}
 VERBS = ('setup', *MODULES, 'lint', 'run')
+MAX_TEST_WORKERS = 8
 LINTERS = (('ruff', 'check'), ('mypy',))
 
 
@@ -71,9 +72,21 @@ def _run_verb(verb: str, arguments: list[str]) -> int:
     if verb == 'test':
         if not Path.cwd().is_relative_to(ROOT):
             os.chdir(ROOT)
+        # One thread each, as the tests already run side by side.
+        variables.setdefault('OPENBLAS_NUM_THREADS', '1')
+        arguments = [*_parallel_options(arguments), *arguments]
         if not profile.has_ros:
             arguments = [f'--ignore={ROOT / "test" / "nodes"}', *arguments]
     _become([str(environment.python), '-m', MODULES[verb], *arguments], variables)
+
+
+def _parallel_options(arguments: list[str]) -> list[str]:
+    """Return pytest's options for sharing out the whole suite. Chosen tests run one by one."""
+    if '-s' in arguments or not all(each.startswith('-') for each in arguments):
+        return []
+    # Twice the cores, since a test of a node mostly waits. Each worker needs a ROS domain.
+    workers = min(2 * (os.cpu_count() or 1), MAX_TEST_WORKERS)
+    return [f'--numprocesses={workers}', '--dist=loadfile']
 
 
 def _find_python(profile: Profile) -> str:

@@ -1,5 +1,7 @@
 """Generate interface packages from their layouts, with ROS 2's own rosidl generators."""
 
+from collections.abc import Iterable
+from graphlib import TopologicalSorter
 import os
 from pathlib import Path
 import re
@@ -12,10 +14,20 @@ from tools.dev.layouts import LAYOUTS
 CMAKE_LISTS = """\
 cmake_minimum_required(VERSION 3.20)
 project({package})
+# Reading headers is most of the build, so each library is compiled as one file, unoptimised.
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+add_compile_definitions(NDEBUG)
 foreach(dependency ament_cmake rosidl_default_generators {dependencies})
   find_package(${{dependency}} REQUIRED)
 endforeach()
 rosidl_generate_interfaces({package} {files} DEPENDENCIES {dependencies})
+# These files reuse one another's names, so they cannot be compiled as one.
+get_target_property(descriptions {package}__rosidl_generator_c SOURCES)
+list(FILTER descriptions INCLUDE REGEX __description)
+foreach(file ${{descriptions}})
+  set_source_files_properties(${{file}} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+endforeach()
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
 """
@@ -55,11 +67,11 @@ def _has_program(chosen: str | None, *usual: str) -> bool:
 def write_source_package(package: str, folder: Path) -> None:
     """Write a CMake project that generates `package`."""
     files = []
-    for name, layout in LAYOUTS[package].items():
+    for name in _dependencies_first(LAYOUTS[package]):
         kind = name.partition('/')[0]
         files.append(f'{name}.{kind}')
         (folder / kind).mkdir(parents=True, exist_ok=True)
-        fields = [field.strip() for field in layout.split(';')]
+        fields = [field.strip() for field in LAYOUTS[package][name].split(';')]
         (folder / files[-1]).write_text('\n'.join(fields) + '\n')
     dependencies = set(re.findall(r'(\w+)/', ' '.join(LAYOUTS[package].values())))
     (folder / 'package.xml').write_text(PACKAGE_XML.format(package=package))
@@ -68,6 +80,15 @@ def write_source_package(package: str, folder: Path) -> None:
             package=package, files=' '.join(files), dependencies=' '.join(sorted(dependencies))
         )
     )
+
+
+def _dependencies_first(layouts: dict[str, str]) -> Iterable[str]:
+    """Order a package's types as one C++ file must define them."""
+    used = {
+        name: [other for other in layouts if other.partition('/')[2] in re.findall(r'\w+', layout)]
+        for name, layout in layouts.items()
+    }
+    return TopologicalSorter(used).static_order()
 
 
 def repair_wheel_exports(prefix: Path, numpy_include: str) -> None:

@@ -15,7 +15,11 @@ PYTHON_VERSION = '{}.{}'.format(*sys.version_info)
 
 @dataclass(frozen=True)
 class Profile:
-    """A kind of environment. `requirements` names files in tools/requirements."""
+    """A kind of environment.
+
+    `requirements` names files in tools/requirements. The wheels of a ROS 2 are listed there too,
+    under the profile's name.
+    """
 
     name: str
     requirements: tuple[str, ...]
@@ -28,8 +32,8 @@ class Profile:
 
 
 SOURCED = Profile('sourced', ('develop',))
-KILTED = Profile('kilted', ('develop', 'kilted'), pythons=WHEEL_PYTHONS)
-JAZZY = Profile('jazzy', ('develop', 'jazzy'), pythons=WHEEL_PYTHONS)
+KILTED = Profile('kilted', ('develop',), pythons=WHEEL_PYTHONS)
+JAZZY = Profile('jazzy', ('develop',), pythons=WHEEL_PYTHONS)
 NO_ROS = Profile('no-ros', ('develop',), has_ros=False)
 OLDEST = Profile('oldest', ('develop', 'oldest'), has_ros=False, pythons=('3.10',))
 PROFILES = {profile.name: profile for profile in (SOURCED, KILTED, JAZZY, NO_ROS, OLDEST)}
