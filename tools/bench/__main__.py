@@ -1,4 +1,4 @@
-"""Run the benchmarks that are named, or all of them."""
+"""Run the benchmarks that are named, or all of them. Options after one name are its own."""
 
 import argparse
 import subprocess
@@ -15,7 +15,10 @@ def main() -> int:
     every = (*WITHOUT_ROS, *WITH_ROS)
     parser = argparse.ArgumentParser(prog='./dev bench', description=__doc__)
     parser.add_argument('names', nargs='*', metavar='NAME', help=', '.join(every))
-    names = parser.parse_args().names or every
+    arguments, options = sys.argv[1:], []
+    if arguments[1:] and arguments[1].startswith('-'):
+        arguments, options = arguments[:1], arguments[1:]
+    names = parser.parse_args(arguments).names or every
     if unknown := set(names) - set(every):
         parser.error(f'there is no benchmark {unknown.pop()!r}; choose from {", ".join(every)}')
 
@@ -27,7 +30,7 @@ def main() -> int:
             continue
         # Each in a process of its own, so that none inherits another's memory or threads.
         script = f'import sys; from tools.bench.{name} import main; sys.exit(not main())'
-        if subprocess.call([sys.executable, '-c', script]):
+        if subprocess.call([sys.executable, '-c', script, *options]):
             missed.append(name)
     print(f'\nMissed a target: {", ".join(missed)}.' if missed else '\nEvery target is met.')
     return bool(missed)
