@@ -98,17 +98,16 @@ def run(args: argparse.Namespace) -> int:
     arm = ArmAnswers(args.arm_base, args.arm_tip, args.tip_offset)
     if not args.urdf and (not args.controllers or args.xacro_arg or arm != ArmAnswers()):
         raise InputError('give --urdf FILE; only a base can be made from --controllers FILE alone')
-    conversion = convert(
-        Request(
-            args.urdf,
-            args.controllers,
-            args.controller,
-            dict(args.xacro_arg),
-            args.base_frame,
-            Answers(args.encoders, dict(args.wheel_radius), args.rollers, dict(args.roller_angle)),
-            None if args.no_arm else arm,
-        )
+    radii, angles = dict(args.wheel_radius), dict(args.roller_angle)
+    request = Request(
+        urdf=args.urdf,
+        controllers=args.controllers,
+        controller_name=args.controller,
+        xacro_arguments=dict(args.xacro_arg),
+        base=Answers(args.encoders, radii, args.rollers, angles, args.base_frame),
+        arm=None if args.no_arm else arm,
     )
+    conversion = convert(request)
     sections = _sections(conversion, in_one_file=args.output is None)
     if args.output is None:
         sys.stdout.write('\n'.join(text for _, text in sections))

@@ -100,7 +100,7 @@ def point_out_controllers(packages: Packages, joints: Collection[str]) -> None:
     for path in islice(packages.neighbours('*.yaml'), _MOST_FILES_TRIED):
         with suppress(InputError):
             text = read_text(path, MAX_CHARACTERS)
-            if any(joint in text for joint in joints):
+            if 'test' not in path.parts[-3:] and any(joint in text for joint in joints):
                 controllers = find_controllers(read_sections(path, is_foreign=True))
                 found += [path] * any(_drives(each, joints) for each in controllers)
     if found:

@@ -32,8 +32,7 @@ class Request(NamedTuple):
     controllers: Path | None
     controller_name: str | None
     xacro_arguments: Mapping[str, str]
-    base_link: str | None
-    wheels: Answers
+    base: Answers
     arm: ArmAnswers | None
 
 
@@ -55,14 +54,12 @@ def convert(request: Request) -> Conversion:
     with errors_in(given.paths[0]):
         if controller is None:
             raise InputError(f'it has no {KNOWN_CONTROLLERS} controller; give --urdf')
-        if request.base_link:
-            controller.set('base_frame_id', request.base_link, '--base-frame')
-        return Conversion(controller_alone(controller, request.wheels), Draft(), given.paths)
+        return Conversion(controller_alone(controller, request.base), Draft(), given.paths)
 
 
 def _convert_description(path: Path, given: ControllerFiles, request: Request) -> Conversion:
     document = read_document(path, request.xacro_arguments)
-    base = build_tree(document, request.base_link)
+    base = build_tree(document, request.base.base_link)
     files = given if given.paths else ControllerFiles.read(controller_files(document), False)
     controller = files.drive(request.controller_name, [joint.name for joint in document.joints])
     if not controller and request.controller_name:
@@ -81,13 +78,14 @@ def _convert_description(path: Path, given: ControllerFiles, request: Request) -
         LOGGER.warning('%s has no %s controller; going by the URDF', given.name, KNOWN_CONTROLLERS)
     elif not controller:
         point_out_controllers(document.packages, [joint.name for joint in document.joints])
-    odometry = Evidence(document, base, wheels, request.wheels).weigh(controller)
+    odometry = Evidence(document, base, wheels, request.base).weigh(controller)
     odometry.update(gyro_parameters(document, base, files.imu_frames()))
     return Conversion(odometry, arm, inputs)
 
 
 def _arm(base: Body, wheels: list[Wheel], answers: ArmAnswers) -> Draft:
     wheel_bodies = [body for wheel in wheels for body in (wheel.spin, wheel.swivel) if body]
+    wheel_bodies += [body for body in base.walk() if 'wheel' in body.joint.lower()]
     try:
         found = find_arm(base, wheel_bodies, answers)
         if found is None:
@@ -114,6 +112,11 @@ def _no_wheels(document: Document, base: Body) -> InputError:
         return InputError(
             f'the joints of its wheels are fixed ({", ".join(fixed)}), so joint_states has no '
             "angles for them; make them continuous, or give the robot's --controllers FILE"
+        )
+    if upright := [b.joint for b in base.walk() if 'wheel' in b.joint.lower() and not b.children]:
+        return InputError(
+            f'the axes of {", ".join(upright)} are not level in {base.link!r}, so these are no '
+            'wheels; correct the axes, or name an upright frame with --base-frame'
         )
     return InputError(
         'it has no planar arm, and no wheel: a continuous joint whose axis is level in '

@@ -1,7 +1,7 @@
-"""Weighs all that is known of a base: the user's word, the controller, the drawing, the plugins.
+"""Weighs all that is known of a base: the user's word, then the controller, then the drawing.
 
-That is the order in which they count. A plugin's figures come last, since they are often copied
-from another robot and nobody notices.
+With no controller, a Gazebo plugin's figures may refine the drawing's. If they are far from it
+they do not count, since plugins are often copied from another robot and nobody notices.
 """
 
 from diffdrive_odometry.base import OdometryConfig
@@ -9,8 +9,8 @@ from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.urdf.controller_choice import joints_of
 from diffdrive_odometry.urdf.document import Document
 from diffdrive_odometry.urdf.drive import drive_parameters
-from diffdrive_odometry.urdf.figures import drawn_figures, warn_of_disagreement
-from diffdrive_odometry.urdf.gazebo import drive_plugins, rollers_by_friction
+from diffdrive_odometry.urdf.figures import differing, drawn_figures, warn_of_disagreement
+from diffdrive_odometry.urdf.gazebo import drive_plugins, frictions
 from diffdrive_odometry.urdf.reconciliation import take_figures, take_place
 from diffdrive_odometry.urdf.rollers import (
     ROLLERS_OF_DRIVE,
@@ -23,18 +23,20 @@ from diffdrive_odometry.urdf.tree import Body
 from diffdrive_odometry.urdf.wheels import EVERY_WHEEL, Wheel
 from diffdrive_odometry.urdf.writing import DRAWING, Draft
 
-_MOST_TYRE_OVERHANG = 0.5  # how much wider or narrower a track may be than the joints are apart
+_MOST_REFINEMENT = 0.1  # of a drawn size, as a share
+_MOST_REFINEMENT_UNMEASURED = 0.5  # a tyre whose mesh is lost may be anywhere along its axle
 
 
 class Evidence:
     """A description's wheels, and what else it says of them."""
 
-    def __init__(self, document: Document, base: Body, wheels: list[Wheel], answers: Answers):
+    def __init__(
+        self, document: Document, base: Body, wheels: list[Wheel], answers: Answers
+    ) -> None:
         """`wheels` are as they were found in the drawing."""
         self._document, self._base, self._wheels, self._answers = document, base, wheels, answers
         self._plugins = drive_plugins(document.root)
-        by_friction = rollers_by_friction(document.root, base, wheels)
-        self._rollers = described_rollers(wheels, by_friction, self._plugins)
+        self._rollers = described_rollers(wheels, frictions(document.root, base), self._plugins)
 
     def weigh(self, controller: Draft | None) -> Draft:
         """Return the odometry's checked parameters."""
@@ -43,7 +45,10 @@ class Evidence:
                 '%s is left out, as %s contradicts it', controller.sources['drive'], flag
             )
             controller = None
-        return self._by_controller(controller) if controller else self._by_drawing()
+        draft = self._by_controller(controller) if controller else self._by_drawing()
+        if self._answers.base_link:
+            draft.sources['base_frame_id'] = '--base-frame'
+        return draft
 
     def _by_controller(self, draft: Draft) -> Draft:
         source, joints = draft.sources['drive'], joints_of(draft.values)
@@ -74,10 +79,10 @@ class Evidence:
 
     def _take_base_frame(self, draft: Draft) -> None:
         link, theirs = self._base.link, draft.values.get('base_frame_id')
-        if theirs and theirs != link:
+        if theirs and theirs != link and not self._answers.base_link:
             LOGGER.warning(
-                'tracking %r, the base frame in the URDF, although the controller tracks %r; '
-                'to choose, give --base-frame',
+                'tracking %r, the top of the chassis in the URDF, although the controller '
+                'tracks %r; to choose, give --base-frame',
                 link,
                 theirs,
             )
@@ -87,13 +92,7 @@ class Evidence:
         hardware_joints = self._document.hardware_joints
         wheels = survey(self._wheels, hardware_joints, self._answers, self._plugins, self._rollers)
         draft = drive_parameters(wheels, self._base.link)
-        driven = [wheel for wheel in wheels if wheel.joint]
-        if unmeasured := [wheel for wheel in driven if wheel.mesh_problem]:
-            self._take_track_from_plugin(draft, unmeasured[0])
-        used = {**drawn_figures(driven, wheels), **draft.values}
-        source = '--wheel-radius and the URDF' if self._answers.radii else DRAWING
-        for plugin in self._plugins:
-            warn_of_disagreement(used, source, plugin.figures, plugin.name)
+        self._take_plugin_figures(draft, wheels)
         try:
             OdometryConfig.from_parameters(draft.values)
         except InputError as error:
@@ -102,28 +101,40 @@ class Evidence:
             ) from None
         return draft
 
-    def _take_track_from_plugin(self, draft: Draft, wheel: Wheel) -> None:
-        """Without its mesh, a tyre may be anywhere along its axle."""
-        between_joints = draft.values.get('wheel_separation', 0.0)
-        advice = 'so the tyres are taken to be at their joints; check the track'
+    def _take_plugin_figures(self, draft: Draft, wheels: list[Wheel]) -> None:
+        driven = [wheel for wheel in wheels if wheel.joint]
+        unmeasured = next((wheel for wheel in driven if wheel.mesh_problem), None)
+        if unmeasured:
+            LOGGER.warning(
+                '%s, so the radius is from %s, and the tyre is taken to be at its joint; '
+                'check the track',
+                unmeasured.mesh_problem,
+                unmeasured.radius_source,
+            )
+        drawn = {**drawn_figures(driven, wheels), **draft.values}
+        if self._answers.radii:
+            del drawn['wheel_radius']
+        tolerance = _MOST_REFINEMENT_UNMEASURED if unmeasured else _MOST_REFINEMENT
+        source = DRAWING
         for plugin in self._plugins:
-            track = plugin.figures.get('wheel_separation', 0.0)
-            if abs(track - between_joints) < _MOST_TYRE_OVERHANG * between_joints:
-                draft.set('wheel_separation', track, plugin.name)
-                advice = (
-                    f'so the track of {track:.4g} is from {plugin.name}; '
-                    f'the joints are {between_joints:.4g} apart'
-                )
-                break
-        LOGGER.warning(
-            '%s, %s; the radius is from %s', wheel.mesh_problem, advice, wheel.radius_source
-        )
+            names = differing(drawn, plugin.figures)
+            is_near = not differing(drawn, plugin.figures, tolerance)
+            if names and is_near and source == DRAWING and set(names) <= draft.values.keys():
+                warn_of_disagreement(plugin.figures, plugin.name, drawn, source)
+                source = plugin.name
+                for name in names:
+                    drawn[name] = plugin.figures[name]
+                    draft.set(name, drawn[name], source)
+            else:
+                warn_of_disagreement(drawn, source, plugin.figures, plugin.name)
 
 
 def controller_alone(draft: Draft, answers: Answers) -> Draft:
-    """Check a controller's parameters, having put in any radii that the user gives."""
+    """Check a controller's parameters, having put in what the user gives."""
     if flag := _contrary_flag(draft, answers):
         raise InputError(f'{flag} contradicts the controller; leave it out, or give --urdf')
+    if answers.base_link:
+        draft.set('base_frame_id', answers.base_link, '--base-frame')
     joints = [
         j for j in joints_of(draft.values) if j not in draft.values.get('steering_names', ())
     ]

@@ -9,7 +9,7 @@ from diffdrive_odometry.errors import LOGGER
 from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.wheels import Wheel
 
-FIGURES = ('wheel_radius', 'wheel_separation', 'wheelbase', 'robot_radius')
+_FIGURES = ('wheel_radius', 'wheel_separation', 'wheelbase', 'robot_radius')
 _AGREEMENT = 0.005
 
 
@@ -29,12 +29,19 @@ def drawn_figures(driven: Sequence[Wheel], every: Sequence[Wheel]) -> dict[str, 
     return {name: size for name, size in figures.items() if size > LENGTH_TOLERANCE}
 
 
+def differing(
+    first: Mapping[str, Any], second: Mapping[str, Any], tolerance: float = _AGREEMENT
+) -> list[str]:
+    """Return the names of the sizes that both give, and that differ by more than this share."""
+    shared = (name for name in _FIGURES if first.get(name) and second.get(name))
+    return [name for name in shared if not isclose(first[name], second[name], rel_tol=tolerance)]
+
+
 def warn_of_disagreement(
-    used: Mapping[str, Any], used_source: str, other: Mapping[str, float], other_source: str
+    used: Mapping[str, Any], used_source: str, other: Mapping[str, Any], other_source: str
 ) -> None:
     """Give both sources' figures, where they differ."""
-    shared = [name for name in FIGURES if used.get(name) and other.get(name)]
-    if names := [n for n in shared if not isclose(used[n], other[n], rel_tol=_AGREEMENT)]:
+    if names := differing(used, other):
         LOGGER.warning(
             'using %s from %s, although %s has %s',
             ' and '.join(f'{name} {used[name]:.4g}' for name in names),

@@ -1,9 +1,9 @@
 """What a description's `<gazebo>` tags and hardware settings say of its drive."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from math import atan2, pi, radians, remainder
+from math import atan2, pi
 from pathlib import Path
 import re
 from typing import NamedTuple
@@ -13,7 +13,6 @@ import numpy as np
 
 from diffdrive_odometry.urdf.document import Document
 from diffdrive_odometry.urdf.tree import Array, Body
-from diffdrive_odometry.urdf.wheels import Wheel
 
 # By the names of Gazebo Classic's, Ignition's and Gazebo's own plugins.
 _PLUGIN_DRIVES = {
@@ -28,8 +27,14 @@ _FIGURES = {
     'wheelseparation': ('wheel_separation', 1.0),
     'wheelbase': ('wheelbase', 1.0),
 }
-_MOST_ROLLER_FRICTION = 0.5  # across a roller, as a share of that along it
-_LEAST_SKEW = radians(15)  # of a mecanum roller from the wheel's own directions
+
+
+class Friction(NamedTuple):
+    """A surface's two coefficients, and the direction of the greater in the base frame."""
+
+    least: float
+    most: float
+    grip_heading: float | None
 
 
 class Plugin(NamedTuple):
@@ -80,38 +85,37 @@ def controller_files(document: Document) -> list[Path]:
     return list(dict.fromkeys(map(document.packages.file, names)))
 
 
-def rollers_by_friction(root: Element, base: Body, wheels: list[Wheel]) -> dict[str, float]:
-    """Return the roller angle of each wheel that grips along one diagonal and slides across it."""
+def frictions(root: Element, base: Body) -> dict[str, Friction]:
+    """Return, by joint, the friction of each body for which the description gives one."""
     frames = {link: frame for body in base.walk() for link, frame in body.frames.items()}
     settings: dict[str, dict[str, Element]] = defaultdict(dict)
     for element in root.findall('gazebo[@reference]'):
         settings[element.get('reference', '')].update({e.tag: e for e in element.iter()})
-    angles = {}
-    for wheel in wheels:
-        for link in wheel.spin.frames if wheel.spin and not wheel.swivel else ():
-            for grip in _grip_directions(settings[link], frames[link], frames):
-                angle = remainder(grip - wheel.heading, pi)
-                if _LEAST_SKEW < abs(angle) < pi / 2 - _LEAST_SKEW:
-                    angles[wheel.name] = angle
-                    break
-    return angles
+    return {
+        body.joint: _friction(settings[link], frames[link], frames)
+        for body in base.walk()
+        for link in body.frames
+        if settings[link].keys() & {'mu', 'mu1', 'mu2'}
+    }
 
 
-def _grip_directions(
+def _friction(
     settings: Mapping[str, Element], link_frame: Array, frames: Mapping[str, Array]
-) -> Iterator[float]:
-    """Yield the direction in which a link grips, in the base frame, by each frame that fits."""
+) -> Friction:
     texts = {tag: element.text or '' for tag, element in settings.items()}
-    direction = np.array([_number(each, 0.0) for each in texts.get('fdir1', '').split()])
     first = _number(texts.get('mu1', texts.get('mu', '')), 1.0)
     second = _number(texts.get('mu2', ''), 1.0)
-    if len(direction) != 3 or min(first, second) >= _MOST_ROLLER_FRICTION * max(first, second):
-        return
+    friction = Friction(min(first, second), max(first, second), None)
+    direction = np.array([_number(each, 0.0) for each in texts.get('fdir1', '').split()])
+    if len(direction) != 3:
+        return friction
+    # It is in the link's frame unless another is named, but is often written for the robot's.
     named = [value for key, value in settings['fdir1'].items() if key.endswith('expressed_in')]
-    for frame in (frames.get(named[0]) if named else link_frame, None):
-        x, y, z = direction if frame is None else frame[:3, :3] @ direction
+    for frame in (frames.get(named[0], np.eye(4)) if named else link_frame, np.eye(4)):
+        x, y, z = frame[:3, :3] @ direction
         if abs(z) < 0.1 * np.hypot(x, y):
-            yield atan2(y, x) + (0 if first > second else pi / 2)
+            return friction._replace(grip_heading=atan2(y, x) + (first < second) * pi / 2)
+    return friction
 
 
 def _number(text: str, default: float) -> float:

@@ -137,11 +137,15 @@ def _check_steering(
     model: Sequence[ModelWheel], wheels: Sequence[Wheel], fixed: Sequence[Wheel]
 ) -> None:
     joints = {each.steering_joint for each in model}
-    for wheel in wheels if fixed else ():
-        ahead = wheel.x - fmean(each.x for each in fixed)
-        if wheel.swivel and wheel.swivel.joint in joints and ahead * wheel.steering_scale < 0:
-            LOGGER.warning(
-                'a positive angle of %r turns left for the controller, but right in the URDF; '
-                'going by the controller, so check that turning left makes the yaw grow',
-                wheel.swivel.joint,
-            )
+    axle_x = fmean([each.x for each in fixed] or [0.0])
+    if mirrored := [
+        wheel.swivel.joint
+        for wheel in wheels
+        if wheel.swivel and wheel.swivel.joint in joints
+        if (wheel.x - axle_x) * wheel.steering_scale < 0
+    ]:
+        LOGGER.warning(
+            'a positive angle of %s turns left for the controller, but right in the URDF; '
+            'going by the controller, so check that turning left makes the yaw grow',
+            ', '.join(mirrored),
+        )

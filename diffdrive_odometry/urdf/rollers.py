@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import copysign, pi, sin
+from math import copysign, pi, radians, remainder, sin
 import re
 from statistics import fmean
 
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.urdf.gazebo import Plugin
+from diffdrive_odometry.urdf.gazebo import Friction, Plugin
 from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.wheels import EVERY_WHEEL, Wheel, share_an_axle
 
@@ -19,6 +19,10 @@ ROLLERS_OF_DRIVE = {
     'omni': 'omni',
 }
 ROLLER_KINDS = ('none', 'mecanum', 'omni')
+
+_MOST_ROLLER_FRICTION = 0.5  # across a roller, as a share of that along it
+_LEAST_GRIP = 0.3  # the friction coefficient of a tyre that is not meant to slide
+_LEAST_SKEW = radians(15)  # an angle that is surely meant, and no rounding error or toe-in
 
 
 @dataclass(frozen=True)
@@ -32,22 +36,40 @@ class Rollers:
 
 
 def described_rollers(
-    wheels: Sequence[Wheel], by_friction: Mapping[str, float], plugins: Sequence[Plugin]
+    wheels: Sequence[Wheel], frictions: Mapping[str, Friction], plugins: Sequence[Plugin]
 ) -> list[Rollers]:
     """Return all that the description says of rollers, the surest first."""
     plain = [wheel for wheel in wheels if wheel.type == 'fixed' and not wheel.is_castor]
-    said = [Rollers('the friction directions', 'mecanum', by_friction)] if by_friction else []
-    said += [
-        Rollers(p.name, ROLLERS_OF_DRIVE[p.drive]) for p in plugins if p.drive in ROLLERS_OF_DRIVE
-    ]
-    are_parallel = all(abs(sin(w.heading - plain[0].heading)) < 0.1 for w in plain)
-    if not are_parallel:
-        return [*said, Rollers('the directions of the wheels', 'omni', is_guess=True)]
-    if plain and all(re.search('mecanum', _names(wheel), re.IGNORECASE) for wheel in plain):
-        said.append(Rollers("the wheels' names", 'mecanum', is_guess=True))
+    said = []
+    angles = {wheel.name: _diagonal_grip(wheel, frictions.get(wheel.name)) for wheel in plain}
+    if by_friction := {name: angle for name, angle in angles.items() if angle}:
+        said.append(Rollers('the friction directions', 'mecanum', by_friction))
+    for plugin in plugins:
+        if plugin.drive in ROLLERS_OF_DRIVE:
+            said.append(Rollers(plugin.name, ROLLERS_OF_DRIVE[plugin.drive]))
+
+    def guess(source: str, kind: str) -> list[Rollers]:
+        return [*said, Rollers(source, kind, is_guess=True)]
+
+    if any(abs(sin(wheel.heading - plain[0].heading)) > sin(_LEAST_SKEW) for wheel in plain):
+        return guess('the directions of the wheels', 'omni')
+    if all(re.search('mecanum', _names(wheel), re.IGNORECASE) for wheel in plain):
+        return guess("the wheels' names", 'mecanum')
     # Such a plugin slides the robot about, and is also used to spare a skid steer its friction.
-    said += [Rollers(p.name, 'mecanum', is_guess=True) for p in plugins if p.drive == 'holonomic']
+    if slider := next((each for each in plugins if each.drive == 'holonomic'), None):
+        return guess(slider.name, 'mecanum')
+    if all(w.name in frictions and frictions[w.name].least >= _LEAST_GRIP for w in plain):
+        return guess('their friction, which grips in every direction', 'none')
     return said
+
+
+def _diagonal_grip(wheel: Wheel, friction: Friction | None) -> float | None:
+    """Return the roller angle of a wheel that grips along one diagonal and slides across it."""
+    if not friction or friction.grip_heading is None:
+        return None
+    angle = remainder(friction.grip_heading - wheel.heading, pi)
+    slides = friction.least < _MOST_ROLLER_FRICTION * friction.most
+    return angle if slides and _LEAST_SKEW < abs(angle) < pi / 2 - _LEAST_SKEW else None
 
 
 def _names(wheel: Wheel) -> str:
@@ -73,7 +95,7 @@ def with_rollers(
         )
     if rollers.is_guess:
         LOGGER.warning(
-            'assuming %s wheels, from %s; if they are not, give --rollers',
+            'assuming --rollers %s, from %s; if that is wrong, give --rollers',
             rollers.kind,
             rollers.source,
         )

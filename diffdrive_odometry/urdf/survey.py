@@ -16,12 +16,13 @@ _MOST_GROUND_CLEARANCE = 0.5  # in radii; suspension may hang loose at 0
 
 @dataclass(frozen=True)
 class Answers:
-    """What the user says of the wheels. Mappings are by joint name, or for EVERY_WHEEL."""
+    """What the user says of the base. Mappings are by joint name, or for EVERY_WHEEL."""
 
     encoders: Sequence[str] = ()
     radii: Mapping[str, float] = field(default_factory=dict)
     rollers: str | None = None
     roller_angles: Mapping[str, float] = field(default_factory=dict)
+    base_link: str | None = None
 
 
 def survey(

@@ -96,7 +96,8 @@ def repair_wheel_exports(prefix: Path, numpy_include: str) -> None:
     local = f'INTERFACE_INCLUDE_DIRECTORIES "{sysconfig.get_path("include")};{numpy_include}"'
     for export in prefix.glob('share/*/cmake/*_generator_pyExport.cmake'):
         text = re.sub(
-            r'INTERFACE_INCLUDE_DIRECTORIES "/opt/python/[^"]*"', lambda _: local,
+            r'INTERFACE_INCLUDE_DIRECTORIES "/opt/python/[^"]*"',
+            lambda _: local,
             export.read_text(),
         )
         partial = export.with_suffix('.partial')

@@ -142,7 +142,10 @@ def _mecanum(settings: Settings) -> None:
     settings.length('wheelbase', MECANUM_SUM, 'wheel_separation_x', 'wheel_base')
     settings.length('wheel_separation', MECANUM_SUM, 'wheel_separation_y', 'wheel_separation')
     for ours in settings.parameters.keys() - {'drive'}:
-        multiplier = f'{settings.origins[ours]}_multiplier'
+        theirs = settings.origins[ours]
+        multiplier = settings.find(
+            f'{theirs}_multiplier', f'{re.sub("_[xy]$", "", theirs)}_multiplier'
+        )
         settings.parameters[ours] *= settings.get(multiplier, float, 1.0)
     joints = []
     for corner in _CORNER_NAMES:
