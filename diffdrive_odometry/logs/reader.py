@@ -6,10 +6,10 @@ from pathlib import Path
 from diffdrive_odometry.base import GyroSample
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.logs.bag_log import read_bag
-from diffdrive_odometry.logs.csv_log import read_csv
 from diffdrive_odometry.logs.records import Needs, Progress, Record, ReferencePose, ignore_progress
 from diffdrive_odometry.logs.selection import LogSelection
 from diffdrive_odometry.logs.storage import is_bag, open_bag
+from diffdrive_odometry.logs.text import read_csv
 
 # Zip (with .xlsx and .ods), .xls, gzip and xz.
 _ARCHIVE_MAGIC = (b'PK\x03\x04', b'\xd0\xcf\x11\xe0', b'\x1f\x8b', b'\xfd7zXZ')
@@ -55,7 +55,7 @@ def _read(
             yield from read_bag(bag, needs, selection, progress)
     else:
         _refuse_archives(path)
-        yield from read_csv(path, needs, progress)
+        yield from read_csv(path, needs, selection, progress)
 
 
 def _refuse_archives(path: Path) -> None:

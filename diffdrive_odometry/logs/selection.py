@@ -1,4 +1,4 @@
-"""Which of a bag's topics to read, and the flags that say so."""
+"""Which of a log's topics to read, and the flags that say so."""
 
 from __future__ import annotations
 
@@ -6,27 +6,42 @@ import argparse
 from dataclasses import dataclass
 from pathlib import Path
 
+from diffdrive_odometry.errors import LOGGER, InputError
+
 
 @dataclass(frozen=True)
 class LogSelection:
-    """Topics and frames to read from a bag. None chooses the only topic that fits."""
+    """Topics and frames to read from a log. None chooses the only topic that fits."""
 
     joints_topic: str | None = None
     reference_topic: str | None = None
     reference_frames: tuple[str, str] | None = None
     """A fixed frame and the robot's frame, for a reference on TF."""
     imu_topic: str | None = None
+    joint_order: tuple[str, ...] | None = None
+    """The joints' names, for a CSV log that only numbers them."""
 
     @classmethod
     def from_arguments(cls, args: argparse.Namespace) -> LogSelection:
         """Return the selection made with the flags of `add_log_arguments`."""
         frames = args.reference_frames
-        imu_topic = getattr(args, 'imu_topic', None)
-        return cls(args.joints_topic, args.reference_topic, frames and tuple(frames), imu_topic)
+        newer = (getattr(args, name, None) for name in ('imu_topic', 'joint_order'))
+        return cls(args.joints_topic, args.reference_topic, frames and tuple(frames), *newer)
+
+
+def only_topic(log: Path | None, candidates: list[str], kind: str, flag: str) -> list[str]:
+    """Return the one candidate, if any. Several are an error, or a warning about `log`."""
+    if len(candidates) <= 1:
+        return candidates
+    problem = f'it has several {kind} topics ({", ".join(candidates)}); choose one with {flag}'
+    if log is None:
+        raise InputError(problem)
+    LOGGER.warning('%s: %s', log, problem)
+    return []
 
 
 def add_log_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the logs, and the flags that choose among a bag's topics."""
+    """Add the logs, and the flags that choose among a log's topics."""
     parser.add_argument(
         'logs',
         nargs='+',
@@ -36,6 +51,12 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         '--joints-topic', metavar='TOPIC', help='the JointState topic, if a bag has several'
+    )
+    parser.add_argument(
+        '--joint-order',
+        type=lambda text: tuple(name.strip(' []\'"') for name in text.split(',')),
+        metavar='NAME,NAME',
+        help='the names of position[0], position[1] and so on, if a CSV log has none',
     )
     parser.add_argument('--imu-topic', metavar='TOPIC', help='the Imu topic, if a bag has several')
     parser.add_argument(

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.logs.selection import LogSelection
+from diffdrive_odometry.logs.selection import LogSelection, only_topic
 from diffdrive_odometry.logs.storage import Bag
 from diffdrive_odometry.logs.storage.formats import IMU, JOINT_STATE, TF_MESSAGE
 
@@ -21,16 +21,14 @@ def choose_joints_topic(bag: Bag, selection: LogSelection) -> str:
     candidates = _of_type(bag, [JOINT_STATE])
     if not candidates:
         raise InputError('it holds no JointState messages; record /joint_states too')
-    if len(candidates) > 1:
-        raise InputError(_several('JointState', candidates, '--joints-topic'))
-    return candidates[0]
+    return only_topic(None, candidates, 'JointState', '--joints-topic')[0]
 
 
 def choose_imu_topics(bag: Bag, selection: LogSelection, required: bool) -> list[str]:
     """Return the named Imu topic, or the only one, if any."""
     if selection.imu_topic:
         return [_named(bag, selection.imu_topic, [IMU])]
-    return _only(bag, _of_type(bag, [IMU]), 'Imu', '--imu-topic', required)
+    return only_topic(None if required else bag.path, _of_type(bag, [IMU]), 'Imu', '--imu-topic')
 
 
 def choose_reference_topics(bag: Bag, selection: LogSelection, required: bool) -> list[str]:
@@ -44,17 +42,9 @@ def choose_reference_topics(bag: Bag, selection: LogSelection, required: bool) -
         message = '%s: the reference is %s; to use GNSS instead, add --reference-topic %s'
         LOGGER.warning(message, bag.path, poses[0], fixes[0])
         return poses
-    return _only(bag, poses + fixes, 'reference', '--reference-topic', required)
-
-
-def _only(bag: Bag, candidates: list[str], kind: str, flag: str, required: bool) -> list[str]:
-    if len(candidates) <= 1:
-        return candidates
-    problem = _several(kind, candidates, flag)
-    if required:
-        raise InputError(problem)
-    LOGGER.warning('%s: %s', bag.path, problem)
-    return []
+    return only_topic(
+        None if required else bag.path, poses + fixes, 'reference', '--reference-topic'
+    )
 
 
 def _tf_topics(bag: Bag, name: str | None) -> list[str]:
@@ -65,8 +55,7 @@ def _tf_topics(bag: Bag, name: str | None) -> list[str]:
         name = _named(bag, name, [TF_MESSAGE])
         return [topic for topic in topics if topic in (name, f'{name}_static')]
     moving = [topic for topic in topics if not topic.endswith('_static')]
-    if len(moving) > 1:  # robots in namespaces give their frames the same names
-        raise InputError(_several('TF', moving, '--reference-topic'))
+    only_topic(None, moving, 'TF', '--reference-topic')  # robots in namespaces share frames' names
     return topics
 
 
@@ -88,7 +77,3 @@ def _named(bag: Bag, name: str, types: Collection[str]) -> str:
             f'{suggest(name, _of_type(bag, types))}'
         )
     return topic
-
-
-def _several(kind: str, topics: list[str], flag: str) -> str:
-    return f'it has several {kind} topics ({", ".join(topics)}); choose one with {flag}'

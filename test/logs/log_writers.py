@@ -1,17 +1,33 @@
-"""Writes bags of every format for the tests."""
+"""Writes bags of every format for the tests. Without rosbags or mcap, those tests skip."""
 
+from functools import cached_property
 from math import cos, sin
 import sqlite3
 
-from mcap.writer import CompressionType
-from mcap.writer import Writer as McapWriter
 import numpy as np
-from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+import pytest
 
+from diffdrive_odometry.logs import LogSelection, read_log
+
+JOINTS = ['left_wheel', 'right_wheel']
 WHEELS = ['left_wheel_joint', 'right_wheel_joint']
 START_NS = 1_700_000_000_123_456_789
 PERIOD_NS = 20_000_000
+
+
+def read_text_log(folder, content, joints=JOINTS, with_gyro=False, **selection):
+    """Save text or bytes as run.csv, and return its records."""
+    path = folder / 'run.csv'
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return list(read_log(path, joints, LogSelection(**selection), with_gyro=with_gyro))
+
+
+class Serialised:
+    """A message that another library has serialised."""
+
+    def __init__(self, type_name, data):
+        self.__msgtype__ = type_name
+        self.data = data
 
 
 class Messages:
@@ -19,15 +35,22 @@ class Messages:
 
     def __init__(self, ros1=False):
         self.ros1 = ros1
-        self.store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
-        if ros1:
+
+    @cached_property
+    def store(self):
+        typesys = pytest.importorskip('rosbags.typesys')
+        store = typesys.get_typestore(typesys.Stores['ROS1_NOETIC' if self.ros1 else 'ROS2_JAZZY'])
+        if self.ros1:
             definition = 'geometry_msgs/TransformStamped[] transforms'
-            self.store.register(get_types_from_msg(definition, 'tf2_msgs/msg/TFMessage'))
+            store.register(typesys.get_types_from_msg(definition, 'tf2_msgs/msg/TFMessage'))
+        return store
 
     def make(self, type_name, *fields):
         return self.store.types[type_name.replace('/', '/msg/')](*fields)
 
     def serialise(self, message):
+        if isinstance(message, Serialised):
+            return message.data
         serialise = self.store.serialize_ros1 if self.ros1 else self.store.serialize_cdr
         return bytes(serialise(message, message.__msgtype__))
 
@@ -56,6 +79,16 @@ class Messages:
         twist = self.make('geometry_msgs/Twist', zero, zero)
         twist = self.make('geometry_msgs/TwistWithCovariance', twist, np.zeros(36))
         return self.make('nav_msgs/Odometry', header, 'base_link', pose, twist)
+
+    def imu(self, stamp_ns, rates, variance=0.0, frame='imu_link'):
+        rates, still = (self.make('geometry_msgs/Vector3', *each) for each in (rates, [9.0] * 3))
+        fields = self.quaternion(1.0), np.ones(9), rates, np.full(9, variance), still, np.ones(9)
+        return self.make('sensor_msgs/Imu', self.header(stamp_ns, frame), *fields)
+
+    def fix(self, stamp_ns, latitude, longitude, status=0):
+        status = self.make('sensor_msgs/NavSatStatus', status, 1)
+        fields = status, latitude, longitude, 0.0, np.zeros(9), 0
+        return self.make('sensor_msgs/NavSatFix', self.header(stamp_ns), *fields)
 
     def quaternion(self, yaw):
         """A yaw, None for all zeros, or the four parts."""
@@ -100,6 +133,7 @@ def _write_with_rosbags(writer, messages, entries):
 
 
 def write_ros1(path, entries, compression=None):
+    rosbag1 = pytest.importorskip('rosbags.rosbag1')
     writer = rosbag1.Writer(path)
     writer.chunk_threshold = 20_000
     if compression:
@@ -109,6 +143,7 @@ def write_ros1(path, entries, compression=None):
 
 
 def write_ros2(path, entries, storage='MCAP', compression=None):
+    rosbag2 = pytest.importorskip('rosbags.rosbag2')
     writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage])
     if compression:
         writer.set_compression(
@@ -120,8 +155,10 @@ def write_ros2(path, entries, storage='MCAP', compression=None):
 
 def write_mcap(path, entries, compression='NONE', **options):
     """Write a bare file, without type definitions, with MCAP's own library."""
+    mcap = pytest.importorskip('mcap.writer')
+    pytest.importorskip('rosbags')
     with open(path, 'wb') as file:
-        writer = McapWriter(file, compression=CompressionType[compression], **options)
+        writer = mcap.Writer(file, compression=mcap.CompressionType[compression], **options)
         writer.start(profile='ros2')
         channels = {}
         for topic, receive_ns, message in entries:

@@ -1,6 +1,7 @@
 """Whole bags: every format, every kind of reference, and the choice of topics."""
 
 from math import cos, isnan, pi, sin
+import struct
 
 from log_writers import (
     PERIOD_NS,
@@ -8,6 +9,7 @@ from log_writers import (
     ROS2,
     START_NS,
     WHEELS,
+    Serialised,
     write_mcap,
     write_ros1,
     write_ros2,
@@ -15,6 +17,7 @@ from log_writers import (
 )
 import pytest
 
+from diffdrive_odometry.base import GyroSample
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.logs import LogSelection, ReferencePose, read_log
@@ -78,15 +81,9 @@ def test_reference_types(kind, bag):
     assert read(path, reference_topic='truth')[1] == [pytest.approx((7, 1.0, 2.0, -2.5))]
 
 
-@pytest.mark.parametrize(
-    'message',
-    [
-        ROS2.pose(7, 1.0, 2.0, None),
-        ROS2.pose(7, 1.0, 2.0, 0.0, 'PointStamped'),
-        ROS2.pose(7, 1.0, 2.0, 0.0, 'Odometry', yaw_variance=99999.0),
-    ],
-)
-def test_a_reference_may_be_a_position_alone(message, bag):
+@pytest.mark.parametrize('rest', [(None,), (0.0, 'PointStamped'), (0.0, 'Odometry', 99999.0)])
+def test_a_reference_may_be_a_position_alone(rest, bag):
+    message = ROS2.pose(7, 1.0, 2.0, *rest)
     [reference] = read(bag(('/gnss', message)), reference_topic='/gnss')[1]
     assert reference[:3] == (7, 1.0, 2.0)
     assert isnan(reference.yaw)
@@ -216,3 +213,113 @@ def test_tf_quaternions_need_not_be_of_unit_length(bag):
         ('/tf', ROS2.tf(8, 'odom', 'robot', 3, 0, None)),
     )
     assert read(path, reference_frames=('map', 'robot'))[1] == [pytest.approx((8, 0, 3, pi / 2))]
+
+
+def gyro_samples(path, imu_topic=None, **options):
+    records = read_log(path, WHEELS, LogSelection(imu_topic=imu_topic), **options)
+    return [record for record in records if isinstance(record, GyroSample)]
+
+
+@pytest.mark.parametrize('messages', [ROS1, ROS2], ids=['ROS 1', 'ROS 2'])
+def test_the_only_imu_is_read_when_asked_for(messages, tmp_path):
+    entries = [
+        ('/imu/data', 50 + size, messages.imu(7, (0.1, 0.2, 0.3), -1.0 * (size % 2), 'f' * size))
+        for size in range(9)  # every padding after the frame's name
+    ]
+    path = (write_ros1 if messages.ros1 else write_mcap)(
+        tmp_path / 'run', entries + messages.drive()
+    )
+    assert gyro_samples(path) == []
+    assert gyro_samples(path, with_gyro=True) == [
+        (7, (0.1, 0.2, 0.3), bool(size % 2), 50 + size) for size in range(9)
+    ]
+
+
+def test_several_imus_need_a_choice(bag, caplog):
+    path = bag(('/camera/imu', ROS2.imu(1, (0, 0, 1))), ('/imu', ROS2.imu(1, (0, 0, 2))))
+    assert gyro_samples(path, with_gyro=True) == []
+    assert '(/camera/imu, /imu); choose one with --imu-topic' in caplog.text
+    with pytest.raises(InputError, match='--imu-topic'):
+        gyro_samples(path, expect_gyro=True)
+    assert gyro_samples(path, '/imu', expect_gyro=True)[0].rate == (0, 0, 2)
+
+
+def test_an_imu_without_stamps_runs_on_its_receive_times(bag, caplog):
+    [sample] = gyro_samples(bag(('/imu', ROS2.imu(0, (0, 0, 1)))), with_gyro=True)
+    assert sample.stamp_ns == 10**6
+    assert '/imu has no stamps' in caplog.text
+
+
+@pytest.mark.parametrize('longitude', [7.0, 179.9995])
+def test_gnss_fixes_become_metres_east_and_north(longitude, bag):
+    east = (longitude + 0.001 + 180) % 360 - 180
+    fixes = [(10, 10, -1), (0, 0, 0), (45, longitude, 0), (45.001, longitude, 2), (45, east, 0)]
+    references = read(bag(*[('/fix', ROS2.fix(5, *fix)) for fix in fixes]))[1]
+    # At 45 degrees north, a degree is 111,132 m of latitude and 78,847 m of longitude.
+    assert [each[1:3] for each in references] == [
+        pytest.approx(place, abs=1e-3) for place in [(0, 0), (0, 111.132), (78.847, 0)]
+    ]
+    assert isnan(references[0].yaw)
+
+
+def test_gnss_beside_the_robots_odometry_is_pointed_out(bag, caplog):
+    path = bag(('/fix', ROS2.fix(1, 45, 7)), ('/odom', ROS2.pose(1, 2, 0, 0, 'Odometry')))
+    assert read(path)[1][0].x == 2
+    assert 'add --reference-topic /fix' in caplog.text
+    assert read(path, reference_topic='/fix')[1][0].x == 0
+
+
+@pytest.mark.parametrize('write', [write_mcap, write_sqlite])
+def test_messages_that_rclpy_serialised(write, tmp_path, caplog):
+    """Fast DDS leaves spare bytes after an empty array, as many as the padding happens to be."""
+    serialization = pytest.importorskip('rclpy.serialization')
+    from sensor_msgs.msg import Imu, JointState, NavSatFix
+
+    def entry(topic, message):
+        message.header.stamp.sec = 3
+        type_name = f'sensor_msgs/msg/{type(message).__name__}'
+        return topic, 1, Serialised(type_name, serialization.serialize_message(message))
+
+    entries, expected = [], []
+    for size in range(8):
+        for filled in range(8):
+            arrays = [[size + at, 0.5, 2.0] if filled >> at & 1 else [] for at in range(3)]
+            message = JointState(name=[*WHEELS, 'a' * size])
+            message.position, message.velocity, message.effort = [
+                list(map(float, a)) for a in arrays
+            ]
+            entries.append(entry('/joint_states', message))
+            expected.append((3 * 10**9, message.name, *arrays[:2]))
+    imu = Imu()
+    imu.angular_velocity.z = 0.25
+    located = NavSatFix(latitude=45.0, longitude=7.0)
+    located.status.status = 0
+    entries += [entry('/imu', imu), entry('/fix', located)]
+    *samples, gyro, fix = read_log(write(tmp_path / 'run', entries), WHEELS, with_gyro=True)
+    assert [sample[:4] for sample in samples] == expected
+    assert (gyro.rate, fix[:3]) == ((0, 0, 0.25), (3 * 10**9, 0, 0))
+    assert not caplog.records
+
+
+def test_big_endian_messages_and_spare_bytes(bag):
+    data = struct.pack('>2xxxiII1s3xI', 2, 5, 1, b'', 2)
+    for name in WHEELS:
+        data += struct.pack('>I20s', len(name) + 1, name.encode())
+    data += struct.pack('>I2dII', 2, 1.5, 2.5, 0, 0)
+    pose = ROS2.serialise(ROS2.pose(7, 1.0, 2.0, 0.0)) + bytes(8)
+    samples, references = read(
+        bag(
+            ('/joint_states', Serialised('sensor_msgs/msg/JointState', data)),
+            ('/truth', Serialised('geometry_msgs/msg/PoseStamped', pose)),
+            joints=False,
+        )
+    )
+    assert [each[:4] for each in samples] == [(2 * 10**9 + 5, WHEELS, [1.5, 2.5], [])]
+    assert references == [(7, 1, 2, 0)]
+
+
+def test_messages_of_one_size_with_other_joints_or_arrays(bag):
+    sent = [(WHEELS, [1, 2], []), (WHEELS[::-1], [3, 4], []), (WHEELS, [], [5, 6])] * 2
+    messages = [ROS2.joints(1, positions, names, rates) for names, positions, rates in sent]
+    samples, _ = read(bag(*[('/joint_states', each) for each in messages], joints=False))
+    assert [each[1:4] for each in samples] == sent

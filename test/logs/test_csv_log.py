@@ -1,14 +1,16 @@
 """CSV logs as people save them."""
 
+from functools import partial
 import gzip
 from math import isnan, pi
 
+from log_writers import JOINTS, read_text_log
 import pytest
 
+from diffdrive_odometry.base import GyroSample, JointSample
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.logs import ReferencePose, read_log
 
-JOINTS = ['left_wheel', 'right_wheel']
 HEADER = 'time,left_wheel,right_wheel\n'
 CLEAN = (
     'time,left_wheel,right_wheel,x,y,yaw\n'
@@ -56,12 +58,7 @@ SAME_AS_CLEAN = {
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, joints=JOINTS):
-        path = tmp_path / 'run.csv'
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return list(read_log(path, joints))
-
-    return read
+    return partial(read_text_log, tmp_path)
 
 
 def test_a_row_gives_a_sample_and_a_reference(read):
@@ -181,24 +178,28 @@ def test_a_last_row_that_is_cut_short_is_left_out(ending, read, caplog):
         ('0,1,2\n', 'such as time,left_wheel,right_wheel'),
         (bytes(range(256)) * 9, 'not a bag'),
         (HEADER, 'no rows'),
-        (f'{HEADER}0,0,0\n#DIV/0!,1,1\n', "line 3: '#DIV/0!' is not a time"),
+        (f'{HEADER}#DIV/0!,1,1\n', "line 2: '#DIV/0!' is not a time"),
         ('time,left_wheel\n0,0\n', "'right_wheel' has no column; add one"),
         ('time,left_wheel,rigth_wheel,x\n0,0,0,0\n', "line 1: .*did you mean 'rigth_wheel'"),
         ('time,wheel_left,wheel_r\n0,0,0\n', "'left_wheel' has no column; did you mean"),
         ('time,left_wheel,right_wheel,left_wheel\n0,0,0,0\n', 'columns 2 and 4 are both'),
         ('time (h),left_wheel,right_wheel\n0,0,0\n', 'unknown unit'),
-        (f'{HEADER}0,0,0\n\n1,abc,0\n', "line 4: in column 'left_wheel', 'abc' is not a number"),
-        (f'{HEADER}0,0,0\n0,05,1,5,2\n', 'line 3: 5 cells.*semicolons'),
-        (f'{HEADER}0,0\n1,1,1\n', 'line 2: 2 cells'),
-        (f'{HEADER}0,0,0\n,1,1\n', "line 3: '' is not a time"),
-        (f'{HEADER}0,0,0\nnan,1,1\n', "line 3: 'nan' is not a time"),
+        (f'{HEADER}\n1,abc,0\n', "line 3: in column 'left_wheel', 'abc' is not a number"),
+        (
+            f'{HEADER}0,0,0\n0,05,1,5,2\n0,1,2,5,3\n',
+            '2 of its 3 rows .* line 3: 5 cells.*semicolons',
+        ),
+        (f'{HEADER}0,0\n', 'line 2: 2 cells'),
+        (f'{HEADER},1,1\n', "line 2: '' is not a time"),
+        (f'{HEADER}nan,1,1\n', "line 2: 'nan' is not a time"),
         ('time_s,left_wheel,right_wheel\n1e999999,0,0\n', 'line 2: .* is not a time'),
         (f'{HEADER}01/02/2024 10:00:00,0,0\n', 'line 2: .* is not a time'),
         (f'{HEADER}0,0,0\n20000,1,1\n', 'unit of time is ambiguous'),
         ('time;left_wheel;right_wheel\n0,5;1.234;0\n', "line 2: .*'1.234'.* is ambiguous"),
         ('time\tleft_wheel\tright_wheel\n1\t1,234\t0\n', "line 2: .*'1,234' is ambiguous"),
-        (f'{HEADER}0,"0,0\n' + '1,1,1\n' * 30_000, 'line 2: a quote is never closed'),
-        ('time,left_wheel,right_wheel,note\n0,0,0,"a\n1,1,1,b\n', 'line 2: a quote is never'),
+        ('Run 3\nzeit;a;b\n0;0;0\n', r'line 2: no column is the time.*\(columns: zeit, a, b\)'),
+        ('time,enc_l,enc_r\n0,0,0\n', r'has no column.*\(columns: time, enc_l, enc_r\)'),
+        (f'{HEADER}0,0,0\nright_wheel,left_wheel,time\n1,1,2\n', 'line 3: this header differs'),
         ('time;left_wheel;right_wheel\n0;998;0\n1;1.002;0\n', "line 3: .*'1.002' is ambiguous"),
         (f'{HEADER}45356.58333,0,0\n45356.58334,1,1\n', "ambiguous.*spreadsheet's dates"),
         (f'{HEADER}0,0,0\ntime,right_wheel,left_wheel\n1,1,2\n', 'line 3: this header differs'),
@@ -209,11 +210,62 @@ def test_a_last_row_that_is_cut_short_is_left_out(ending, read, caplog):
         (b'PK\x03\x04\x14\0', 'a spreadsheet.*save it as CSV'),
         ('x' * 200_000, 'line 1 is over the limit'),
     ],
-    ids=range(31),
+    ids=range(32),
 )
 def test_errors_name_the_cause_and_the_line(content, message, read):
     with pytest.raises(InputError, match=rf'run\.csv: .*{message}'):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ('title', 'unit_ns'),
+    [('millis', 10**6), ('micros', 10**3), ('millis()', 10**6), ('t_us', 10**3), ('ms', 10**6)],
+)
+def test_a_microcontrollers_names_for_time(title, unit_ns, read, caplog):
+    samples = read(f'{title},left_wheel,right_wheel\n2013,0,0\n2015,1,1\n')
+    assert [each.stamp_ns for each in samples] == [2013 * unit_ns, 2015 * unit_ns]
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    'titles', ['sec,nanosec', 'stamp.secs,stamp.nsecs', 'header.stamp.sec,header.stamp.nanosec']
+)
+def test_seconds_and_nanoseconds_in_two_columns(titles, read):
+    assert read(f'{titles},left_wheel,right_wheel\n3,20,0,0\n')[0].stamp_ns == 3_000_000_020
+
+
+@pytest.mark.parametrize(('step', 'unit'), [(1, 's'), (2, 'ms'), (500_000, 'us'), (10**6, 'ns')])
+def test_a_doubtful_unit_of_time_is_pointed_out_and_can_be_named(step, unit, read, caplog):
+    rows = ''.join(f'{2013 + step * count},0,0\n' for count in range(20))
+    read(HEADER + rows)
+    [warning] = caplog.messages
+    assert 'ambiguous' in warning and f"'time ({unit})'" in warning
+    first, second, *_ = read(HEADER.replace('time', f'time ({unit})') + rows)
+    assert second.stamp_ns - first.stamp_ns == step * {'s': 1e9, 'ms': 1e6, 'us': 1e3}.get(unit, 1)
+    assert len(caplog.messages) == 1
+
+
+@pytest.mark.parametrize(
+    ('title', 'rate'), [('gyro_z', 90), ('Gyro Z (deg/s)', pi / 2), ('gyro_z_dps', pi / 2)]
+)
+def test_the_gyroscope_comes_before_its_rows_joints(title, rate, tmp_path):
+    path = tmp_path / 'run.csv'
+    path.write_text(f'time,left_wheel,right_wheel,{title}\n0.5,1,2,90\n0.6,,,90\n0.7,1,2,\n')
+    records = list(read_log(path, JOINTS, with_gyro=True))
+    assert [type(each) for each in records] == [GyroSample, JointSample] * 2
+    assert records[0][:2] == (500_000_000, pytest.approx(rate))
+    assert len(list(read_log(path, JOINTS))) == 2
+
+
+def test_latitude_and_longitude_are_a_reference(read):
+    records = read('time,left_wheel,right_wheel,lat,lon\n0,0,0,0,0\n0.1,,,45,7\n0.2,,,45.001,7\n')
+    assert [each[1:3] for each in records[1:]] == [(0, 0), pytest.approx((0, 111.132), abs=1e-3)]
+
+
+def test_a_missing_reference_lists_the_columns(tmp_path):
+    (tmp_path / 'run.csv').write_text('time,left_wheel,right_wheel,px,py\n0,0,0,0,0\n')
+    with pytest.raises(InputError, match=r'no reference; add columns x and y.*px, py'):
+        list(read_log(tmp_path / 'run.csv', JOINTS, require_reference=True))
 
 
 def test_a_missing_file(tmp_path):

@@ -100,6 +100,15 @@ def test_split_files_are_read_in_order_past_an_empty_last_one(tmp_path, caplog):
     assert 'run_12.mcap is cut short' in caplog.text
 
 
+@pytest.mark.parametrize('name', ['run', 'rosbag2', '7_run_2'])
+def test_newer_names_are_read_in_order_without_metadata(name, tmp_path):
+    for part in range(12):  # the clock is set back on the way, as when summer time ends
+        path = tmp_path / f'{part}_{name}_2026_10_25-02_{(55 + part) % 60:02}_00.mcap'
+        write_mcap(path, ROS2.drive(5, start=5 * part))
+    cut(path, 0.01)
+    assert count_samples(tmp_path) == 55
+
+
 def test_unrelated_bags_in_one_folder_are_not_joined(tmp_path):
     for name in ('monday', 'tuesday'):
         write_mcap(tmp_path / f'{name}.mcap', ROS2.drive())
@@ -145,6 +154,7 @@ def test_ros1_bag_that_was_never_closed(tmp_path, caplog):
 @pytest.mark.parametrize('name', ['run.mcap', 'run.db3', 'run.bag'])
 @pytest.mark.parametrize('content', [b'', b'not a bag'])
 def test_nothing_to_salvage(name, content, tmp_path):
+    pytest.importorskip('rosbags')
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match='not a bag, or was cut short'):
         count_samples(tmp_path / name)

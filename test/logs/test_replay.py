@@ -15,6 +15,7 @@ import pytest
 from diffdrive_odometry.cli.main import main
 from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.logs import plot, read_log
+from diffdrive_odometry.logs.sensor import ReferenceSensor
 
 HEADER = 'time,left_wheel_joint,right_wheel_joint'
 COLUMNS = 'time,x,y,yaw,vx,vy,wz,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw'
@@ -156,14 +157,14 @@ def test_dropped_samples_are_counted(replay, tmp_path, out, capsys):
 
 def test_a_bad_log_keeps_its_old_output_and_stops_no_other(replay, tmp_path, out, capsys):
     write_csv(out / 'bad.csv', [], 'from before')
-    bad = write_csv(tmp_path / 'bad.csv', [*arc_rows(500), (10, 'oops', 0), (11, 0, 0)])
+    bad = write_csv(tmp_path / 'bad.csv', [*arc_rows(500), *[(10, 'oops', 0)] * 501])
     empty = write_csv(tmp_path / 'empty.csv', [(0, 'nan', 'nan')])
     good = write_csv(tmp_path / 'good.csv', arc_rows())
     assert replay('--force', bad, empty, tmp_path / 'absent.csv', good) == 1
     assert sorted(path.name for path in out.iterdir()) == ['bad.csv', 'good.csv']
     assert (out / 'bad.csv').read_text() == 'from before\n'
     errors = capsys.readouterr().err
-    assert 'bad.csv: line 502' in errors
+    assert 'bad.csv: 501 of its 1001 rows cannot be read; the first is line 502' in errors
     assert 'none of its 1 joint samples' in errors
     assert 'absent.csv: No such file' in errors
 
@@ -270,3 +271,115 @@ def test_the_papers_errors_are_reproduced(robot, tolerance, optiodom, replay, ou
         ]
         assert max(errors) == pytest.approx(float(group['paper_nominal_max_m']), abs=tolerance)
         assert printed_errors(capsys) == pytest.approx(errors, abs=1e-6)
+
+
+def wavy_rows(sensor, count=300):
+    """Return a drive whose speed and curvature vary, with the poses that a sensor reports."""
+    poses, wheels = [MAP_FROM_START], [(0.0, 0.0)]
+    for step in range(count):
+        left, right = 0.15 + 0.1 * sin(step / 20), 0.2 + 0.1 * cos(step / 33)
+        poses.append(poses[-1] @ Pose.exp(Twist(0.05 * (left + right), 0, 0.2 * (right - left))))
+        wheels.append((wheels[-1][0] + left, wheels[-1][1] + right))
+    late = round(sensor.lag_s / 0.02)
+    return [
+        (round(0.02 * at, 2), *wheels[at], *poses[max(at - late, 0)] @ sensor.mount)
+        for at in range(count)
+    ]
+
+
+SENSOR = ReferenceSensor(Pose(1.8, -0.3, 0.5), 0.1)
+
+
+@pytest.mark.parametrize('columns', ['x,y,yaw', 'x,y,other'])
+def test_the_references_mount_and_lag_are_allowed_for(columns, replay, tmp_path, capsys):
+    log = write_csv(tmp_path / 'run.csv', wavy_rows(SENSOR), f'{HEADER},{columns}')
+    assert replay(log) == replay(log, '--plot', *SENSOR.flags().split()) == 0
+    without, allowed_for = printed_errors(capsys)
+    assert without > 0.2 and allowed_for < 1e-5
+
+
+def test_a_noted_sensor_is_used_only_where_it_fits(replay, config_folder, tmp_path, capsys):
+    other_lag = SENSOR._replace(lag_s=0.3)
+    notes = f'# {SENSOR.note("a")}\n# {other_lag.note("b")}\n'
+    config = tmp_path / 'calibrated.yaml'
+    config.write_text(notes + (config_folder / 'differential.yaml').read_text())
+    sensors = {
+        'a': SENSOR,
+        'b': other_lag,
+        'new': SENSOR._replace(lag_s=0.2),
+        'c': ReferenceSensor(),
+    }
+    logs = [
+        write_csv(tmp_path / f'{name}.csv', wavy_rows(sensor), f'{HEADER},x,y,yaw')
+        for name, sensor in sensors.items()
+    ]
+    assert replay(*logs, config=config) == 0
+    assert printed_errors(capsys) == pytest.approx([0] * 4, abs=1e-5)
+    assert replay(logs[0], '--reference-offset', 0, 0, 0, config=config) == 0
+    assert printed_errors(capsys)[0] > 0.2
+
+
+@pytest.mark.parametrize(
+    ('scales', 'advice', 'columns'),
+    [
+        ((1, 1, 180 / pi), "'yaw (deg)'", 'x,y,yaw (deg)'),
+        ((1000, 1000, 1), "'x (mm)' and 'y (mm)'", 'x (mm),y (mm),yaw'),
+        ((100, 100, 1), 'moves 100 times as far', 'x (cm),y (cm),yaw'),
+    ],
+)
+def test_a_doubtful_reference_is_pointed_out(
+    scales, advice, columns, replay, tmp_path, capsys, caplog
+):
+    rows = [(*row[:3], *np.multiply(row[3:], scales)) for row in wavy_rows(ReferenceSensor())]
+    assert replay(write_csv(tmp_path / 'run.csv', rows, f'{HEADER},x,y,yaw')) == 0
+    assert replay(write_csv(tmp_path / 'run.csv', rows, f'{HEADER},{columns}')) == 0
+    [warning] = caplog.messages
+    assert advice in warning
+    assert printed_errors(capsys)[1] < 1e-5
+
+
+@pytest.mark.parametrize(
+    ('rows', 'is_doubted'),
+    [
+        ([(t / 10, t, t, 0, t / 10, 90) for t in range(50)], True),
+        ([(t / 10, t, t, t / 10, 0, t / 500) for t in range(50)], False),
+        ([(t / 10, -t, t, 0, 0, 20 + 0.4 * t) for t in range(500)], False),
+        (
+            [(t / 10, -t / 9, t / 9, 0, 0, (t * 8 / pi + 180) % 360 - 180) for t in range(500)],
+            True,
+        ),
+    ],
+    ids=['straight at 90', 'drifting', 'radians that count turns', 'degrees that wrap'],
+)
+def test_degrees_are_told_from_radians(rows, is_doubted, replay, tmp_path, caplog):
+    assert replay(write_csv(tmp_path / 'run.csv', rows, f'{HEADER},x,y,yaw')) == 0
+    assert ('degrees' in caplog.text) == is_doubted
+
+
+def test_a_log_without_the_gyroscope_that_is_enabled(replay, config_folder, tmp_path, caplog):
+    config = tmp_path / 'gyro.yaml'
+    config.write_text(
+        f'{(config_folder / "differential.yaml").read_text()}    gyro.enabled: true\n'
+    )
+    assert replay(write_csv(tmp_path / 'run.csv', arc_rows()), config=config) == 0
+    assert 'the log has no gyroscope' in caplog.text
+
+
+@pytest.mark.parametrize(
+    ('period', 'title'), [(0.02, 'largest error 0.0 mm'), (0.5, 'largest error 0.000 m')]
+)
+def test_a_long_path_is_titled_in_metres(period, title, replay, tmp_path, monkeypatch):
+    figure = plot.new_figure()
+    monkeypatch.setattr(plot, 'new_figure', lambda: figure)
+    rows = [(*row, *truth(row[0])) for row in arc_rows(50, period)]
+    assert replay('--plot', write_csv(tmp_path / 'run.csv', rows, f'{HEADER},x,y,yaw')) == 0
+    assert figure.axes[0].get_title().endswith(title)
+
+
+def test_large_ellipses_neither_cover_the_path_nor_shrink_it():
+    axes = plot.new_figure().subplots()
+    path = np.c_[np.arange(100.0), np.zeros(100)]
+    plot.draw_path(axes, path, 'odometry')
+    plot.draw_ellipses(axes, path, [(x**2, 0, 0, 9 * x**2, 0, 0) for x, _ in path])
+    assert np.ptp(axes.get_xlim()) < 120 and np.ptp(axes.get_ylim()) < 120
+    assert not any(ellipse.get_facecolor()[3] for ellipse in axes.patches)

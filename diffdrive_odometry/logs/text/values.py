@@ -1,11 +1,10 @@
 """Numbers and times, as programs and spreadsheets spell them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 import decimal
-from itertools import pairwise
 import re
-from statistics import median_low
 
 from diffdrive_odometry.errors import InputError
 
@@ -22,6 +21,20 @@ _ISO_8601 = re.compile(
 )
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _EXACT = decimal.Context(prec=40, Emax=19)  # overflows where 64-bit nanoseconds would
+
+
+class GarbledError(InputError):
+    """A line that is no row of the log. It is skipped, unlike one that is ambiguous."""
+
+
+def misfit_error(row: Sequence[str], width: int, delimiter: str) -> GarbledError:
+    """Describe a row that has another number of cells than the header."""
+    if len(row) == 1:
+        return GarbledError(f'{row[0]!r:.50} is not a row')
+    fix = 'give every row a cell for each column, even an empty one'
+    if len(row) > width and delimiter == ',':
+        fix = 'with decimal commas, separate the cells by semicolons'
+    return GarbledError(f'{len(row)} cells, but the header has {width}; {fix}')
 
 
 class NumberFormat:
@@ -45,7 +58,17 @@ class NumberFormat:
         except InputError:
             raise
         except ValueError:
-            raise InputError(f'{cell!r:.50} is not a number; correct it or empty it') from None
+            raise GarbledError(f'{cell!r:.50} is not a number; correct it or empty it') from None
+
+    def to_floats(self, cells: Sequence[str]) -> list[float]:
+        """Return the numbers of cells that may not be empty."""
+        with suppress(ValueError):
+            if self.has_decimal_points:  # ordinary numbers, quickly
+                return list(map(float, cells))
+        numbers = [number for number in map(self.to_float, cells) if number is not None]
+        if len(numbers) < len(cells):
+            raise GarbledError('an array has an empty cell')
+        return numbers
 
     def standardise(self, cell: str) -> str:
         """Respell a number with a decimal point and no thousands separators."""
@@ -100,7 +123,7 @@ class TimeFormat:
         except InputError:
             raise
         except (ArithmeticError, ValueError):
-            raise InputError(
+            raise GarbledError(
                 f'{cell!r:.50} is not a time; give seconds, nanoseconds or ISO 8601, '
                 'such as 2024-05-31T14:00:00.25Z'
             ) from None
@@ -113,30 +136,3 @@ def _date_to_nanoseconds(date: re.Match[str]) -> int:
     zone = timezone(-offset if sign == '-' else offset)
     since_epoch = datetime(year, month, day, hour, minute, second, tzinfo=zone) - _EPOCH
     return since_epoch // timedelta(seconds=1) * SECOND_NS + int(fraction[:9].ljust(9, '0'))
-
-
-def typical_time_and_step(cells: Iterable[str], numbers: NumberFormat) -> tuple[float, float]:
-    """Return the median of the times that are numbers, and of their steps; 0 for none."""
-    times = []
-    for cell in cells:
-        try:
-            times.append(float(numbers.standardise(cell)))
-        except ValueError:
-            continue  # a date, or an error that is reported with its line later
-    steps = [later - earlier for earlier, later in pairwise(times) if later > earlier]
-    return abs(median_low(times or [0.0])), median_low(steps or [0.0])
-
-
-def evident_unit_ns(time: float, step: float) -> int | None:
-    """Return the only unit in which these are a date or an uptime, and a robot's period."""
-    if time >= 1e17 or step >= 5e5:  # up to 2 kHz
-        return 1
-    if 1e15 <= time < 4e15 and step >= 100:  # Unix times from 2001 to 2096
-        return 10**3
-    if 1e12 <= time < 4e12 and step <= 1000:
-        return 10**6
-    if 3e4 < time < 8e4 and 0 < step < 1e-4:  # a spreadsheet's days since 1900, or over 10 kHz
-        return None
-    if time < 1e10 and step < 1000:
-        return SECOND_NS
-    return None

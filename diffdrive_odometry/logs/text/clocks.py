@@ -1,0 +1,152 @@
+"""Reads the times of a table's rows, and works out their unit where no title names it."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from math import isfinite
+from pathlib import Path
+from statistics import median_low
+
+from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.logs.text.lines import Row
+from diffdrive_odometry.logs.text.titles import Titles
+from diffdrive_odometry.logs.text.values import SECOND_NS, NumberFormat, TimeFormat
+
+Clock = Callable[[Row], int]
+"""Returns a row's time in nanoseconds."""
+
+_UNIT_NAMES = {
+    SECOND_NS: 'seconds',
+    10**6: 'milliseconds',
+    10**3: 'microseconds',
+    1: 'nanoseconds',
+}
+_LONGEST_USUAL_PERIOD_S = 2.0
+_ROWS_AT_A_ROUNDED_TIME = 10
+_LONGEST_STEP_OVER_A_ROLLOVER_NS = 10 * SECOND_NS
+
+
+def row_clock(path: Path, titles: Titles, rows: Sequence[Row], numbers: NumberFormat) -> Clock:
+    """Return the clock of the time column, with a warning if its unit is doubtful."""
+    places = titles.time
+    if len(places) > 1:
+        return _clock(places, numbers, SECOND_NS)
+    unit_ns = titles.time_unit_ns() or _guess_unit_ns(path, titles, rows, numbers)
+    clock = _clock(places, numbers, unit_ns)
+    return _Rollover(clock, 2**32 * unit_ns).read if unit_ns in (10**3, 10**6) else clock
+
+
+def message_clocks(
+    titles: Titles, fields: Sequence[int], rows: Sequence[Row], numbers: NumberFormat, clock: Clock
+) -> list[Clock]:
+    """Return a clock for the message of each field. The first field is a joint's.
+
+    A message's own stamp is better than the time of its row, which is when it was received. One
+    without a stamp keeps its row's time, moved onto the joints' clock.
+    """
+    stamped = [_stamp_clock(titles, place, rows, numbers) for place in fields]
+    if not (joints_clock := stamped[0]):
+        return [clock] * len(fields)
+    offsets_ns = []
+    for row in rows:
+        with suppress(InputError):
+            offsets_ns.append(joints_clock(row) - clock(row))
+    offset_ns = median_low(offsets_ns or [0])
+    return [each or (lambda row: clock(row) + offset_ns) for each in stamped]
+
+
+def _stamp_clock(
+    titles: Titles, field: int, rows: Sequence[Row], numbers: NumberFormat
+) -> Clock | None:
+    places = titles.stamp_of(titles.paths[field])
+    if not places or places == titles.time:
+        return None
+    times = [_times(rows, place, numbers) for place in places]
+    if not any(map(any, times)):  # never set
+        return None
+    unit_ns = SECOND_NS if len(places) > 1 else _evident_unit_ns(*_time_and_step(times[0]))
+    return _clock(places, numbers, unit_ns) if unit_ns else None
+
+
+def _clock(places: Sequence[int], numbers: NumberFormat, unit_ns: int) -> Clock:
+    read, place = TimeFormat(numbers, unit_ns).to_nanoseconds, places[0]
+    if len(places) == 1:
+        return lambda row: read(row[place])
+    read_nanoseconds = TimeFormat(numbers, 1).to_nanoseconds
+    return lambda row: read(row[place]) + read_nanoseconds(row[places[1]])
+
+
+class _Rollover:
+    """Counts on where a 32-bit time starts again, as micros() does after 72 minutes."""
+
+    def __init__(self, clock: Clock, period_ns: int) -> None:
+        self._clock = clock
+        self._period_ns = period_ns
+        self._offset_ns = 0
+        self._last_ns: int | None = None
+
+    def read(self, row: Row) -> int:
+        time_ns = self._clock(row) + self._offset_ns
+        if self._last_ns is not None:
+            step_ns = time_ns - self._last_ns
+            if abs(abs(step_ns) - self._period_ns) < _LONGEST_STEP_OVER_A_ROLLOVER_NS:
+                lap_ns = self._period_ns if step_ns < 0 else -self._period_ns
+                self._offset_ns += lap_ns
+                time_ns += lap_ns
+        self._last_ns = time_ns
+        return time_ns
+
+
+def _guess_unit_ns(path: Path, titles: Titles, rows: Sequence[Row], numbers: NumberFormat) -> int:
+    times = _times(rows, titles.time[0], numbers)
+    time, step = _time_and_step(times)
+    unit_ns = _evident_unit_ns(time, step)
+    fix = "name the column 'time (s)', 'time (ms)', 'time (us)' or 'time (ns)'"
+    problem = f'the unit of time is ambiguous, with times near {time:.6g} in steps of {step:.6g}'
+    if unit_ns is None:
+        if 0 < step < 1:
+            fix = f"save a spreadsheet's dates as ISO 8601, or {fix}"
+        raise InputError(f'line {titles.line_number}: {problem}; {fix}')
+    if _is_doubtful(unit_ns, time, step, all(each.is_integer() for each in times)):
+        LOGGER.warning('%s: %s; they are read as %s; %s', path, problem, _UNIT_NAMES[unit_ns], fix)
+    is_coarse = not step or step * unit_ns >= SECOND_NS
+    if time and is_coarse and len(times) >= _ROWS_AT_A_ROUNDED_TIME * len(set(times)):
+        LOGGER.warning('%s: time stays at %g; has a spreadsheet rounded it?', path, time)
+    return unit_ns
+
+
+def _times(rows: Sequence[Row], place: int, numbers: NumberFormat) -> list[float]:
+    times = []
+    for row in rows:
+        with suppress(ValueError):  # a date, or an error that is reported with its line later
+            times.append(float(numbers.standardise(row[place])))
+    return list(filter(isfinite, times))
+
+
+def _time_and_step(times: Sequence[float]) -> tuple[float, float]:
+    """Return the median of the times, and of their steps; 0 for none."""
+    steps = [later - earlier for earlier, later in pairwise(times) if later > earlier]
+    return abs(median_low(times or [0.0])), median_low(steps or [0.0])
+
+
+def _evident_unit_ns(time: float, step: float) -> int | None:
+    """Return the likeliest unit in which these are a date or an uptime, and a robot's period."""
+    if 1e15 <= time < 4e15 and 100 <= step <= 2e6:  # Unix times from 2001 to 2096
+        return 10**3
+    if time >= 1e17 or step >= 5e5:  # up to 2 kHz
+        return 1
+    if 1e12 <= time < 4e12 and step <= 1000:
+        return 10**6
+    if 3e4 < time < 8e4 and 0 < step < 1e-4:  # a spreadsheet's days since 1900, or over 10 kHz
+        return None
+    if time < 1e10 and step < 1000:
+        return SECOND_NS
+    return None
+
+
+def _is_doubtful(unit_ns: int, time: float, step: float, are_whole: bool) -> bool:
+    """Tell whether another unit would give a robot's period too."""
+    if unit_ns == SECOND_NS:
+        is_unix_time = 1e9 <= time < 4e9
+        return step > _LONGEST_USUAL_PERIOD_S or (are_whole and step > 0 and not is_unix_time)
+    return unit_ns == 1 and time < 1e17 and step * 1e-6 <= _LONGEST_USUAL_PERIOD_S

@@ -1,0 +1,96 @@
+"""Finds where a CSV log starts, and which kind it is."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+import re
+
+from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.files import open_text
+from diffdrive_odometry.logs.records import Needs, Progress, Record
+from diffdrive_odometry.logs.selection import LogSelection
+from diffdrive_odometry.logs.text import echo, foxglove
+from diffdrive_odometry.logs.text.layout import find_layout
+from diffdrive_odometry.logs.text.lines import Lines, NumberedLine, split_cells, split_rows
+from diffdrive_odometry.logs.text.rows import Rows
+from diffdrive_odometry.logs.text.table import read_table
+from diffdrive_odometry.logs.text.titles import Titles
+
+MAX_TITLE_LINES = 1000
+MAX_TITLE_CHARACTERS = 200_000
+
+_DELIMITERS = ',;\t| '
+_STARTS_WITH_A_NUMBER = re.compile(r'[\s"]*[-+]?\d')
+
+
+def read_csv(
+    path: Path, needs: Needs, selection: LogSelection, progress: Progress
+) -> Iterator[Record]:
+    """Yield each row's gyroscope sample, joint sample and reference pose, in that order."""
+    with open_text(path) as file:
+        lines = Lines(file, progress)
+        stream = iter(lines)
+        titles = _find_start(path, stream, needs.joint_names)
+        cells, numbered_rows = titles.cells, split_rows(stream, titles.delimiter)
+        if echo.is_ros2_row(cells):  # it has no header
+            rows = Rows(path, lines, chain([(titles.line_number, cells)], numbered_rows), [])
+        else:
+            rows = Rows(path, lines, numbered_rows, cells)
+        if echo.is_ros2_row(cells) or echo.is_ros1_header(cells):
+            yield from echo.read_echo(rows, titles, needs)
+        elif foxglove.is_header(cells):
+            yield from foxglove.read_foxglove(rows, titles, needs, selection)
+        else:
+            if rows.first and (with_units := titles.with_units(rows.first[0])):
+                titles = with_units
+                rows.drop_first()
+            layout = find_layout(path, titles, rows.first, needs, selection)
+            yield from read_table(rows, layout)
+        rows.finish()
+
+
+def _find_start(path: Path, lines: Iterator[NumberedLine], joint_names: Sequence[str]) -> Titles:
+    """Consume the lines up to the header; failing that, return the likeliest, to be refused."""
+    likeliest, best_score = None, (0, False, 0)
+    characters = 0
+    row_counts: Counter[tuple[str, int]] = Counter()
+    for number, line in islice(lines, MAX_TITLE_LINES):
+        is_row = _STARTS_WITH_A_NUMBER.match(line)
+        if (is_row and all(best_score[:2])) or characters > MAX_TITLE_CHARACTERS:
+            break  # it was no title, since the rows have begun
+        characters += len(line)
+        for delimiter in _DELIMITERS:
+            cells = split_cells(line.lstrip('#%'), delimiter)
+            if len(cells) < 2 or (delimiter == ' ' and ', ' in line):  # a sentence
+                continue
+            titles = Titles(cells, number, delimiter)
+            if _is_start(titles, joint_names):
+                if count := row_counts[delimiter, len(cells)]:
+                    message = '%s: %d rows above its header, on line %d, are left out'
+                    LOGGER.warning(message, path, count, number)
+                return titles
+            row_counts[delimiter, len(cells)] += all(map(_STARTS_WITH_A_NUMBER.match, cells))
+            score = (titles.count_joints(joint_names), bool(titles.time), len(cells))
+            is_title = delimiter != ' ' and not is_row and ''.join(cells).isprintable()
+            if (score[0] or is_title) and score >= best_score:
+                likeliest, best_score = titles, score
+    example = ','.join(['time', *joint_names])
+    if likeliest and likeliest.time:
+        raise likeliest.missing_joint_error(joint_names)
+    if likeliest:
+        raise likeliest.error(
+            f"no column is the time; name one 'time (s)', 'millis' or 'micros', as in {example}"
+        )
+    raise InputError(
+        "this is not a bag, and it has no CSV header with a 'time' column; "
+        f'start it with a line that names its columns, such as {example}'
+    )
+
+
+def _is_start(titles: Titles, joint_names: Sequence[str]) -> bool:
+    cells = titles.cells
+    if echo.is_ros2_row(cells) or echo.is_ros1_header(cells) or foxglove.is_header(cells):
+        return True
+    has_joints = titles.count_joints(joint_names) == len(joint_names)
+    return bool(titles.time) and (has_joints or bool(titles.numbered('position|velocity')))

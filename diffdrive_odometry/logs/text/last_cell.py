@@ -1,0 +1,69 @@
+"""Tells a number that a power loss cut short from a whole one that only lacks its line break."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from math import isfinite
+
+_SURPRISE = 4.0  # times the usual error of a prediction
+_FEWEST_CELLS_TO_SHOW_A_FORMAT = 5
+
+
+def is_cut_short(cell: str, earlier_cells: Sequence[str]) -> bool:
+    """Tell whether a cell is likelier the start of a number that follows the earlier ones."""
+    cell, *earlier = (text.strip().replace(',', '.') for text in (cell, *earlier_cells))
+    if not earlier or cell == earlier[-1]:
+        return False
+    if cell in ('', '-'):
+        return cell not in earlier and '' not in earlier
+    earlier = [text for text in earlier if _value(text) is not None]
+    value = _value(cell)
+    if value is None or not earlier:
+        return False
+    if _decimals(cell) < _fixed_decimals(earlier):
+        return True
+    expected, usual_error = _predict([float(text) for text in earlier])
+    error = abs(value - expected)
+    return error > _SURPRISE * usual_error and any(
+        _SURPRISE * abs(whole - expected) < error
+        for whole in _completions(cell, expected, earlier)
+    )
+
+
+def _predict(values: list[float]) -> tuple[float, float]:
+    """Return the next value at the present pace, and how far off that usually is."""
+    if len(values) == 1:
+        return values[0], 0.0
+    errors = sorted(abs(a - 2 * b + c) for a, b, c in zip(values, values[1:], values[2:]))
+    return 2 * values[-1] - values[-2], errors[3 * len(errors) // 4] if errors else 0.0
+
+
+def _completions(cell: str, expected: float, earlier: list[str]) -> list[float]:
+    """Return numbers that start with the cell's text, and are written like the earlier ones."""
+    decimals = max(map(_decimals, earlier))
+    models = [f'{expected:.{decimals}f}', earlier[-1]]
+    texts = [cell + model[len(cell) :] for model in models]
+    # The digit that was kept may have just turned over, as from 0.399 to 0.401.
+    texts += [
+        cell + ''.join(digit if each.isdigit() else each for each in models[0][len(cell) :])
+        for digit in '09'
+    ]
+    return [value for value in map(_value, texts) if value is not None]
+
+
+def _fixed_decimals(cells: list[str]) -> int:
+    """Return the number of decimals to which the cells are padded; 0 if they are not."""
+    counts = set(map(_decimals, cells))
+    is_padded = any(cell.endswith('0') for cell in cells)
+    is_evident = len(cells) >= _FEWEST_CELLS_TO_SHOW_A_FORMAT
+    return counts.pop() if len(counts) == 1 and is_padded and is_evident else 0
+
+
+def _decimals(cell: str) -> int:
+    return len(cell.partition('.')[2])
+
+
+def _value(cell: str) -> float | None:
+    with suppress(ValueError):
+        if isfinite(value := float(cell)):
+            return value
+    return None
