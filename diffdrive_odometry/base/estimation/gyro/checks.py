@@ -8,119 +8,144 @@ from math import degrees, inf
 
 from diffdrive_odometry.base.estimation.gyro.problems import Problem
 from diffdrive_odometry.base.estimation.gyro.stream import GyroStream
-from diffdrive_odometry.base.estimation.gyro.window import Window
+from diffdrive_odometry.base.estimation.gyro.window import LEAST_RATIO, MOST_RATIO, Window
 
-# The true turn over the wheels' turn: a skid steer makes as little as a third of it.
-_LEAST_RATIO, _MOST_RATIO = 0.25, 2.5
 _MIRROR_TOLERANCE = 0.2
-_TELLING_TURN = 0.25  # rad
-_TELLING_RATE = 0.05  # rad/s
-_VIOLENT_RATE = 1.5  # rad/s: slip seldom adds so much, and no gyroscope's range is less
+_TELLING_TURN, _TELLING_RATE = 0.25, 0.05  # rad and rad/s
+_VIOLENT_RATE = 1.5  # rad/s: slip seldom adds so much
 _LOUD_NOISE = 0.005  # rad after 1 s: ten times a cheap gyroscope's
-_LEAST_DOUBT_S, _MOST_DOUBT_S = 0.5, 3.0
-# In reversals that the noise failed to make: chance does that once in e to this power.
-_HELD, _HELD_AT_PEAK, _MAYBE_HELD = 15.0, 4.0, 2.0
-_CHANGED_RATE = 0.2  # rad/s
+_LEAST_DOUBT_S, _LONG_DOUBT_S, _MOST_DOUBT_S = 0.5, 1.5, 3.0
+_FROZEN_REPEATS, _FROZEN_S, _SATURATED_REPEATS, _SUSPECT_REPEATS = 20, 0.2, 5, 3
+_LEAST_RANGE = 0.3  # rad/s
 
 
 class Checks:
-    """`problem` is the verdict that stands. While there is `doubt`, the window stays open."""
+    """`problem` is the verdict that stands. While there is `doubt`, the wheels steer."""
 
     def __init__(self, stream: GyroStream) -> None:
         """Start with a gyroscope that is trusted, though it has not yet agreed with the wheels."""
         self.problem: Problem | None = None
         self.doubt: Problem | None = None
-        self.is_proven = False
+        self.is_proven = False  # it has turned with the wheels
         self._stream = stream
         self._agreed_turn = 0.0
-        self._ratio = 1.0  # while they last agreed
-        self._held_slip_s = 0.0
+        self._ratio = 1.0  # of the turns, while they agreed
+        self._agreed_rate = 0.0  # the gyroscope's, when they last did
+        self._held_apart_s = 0.0
         self._held_rates = inf, -inf  # the wheels' least and greatest, while the value is held
 
     @property
-    def may_be_held(self) -> bool:
-        """Whether the gyroscope has just stopped scattering."""
-        return self.problem is None and _MAYBE_HELD < self._stream.texture.missed_reversals < _HELD
+    def is_undecided(self) -> bool:
+        """Whether the window should stay open, because a verdict may yet fall on it."""
+        is_suspect = self._stream.texture.repeats >= _SUSPECT_REPEATS and not self._is_long_held()
+        return bool(self.doubt) or (is_suspect and self._stream.texture.is_noisy)
 
-    def check_step(self, window: Window, turn: float, is_slip: bool, leap: float) -> None:
-        """Judge the open window, in which the gyroscope has turned by `turn`.
-
-        `leap` is by how much, in rad/s, the last step alone was beyond the wheels'.
-        """
-        if not self._stream.texture.repeats and self.problem in (
-            Problem.FROZEN,
-            Problem.SATURATED,
+    def check_step(
+        self, window: Window, duration_s: float, turn: float, wheel_turn: float
+    ) -> None:
+        """Judge the open window, given its last step's duration and two turns."""
+        if (
+            self.problem in (Problem.FROZEN, Problem.SATURATED)
+            and not self._stream.texture.repeats
         ):
             self.problem = None
         self.doubt = None
         if self.problem:
             return
-        self.problem = self._held_value(window, is_slip)
-        if self.problem or not is_slip or window.duration_s > _MOST_DOUBT_S:
+        if self._stream.texture.repeats:
+            self.problem = self._held_value(window)
+        if self.problem or not window.is_apart or window.duration_s > _MOST_DOUBT_S:
             return
-        wheel_turn, duration_s = abs(window.wheel_turn), window.duration_s
-        has_lasted = duration_s >= _LEAST_DOUBT_S
-        if self._is_mirrored(window, turn):
+        if not self._stream.texture.has_changed:
+            return
+        if self._is_mirrored(window):
             self.doubt = Problem.FLIPPED
-            is_certain = has_lasted and wheel_turn > _TELLING_TURN
-        elif abs(turn) > degrees(_LEAST_RATIO) * wheel_turn or leap > 2 * _VIOLENT_RATE:
-            is_loud = not self.is_proven and self._stream.noise_variance > _LOUD_NOISE**2
-            is_rolling = bool(wheel_turn or window.forward) and not window.is_parked
-            is_violent = max(abs(turn) / duration_s, leap) > _VIOLENT_RATE
-            if not (is_loud or (is_rolling and is_violent)):
-                return
+            needed_s = _LONG_DOUBT_S if self.is_proven else _LEAST_DOUBT_S
+            is_certain = window.duration_s > needed_s and abs(window.wheel_turn) > _TELLING_TURN
+        elif self._is_far_too_fast(
+            window, duration_s, abs(turn) - 2 * MOST_RATIO * abs(wheel_turn)
+        ):
             self.doubt = Problem.DEGREES
-            ratio = turn / degrees(window.wheel_turn) if wheel_turn > _TELLING_TURN / 8 else 0.0
-            is_certain = has_lasted and _LEAST_RATIO < ratio < _MOST_RATIO
-            is_certain = is_certain or (is_loud and duration_s > _MOST_DOUBT_S / 2)
+            is_certain = self._is_in_degrees(window)
         else:
             return
         if is_certain:
-            self.problem, self.doubt, self.is_proven = self.doubt, None, False
-            self._agreed_turn = 0.0
+            self.problem, self.doubt, self._agreed_turn = self.doubt, None, 0.0
 
-    def check_window(self, window: Window, turn: float, is_slip: bool) -> None:
+    def check_window(self, window: Window) -> None:
         """Take a gyroscope back, or count it as proven, once it has turned with the wheels."""
         duration_s, wheel_turn = window.duration_s, window.wheel_turn
-        if self._stream.texture.repeats * self._stream.period_s < duration_s:
-            self._held_slip_s, self._held_rates = 0.0, (inf, -inf)
+        if self._stream.texture.repeats * self._stream.period_s < duration_s / 2:
+            self._held_apart_s, self._held_rates = 0.0, (inf, -inf)
         else:
             rate, error = wheel_turn / duration_s, 4 * window.edge_variance**0.5 / duration_s
             least, greatest = self._held_rates
             self._held_rates = min(least, rate + error), max(greatest, rate - error)
-            self._held_slip_s += duration_s * is_slip
-            return
-        if abs(wheel_turn) < _TELLING_RATE * duration_s:
-            return
-        if not _LEAST_RATIO < turn / wheel_turn < _MOST_RATIO:
+            self._held_apart_s += duration_s * window.is_apart
+        is_telling = abs(wheel_turn) > _TELLING_RATE * duration_s
+        ratio = window.turn / wheel_turn if is_telling else 0.0
+        is_alike = LEAST_RATIO < ratio < MOST_RATIO
+        if is_alike or not window.is_apart:
+            self._agreed_rate = window.turn / duration_s
+        if is_alike and not self._held_apart_s:
+            self._agreed_turn += abs(wheel_turn)
+            self._ratio += (ratio - self._ratio) * min(abs(wheel_turn), 0.2)
+        elif is_telling and window.is_apart:
             self._agreed_turn = 0.0
-            return
-        self._agreed_turn += abs(wheel_turn)
-        self._ratio += (turn / wheel_turn - self._ratio) * min(abs(wheel_turn), 1.0)
         if self._agreed_turn > _TELLING_TURN:
             self.is_proven = True
             if self.problem in (Problem.FLIPPED, Problem.DEGREES):
                 self.problem = None
 
-    def _is_mirrored(self, window: Window, turn: float) -> bool:
-        if abs(window.wheel_turn) <= _TELLING_RATE * window.duration_s:
+    def _is_mirrored(self, window: Window) -> bool:
+        rate, wheel_rate = window.turn / window.duration_s, window.wheel_turn / window.duration_s
+        if abs(wheel_rate) <= _TELLING_RATE:
             return False
-        ratio = -turn / window.wheel_turn
-        if self.is_proven:  # a sign hardly changes on the way, while a wheel may well spin
+        ratio = -rate / wheel_rate
+        if abs(rate - self._agreed_rate) < abs(rate + self._agreed_rate) / 2:
+            return (
+                False  # the gyroscope has carried on as before, so it is a wheel that broke away
+            )
+        if self.is_proven:
             return abs(ratio / self._ratio - 1) < _MIRROR_TOLERANCE
-        return _LEAST_RATIO < ratio < _MOST_RATIO
+        return LEAST_RATIO < ratio < MOST_RATIO
 
-    def _held_value(self, window: Window, is_slip: bool) -> Problem | None:
+    def _is_loud(self) -> bool:
+        return not self.is_proven and self._stream.noise_variance > _LOUD_NOISE**2
+
+    def _is_far_too_fast(self, window: Window, step_s: float, step_excess: float) -> bool:
+        is_rolling = bool(window.wheel_turn or window.forward) and not window.is_parked
+        if abs(window.turn) <= degrees(LEAST_RATIO) * abs(window.wheel_turn):
+            allowed = 2 * _VIOLENT_RATE * step_s + 4 * window.edge_variance**0.5
+            return is_rolling and step_excess > allowed  # it has only just begun
+        is_violent = abs(window.turn) > _VIOLENT_RATE * window.duration_s
+        return (is_rolling and is_violent) or self._is_loud()
+
+    def _is_in_degrees(self, window: Window) -> bool:
+        if window.duration_s > _LONG_DOUBT_S and self._is_loud():
+            return True
+        if window.duration_s < _LEAST_DOUBT_S or abs(window.wheel_turn) < _TELLING_TURN / 8:
+            return False
+        return LEAST_RATIO < window.turn / degrees(window.wheel_turn) < MOST_RATIO
+
+    def _is_long_held(self) -> bool:
+        repeats = self._stream.texture.repeats
+        return repeats >= _FROZEN_REPEATS and repeats * self._stream.period_s >= _FROZEN_S
+
+    def _held_value(self, window: Window) -> Problem | None:
         texture, rate = self._stream.texture, self._stream.rate
-        if not texture.repeats:
+        is_at_limit = texture.is_extreme and abs(rate) > _LEAST_RANGE
+        if not texture.is_noisy:  # as in a simulator: it is healthy until the wheels deny it
+            is_denied = self._held_rates[1] - self._held_rates[0] > _TELLING_RATE
+            is_outrun = is_at_limit and abs(rate) > _VIOLENT_RATE
+            patience_s = _MOST_DOUBT_S if texture.has_changed and not is_outrun else 0.0
+            is_stuck = is_denied and self._held_apart_s > patience_s
+        elif is_at_limit:
+            is_stuck = texture.repeats >= _SATURATED_REPEATS
+        else:  # many drivers report exactly zero for any small rate
+            is_stuck = self._is_long_held() and (
+                window.is_apart or (rate and not window.is_parked)
+            )
+        if not is_stuck:
             return None
-        # Without noise, as in a simulator, a steady value is healthy until the wheels deny it.
-        is_denied = self._held_rates[1] - self._held_rates[0] > _CHANGED_RATE
-        if abs(rate) >= max(0.98 * texture.peak, _VIOLENT_RATE / 2):
-            is_outrun = window.wheel_turn / rate > window.duration_s
-            if is_outrun and (texture.missed_reversals > _HELD_AT_PEAK or (is_denied and is_slip)):
-                return Problem.SATURATED
-        # Many drivers report exactly zero for any small rate.
-        if texture.missed_reversals >= _HELD and (is_slip or (rate and not window.is_parked)):
-            return Problem.FROZEN
-        return Problem.FROZEN if is_denied and self._held_slip_s > _MOST_DOUBT_S else None
+        return Problem.SATURATED if is_at_limit else Problem.FROZEN

@@ -1,10 +1,10 @@
 """From a gyroscope's samples to the angle that it turned between two of the wheels' stamps."""
 
 from collections import deque
-from statistics import median
 
 from diffdrive_odometry.base.estimation.gyro.model import GyroModel, GyroSample
 from diffdrive_odometry.base.estimation.gyro.problems import Problem
+from diffdrive_odometry.base.estimation.gyro.texture import Texture
 
 _MOST_WAITING = 20_000  # samples, while the wheels are silent
 _MOST_RATE = 1e4  # leaves room for degrees a second, which are named as such later
@@ -15,45 +15,7 @@ _MOST_LEAD_S = 2.0
 _FIRST_PATIENCE_S = 1.0
 _SMOOTHING = 0.02
 _ACCELERATION_MEMORY_S = 0.05
-_MEDIAN_BEND = 0.6745 * 6**0.5  # the median second difference of noise whose deviation is 1
-
-
-class Texture:
-    """How much the rate scatters, and whether it has stopped doing so."""
-
-    def __init__(self) -> None:
-        """Start with a rate that is taken to be exact."""
-        self.variance = 0.0  # of one sample
-        self.repeats = 0  # of the latest value
-        self.peak = 0.0
-        self._change = self._last_real_change = 0.0
-        self._reversals = 0.0  # for each sample: noise turns back often, and motion seldom
-        self.count = 0
-        self._bends: list[float] = []
-
-    @property
-    def missed_reversals(self) -> float:
-        """How often noise should have turned the rate back since it last changed."""
-        return self.repeats * self._reversals
-
-    def add(self, rate: float, change: float) -> None:
-        """Take in a sample, and its change from the one before."""
-        self.count += 1
-        self._bends.append(abs(change - self._change))
-        self._change = change
-        if len(self._bends) >= (8 if self.count < 64 else 32):
-            variance = (median(self._bends) / _MEDIAN_BEND) ** 2  # deaf to steps in the motion
-            self.variance += (variance - self.variance) * max(0.25, 8 / self.count)
-            self._bends.clear()
-        if not change:
-            self.repeats += 1
-            return
-        weight = max(_SMOOTHING, 1 / (self.count + 10))
-        self._reversals *= (1 - weight) ** (self.repeats + 1)
-        if change * self._last_real_change < 0:
-            self._reversals += weight
-        self.repeats, self._last_real_change = 0, change
-        self.peak = max(self.peak, abs(rate))
+_MEAN_SPAN_NS = 40_000_000
 
 
 class GyroStream:
@@ -168,6 +130,8 @@ class GyroStream:
                 self._learn_period(gap_s)
                 self.texture.add(rate, rate - self.rate)
             self._stamp_ns, self.rate = stamp_ns, rate
+            if now_ns - stamp_ns > _MEAN_SPAN_NS:  # too old to tell the present rate
+                rate_sum, count, age_sum_ns = 0.0, 0, 0
             count += 1
             rate_sum += rate
             age_sum_ns += now_ns - stamp_ns
