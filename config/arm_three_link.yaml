@@ -7,6 +7,7 @@
     link_names: [link_1, link_2, link_3]
     lower_limits: [-2.5, -2.5, -2.5]
     upper_limits: [2.5, 2.5, 2.5]
+    velocity_limits: [2.0, 2.0, 2.0]  # radians a second, which straight paths keep to
     mount:
       parent_frame_id: base_link
       xyz: [0.0, 0.0, 0.25]

@@ -72,7 +72,7 @@ class Chain:
         """Return each link's frame, which stands at its joint, and then the tip's."""
         x = y = yaw = 0.0
         poses = []
-        for joint, position in zip(self.joints, checked_positions(self, positions)):
+        for joint, position in zip(self.joints, checked_positions(self.joint_names, positions)):
             motion = joint.direction * position
             turn, slide = (motion, 0.0) if joint.type == REVOLUTE else (0.0, motion)
             yaw = wrap_angle(yaw + joint.angle_offset + turn)
@@ -94,13 +94,12 @@ class Chain:
         return np.array(columns).T * [joint.direction for joint in self.joints]
 
 
-def checked_positions(chain: Chain, positions: Iterable[float]) -> list[float]:
+def checked_positions(joint_names: Sequence[str], positions: Iterable[float]) -> list[float]:
     """Return one finite float for each joint, or raise InputError."""
     values = list(map(float, positions))
-    if len(values) != len(chain.joints):
+    if len(values) != len(joint_names):
         raise InputError(
-            f'got {len(values)} joint positions; give one for each of '
-            f'{", ".join(chain.joint_names)}'
+            f'got {len(values)} joint positions; give one for each of {", ".join(joint_names)}'
         )
     if not hypot(*values) <= MAX_VALUE:
         raise InputError(f'joint positions must be finite and below {MAX_VALUE:g}, not {values}')

@@ -44,9 +44,9 @@ def impossible_yaw(yaw: float, turn: float) -> IkResult:
 def outside_limits(linkage: Linkage, closest: Attempt, postures: list[list[float]]) -> IkResult:
     """Name the joints in the way: of the exact `postures` if any are known, else of `closest`."""
     if postures:
-        causes = _broken_limits(linkage, linkage.centred(min(postures, key=linkage.excess)))
+        causes = broken_limits(linkage, linkage.centred(min(postures, key=linkage.excess)))
     else:
-        causes = _met_limits(linkage, closest.positions)
+        causes = met_limits(linkage, closest.positions)
     miss = describe_miss(closest.residual, closest.yaw_residual)
     detail = '; '.join([*causes.values(), f'the nearest posture found misses by {miss}'])
     return failed(
@@ -54,7 +54,8 @@ def outside_limits(linkage: Linkage, closest: Attempt, postures: list[list[float
     )
 
 
-def _broken_limits(linkage: Linkage, positions: Positions) -> dict[str, str]:
+def broken_limits(linkage: Linkage, positions: Positions) -> dict[str, str]:
+    """Say, for each joint that is beyond a limit, by how much."""
     causes = {}
     for joint, position, allowed in zip(linkage.joints, positions, linkage.clamp(positions)):
         if position != allowed:
@@ -67,7 +68,8 @@ def _broken_limits(linkage: Linkage, positions: Positions) -> dict[str, str]:
     return causes
 
 
-def _met_limits(linkage: Linkage, positions: Positions) -> dict[str, str]:
+def met_limits(linkage: Linkage, positions: Positions) -> dict[str, str]:
+    """Say, for each joint that rests on a limit, which."""
     return {
         joint.name: f'{joint.name} stops at its {side} limit of {limit:.6g}'
         for joint, position in zip(linkage.joints, positions)

@@ -95,7 +95,9 @@ class Arm(Chain):
             )
         if not (position_tolerance > 0 and orientation_tolerance > 0 and yaw_band >= 0):
             raise InputError('tolerances must be positive, and the yaw band zero or positive')
-        seed = [0.0] * len(self.joints) if seed is None else checked_positions(self, seed)
+        seed = (
+            [0.0] * len(self.joints) if seed is None else checked_positions(self.joint_names, seed)
+        )
         if yaw is None or not self._takes_yaw:
             yaw, tilt = None, 0.0
         if abs(z) > position_tolerance or abs(tilt) > orientation_tolerance:

@@ -92,9 +92,9 @@ def reachable_region(linkage: Linkage, tolerance: float | None) -> Region:
         region = affinity.translate(region, length)
         swept = _turn(region, lower, upper, step / 4) if turns else _slide(region, lower, upper)
         # Growing a little closes the cracks between the pieces, and keeps thin parts from parting.
-        region = _largest(swept.buffer(step, 2).simplify(step / 2))
+        region = largest_part(swept.buffer(step, 2).simplify(step / 2))
         region = affinity.rotate(region, angle_offset, (0, 0), use_radians=True)
-    return Region(region, tolerance, *_radii(region), is_annulus=False)
+    return Region(region, tolerance, *radii(region), is_annulus=False)
 
 
 def _merge_coaxial(links: list[Link]) -> list[Link]:
@@ -120,7 +120,7 @@ def _slide(region: Polygon, lower: float, upper: float) -> Polygon:
 
 def _turn(region: Polygon, lower: float, upper: float, sag: float) -> Polygon:
     if upper - lower >= tau:
-        return _annulus(*_radii(region), sag)
+        return _annulus(*radii(region), sag)
     pieces = [affinity.rotate(region, lower, (0, 0), use_radians=True)]
     for ring in map(_with_nearest_points, _rings(region)) if lower < upper else ():
         # A run that meets each circle once sweeps a simple polygon, if no chord cuts into it.
@@ -162,7 +162,8 @@ def _annulus(inner: float, outer: float, sag: float) -> Polygon:
     return Polygon(shell, [hole] if inner > sag else [])
 
 
-def _radii(region: Polygon) -> tuple[float, float]:
+def radii(region: Polygon) -> tuple[float, float]:
+    """Return the least and the greatest distance of a region from the origin."""
     return region.distance(Point(0, 0)), float(abs(_path(region.exterior)).max())
 
 
@@ -178,7 +179,7 @@ def _parts(geometry: Polygon) -> Iterator[Polygon]:
         yield from _parts(part)
 
 
-def _largest(geometry: Polygon) -> Polygon:
+def largest_part(geometry: Polygon) -> Polygon:
     """Drop the specks that rounding can leave beside a region that is truly connected."""
     return max(_parts(make_valid(geometry)), key=lambda part: part.area)
 

@@ -21,7 +21,8 @@ class IkResult(NamedTuple):
     """Joint positions that reach a target, or why there are none. It is true if there are any.
 
     The residuals say by how much the target is missed: by the first solution, or else in the way
-    that `reason` describes.
+    that `reason` describes. Beside solutions, a `reason` says that a constraint overruled the
+    target's orientation.
     """
 
     solutions: list[tuple[float, ...]]  # nearest the seed first
@@ -38,6 +39,9 @@ class IkResult(NamedTuple):
 
 def residual_note(result: IkResult) -> str:
     """Say by how much a solution misses, if it is not exact."""
+    if result.reason:
+        distance = f', and {result.residual:.4g} m from its position'
+        return result.reason + (distance if result.residual >= _WORTH_REPORTING else '')
     if max(result.residual, result.yaw_residual) < _WORTH_REPORTING:
         return ''
     return (
@@ -61,3 +65,8 @@ def failed(
     """Return a failure whose reason starts with its kind."""
     reason = f'{failure.value}: {detail}'
     return IkResult([], residual, yaw_residual, failure, reason, limiting_joints)
+
+
+def timed_out() -> IkResult:
+    """Return the failure of a search that was cut short."""
+    return failed(Failure.TIMED_OUT, 'the search had found no solution; allow it longer')

@@ -11,7 +11,7 @@ from diffdrive_odometry.arm.chain import REVOLUTE, Joint
 from diffdrive_odometry.arm.descent import EXACT, THOROUGH, Attempt, descend
 from diffdrive_odometry.arm.linkage import Linkage, Positions
 from diffdrive_odometry.arm.reach import turn_to_allowed_yaw
-from diffdrive_odometry.arm.result import Failure, IkResult, failed
+from diffdrive_odometry.arm.result import IkResult, timed_out
 
 MAX_RESTARTS = 200
 
@@ -86,7 +86,7 @@ class Solver:
         try:
             return self._search_band(yaw, band) if band else self._search(yaw)
         except TimeoutError:
-            return failed(Failure.TIMED_OUT, 'the search had found no solution; allow it longer')
+            return timed_out()
 
     def _search(self, yaw: float | None) -> IkResult:
         linkage, point, seed = self._linkage, self._point, self._seed
@@ -128,7 +128,7 @@ class Solver:
     def _restart(self, yaw: float | None) -> list[Attempt]:
         """Return one exact attempt, or else all of them, best first."""
         attempts = []
-        for start in _scatter(self._linkage, self._seed):
+        for start in scatter(self._linkage, self._seed):
             self._check_time()
             attempt = descend(self._linkage, self._point, yaw, start)
             if attempt.error < EXACT:
@@ -161,7 +161,7 @@ def _accept(linkage: Linkage, attempt: Attempt, seed: Positions) -> IkResult:
     return IkResult([solution], attempt.residual, attempt.yaw_residual)
 
 
-def _scatter(linkage: Linkage, seed: Positions) -> Iterator[list[float]]:
+def scatter(linkage: Linkage, seed: Positions) -> Iterator[list[float]]:
     """Yield postures within the limits, the same ones each time, first near the seed."""
     generator = Random(0)
     seed = linkage.clamp(seed)

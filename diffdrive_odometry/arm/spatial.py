@@ -1,12 +1,14 @@
-"""Poses in space, which place the arm's plane. scipy has these, but is slow to import and call."""
+"""Poses in space. scipy has these, but is slow to import and to call."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import atan2, cos, hypot, sin
+from math import atan2, copysign, cos, hypot, sin
 from typing import NamedTuple
 
-from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.geometry import Pose, sinc
+
+__all__ = ['Transform']
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w, of unit length
@@ -22,25 +24,57 @@ class Transform(NamedTuple):
     def from_xyz_rpy(cls, xyz: Sequence[float], rpy: Sequence[float]) -> Transform:
         """Return a URDF origin: roll, pitch and yaw about the parent's fixed axes."""
         roll, pitch, yaw = (angle / 2 for angle in rpy)
-        rotation = _multiply((0.0, sin(pitch), 0.0, cos(pitch)), (sin(roll), 0.0, 0.0, cos(roll)))
-        return cls((xyz[0], xyz[1], xyz[2]), _multiply((0.0, 0.0, sin(yaw), cos(yaw)), rotation))
+        rotation = multiply((0.0, sin(pitch), 0.0, cos(pitch)), (sin(roll), 0.0, 0.0, cos(roll)))
+        return cls((xyz[0], xyz[1], xyz[2]), multiply((0.0, 0.0, sin(yaw), cos(yaw)), rotation))
 
     @classmethod
     def from_pose(cls, pose: Pose) -> Transform:
         """Return a pose in the plane z = 0."""
         return cls((pose.x, pose.y, 0.0), (0.0, 0.0, sin(pose.yaw / 2), cos(pose.yaw / 2)))
 
+    @classmethod
+    def from_rotation_vector(cls, vector: Sequence[float]) -> Transform:
+        """Return a turn about a vector, by its length in radians."""
+        x, y, z = vector
+        half_angle = hypot(x, y, z) / 2
+        scale = sinc(half_angle) / 2
+        return cls(rotation=(x * scale, y * scale, z * scale, cos(half_angle)))
+
     def __matmul__(self, other: Transform) -> Transform:
         """Compose: `other` is given in this frame."""
-        x, y, z = self.translation
-        dx, dy, dz = _rotate(self.rotation, other.translation)
-        return Transform((x + dx, y + dy, z + dz), _multiply(self.rotation, other.rotation))
+        (x, y, z), rotation = self
+        dx, dy, dz = rotate(rotation, other[0])
+        return Transform((x + dx, y + dy, z + dz), multiply(rotation, other[1]))
 
     def inverse(self) -> Transform:
         """Return `b_from_a` for `a_from_b`."""
         rotation = _conjugate(self.rotation)
-        x, y, z = _rotate(rotation, self.translation)
+        x, y, z = rotate(rotation, self.translation)
         return Transform((-x, -y, -z), rotation)
+
+    def transform_point(self, point: Vector) -> Vector:
+        """Express a point given in this frame in its parent."""
+        (x, y, z), rotation = self
+        dx, dy, dz = rotate(rotation, point)
+        return x + dx, y + dy, z + dz
+
+    def turn_to(self, other: Transform) -> Vector:
+        """Return the shortest turn to another orientation, as a rotation vector in the parent."""
+        return rotation_vector(multiply(other.rotation, _conjugate(self.rotation)))
+
+    def turned(self, vector: Sequence[float]) -> Transform:
+        """Return this frame turned on the spot, by a rotation vector in the parent."""
+        turn = Transform.from_rotation_vector(vector).rotation
+        return Transform(self.translation, multiply(turn, self.rotation))
+
+    @property
+    def rpy(self) -> Vector:
+        """Roll, pitch and yaw as in URDF, which give the rotation back even near gimbal lock."""
+        ahead_x, ahead_y, ahead_z = rotate(self.rotation, (1.0, 0.0, 0.0))
+        level = hypot(ahead_x, ahead_y)
+        pitch, yaw = atan2(-ahead_z, level), atan2(ahead_y, ahead_x) if level > 1e-12 else 0.0
+        unrolled = Transform.from_xyz_rpy(self.translation, (0.0, pitch, yaw)).rotation
+        return rotation_vector(multiply(_conjugate(unrolled), self.rotation))[0], pitch, yaw
 
     @property
     def yaw(self) -> float:
@@ -55,7 +89,8 @@ class Transform(NamedTuple):
         return 2 * atan2(hypot(x, y), hypot(z, w))
 
 
-def _multiply(left: Quaternion, right: Quaternion) -> Quaternion:
+def multiply(left: Quaternion, right: Quaternion) -> Quaternion:
+    """Return the rotation `right`, followed by `left`."""
     ax, ay, az, aw = left
     bx, by, bz, bw = right
     return (
@@ -66,10 +101,26 @@ def _multiply(left: Quaternion, right: Quaternion) -> Quaternion:
     )
 
 
+def rotate(rotation: Quaternion, vector: Vector) -> Vector:
+    """Return v + 2 w (u x v) + 2 u x (u x v), for the quaternion (u, w)."""
+    x, y, z, w = rotation
+    vx, vy, vz = vector
+    cx, cy, cz = 2.0 * (y * vz - z * vy), 2.0 * (z * vx - x * vz), 2.0 * (x * vy - y * vx)
+    return (
+        vx + w * cx + y * cz - z * cy,
+        vy + w * cy + z * cx - x * cz,
+        vz + w * cz + x * cy - y * cx,
+    )
+
+
+def rotation_vector(rotation: Quaternion) -> Vector:
+    """Return a rotation's axis times its angle, which is at most pi."""
+    x, y, z, w = rotation
+    sine = hypot(x, y, z)
+    scale = copysign(2 * atan2(sine, abs(w)) / sine, w) if sine else 0.0
+    return x * scale, y * scale, z * scale
+
+
 def _conjugate(rotation: Quaternion) -> Quaternion:
     x, y, z, w = rotation
     return -x, -y, -z, w
-
-
-def _rotate(rotation: Quaternion, vector: Vector) -> Vector:
-    return _multiply(_multiply(rotation, (*vector, 0.0)), _conjugate(rotation))[:3]

@@ -1,22 +1,23 @@
 """Calls the arm node from another node, and waits for the answer."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import isfinite, nan
 from threading import Lock
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import Pose, PoseStamped
 from moveit_msgs.msg import MoveItErrorCodes, RobotState
-from moveit_msgs.srv import GetPositionFK, GetPositionIK
+from moveit_msgs.srv import GetCartesianPath, GetPositionFK, GetPositionIK
 from rclpy.client import Client
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from trajectory_msgs.msg import JointTrajectory
 
-from diffdrive_odometry.nodes.messages import set_yaw
+from diffdrive_odometry.nodes.messages import NANOSECONDS, set_yaw, to_nanoseconds
 
-__all__ = ['ArmClient', 'ArmError']
+__all__ = ['ArmClient', 'ArmError', 'CartesianPath']
 
 _LONGEST_WAIT_S = 1e6  # rclpy cannot wait for an infinite time
 
@@ -28,6 +29,14 @@ class ArmError(RuntimeError):
         """Keep the code beside the reason."""
         super().__init__(reason)
         self.code = code
+
+
+class CartesianPath(NamedTuple):
+    """A timed path, the share of the wanted one that it covers, and what the node said of it."""
+
+    trajectory: JointTrajectory
+    fraction: float
+    reason: str
 
 
 class ArmClient:
@@ -49,10 +58,14 @@ class ArmClient:
             start_parameter_services=False,
         )
         prefix = f'{namespace.rstrip("/")}/' if namespace else ''
-        ik_name = node.resolve_service_name(f'{prefix}compute_ik')
-        fk_name = node.resolve_service_name(f'{prefix}compute_fk')
-        self._ik = self._node.create_client(GetPositionIK, ik_name)
-        self._fk = self._node.create_client(GetPositionFK, fk_name)
+        self._ik, self._fk, self._path = (
+            self._node.create_client(kind, node.resolve_service_name(prefix + name))
+            for kind, name in (
+                (GetPositionIK, 'compute_ik'),
+                (GetPositionFK, 'compute_fk'),
+                (GetCartesianPath, 'compute_cartesian_path'),
+            )
+        )
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(self._node)
 
@@ -87,13 +100,9 @@ class ArmClient:
         if not isinstance(target, PoseStamped):
             raise TypeError(f'the target is a {type(target).__name__}; give a PoseStamped')
         request = GetPositionIK.Request()
-        sent = request.ik_request.pose_stamped
-        sent.header = target.header
-        # rclpy may accept an int in a float's field, and then sends nonsense for it.
-        for part, axes in (('position', 'xyz'), ('orientation', 'xyzw')):
-            source, copy = getattr(target.pose, part), getattr(sent.pose, part)
-            for axis in axes:
-                setattr(copy, axis, float(getattr(source, axis)))
+        request.ik_request.pose_stamped = PoseStamped(
+            header=target.header, pose=_pose(target.pose)
+        )
         _set_positions(request.ik_request.robot_state, seed)
         solution = self._call(self._ik, request).solution.joint_state
         return dict(zip(solution.name, solution.position))
@@ -106,6 +115,37 @@ class ArmClient:
         request.header.frame_id = frame_id
         _set_positions(request.robot_state, positions)
         return self._call(self._fk, request).pose_stamped[0]
+
+    def cartesian_path(
+        self,
+        waypoints: Iterable[Pose | Iterable[float]],
+        max_step: float = 0.005,
+        *,
+        frame_id: str = '',
+        link: str = '',
+        start: Mapping[str, float] | None = None,
+        velocity_scale: float = 1.0,
+        min_fraction: float = 1.0,
+    ) -> CartesianPath:
+        """Return straight lines through poses, or through points (x, y, z) at any orientation.
+
+        Raises ArmError if the arm can follow less than `min_fraction` of them. The path starts
+        from the arm's latest joint state by default.
+        """
+        request = GetCartesianPath.Request(link_name=link, max_step=float(max_step))
+        request.header.frame_id = frame_id
+        request.waypoints = [_pose(waypoint) for waypoint in waypoints]
+        _set_positions(request.start_state, start)
+        if not 0 < velocity_scale <= 1:
+            raise ValueError(f'velocity_scale is {velocity_scale}; give above 0 and at most 1')
+        response = self._call(self._path, request)
+        reason = _reason(response)
+        if response.fraction < min_fraction:
+            reason = reason or f"stopped at {response.fraction:.1%}; the arm node's log says why"
+            raise ArmError(MoveItErrorCodes.NO_IK_SOLUTION, reason)
+        trajectory = response.solution.joint_trajectory
+        _slow_down(trajectory, velocity_scale)  # here, since Humble's request may lack the field
+        return CartesianPath(trajectory, response.fraction, reason)
 
     def destroy(self) -> None:
         """Release the hidden node."""
@@ -131,9 +171,36 @@ class ArmClient:
         response = future.result()
         code = response.error_code.val
         if code != MoveItErrorCodes.SUCCESS:
-            reason = getattr(response.error_code, 'message', '')  # Humble's has only the number
-            raise ArmError(code, reason or f"error {code}; the arm node's log has the reason")
+            raise ArmError(
+                code, _reason(response) or f"error {code}; the arm node's log has the reason"
+            )
         return response
+
+
+def _reason(response: Any) -> str:
+    return getattr(response.error_code, 'message', '')  # Humble's has only the number
+
+
+def _pose(target: Pose | Iterable[float]) -> Pose:
+    """Return a copy in floats: rclpy may accept an int in their place, and then sends nonsense."""
+    if isinstance(target, Pose):
+        point, turn = target.position, target.orientation
+        numbers = [point.x, point.y, point.z, turn.x, turn.y, turn.z, turn.w]
+    else:
+        numbers = [*target, 0, 0, 0, 0] if isinstance(target, Iterable) else []
+    if len(numbers) != 7:
+        raise TypeError(f'a waypoint is {target!r:.80}; give a Pose, or a point (x, y, z)')
+    pose = Pose()
+    point, turn = pose.position, pose.orientation
+    point.x, point.y, point.z, turn.x, turn.y, turn.z, turn.w = map(float, numbers)
+    return pose
+
+
+def _slow_down(trajectory: JointTrajectory, scale: float) -> None:
+    for point in trajectory.points if scale < 1 else ():
+        time = point.time_from_start
+        time.sec, time.nanosec = divmod(round(to_nanoseconds(time) / scale), NANOSECONDS)
+        point.velocities = [scale * velocity for velocity in point.velocities]
 
 
 def _set_positions(state: RobotState, positions: Mapping[str, float] | None) -> None:

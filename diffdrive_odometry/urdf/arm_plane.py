@@ -1,131 +1,159 @@
-"""Lays a URDF's arm into its plane, as the arm node's parameters."""
+"""Writes a URDF's arm as the arm node's parameters, under the URDF's own names."""
 
 from itertools import pairwise
-from math import atan2, hypot, isfinite
+from math import isfinite
 from typing import Any
-import warnings
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from diffdrive_odometry.errors import LOGGER, InputError
-from diffdrive_odometry.geometry import rotation_matrix, wrap_angle
+from diffdrive_odometry.arm import Transform
+from diffdrive_odometry.arm.declarations import DEFAULT_VELOCITY
+from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.urdf.arm_search import FoundArm
-from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Array, Body
+from diffdrive_odometry.urdf.tree import Array, Body, Mimic
 
-_OWN_FRAME_PREFIX = 'planar_'
+_OWN_TIP = 'arm_tip'  # for a tip that the URDF has no frame at
+_ROUNDING = 1e-11
 
 
 def arm_parameters(arm: FoundArm) -> dict[str, Any]:
-    """Return parameters that put the tip where the URDF does, at any joint positions."""
-    base_from_plane = _plane(arm)
-    places, headings = _links(arm, np.linalg.inv(base_from_plane))
-    carrier_from_plane = np.linalg.inv(arm.carrier.frames[arm.carrier.link]) @ base_from_plane
-    # A leading slide may have been moved, and the node's base frame is at the first joint.
-    carrier_from_plane = carrier_from_plane @ _in_space(places[0], 0.0)
-    frames = [
-        base_from_plane @ _in_space(place, heading)
-        for place, heading in zip([places[0], *places], [0.0, *headings, headings[-1]])
+    """Return parameters that put every frame where the URDF does, at any joint positions."""
+    by_joint = {body.joint: body for body in arm.base.walk()}
+    mimics = [_followed(body, by_joint) for body in arm.chain]
+    motors = [by_joint[name] for name in dict.fromkeys(mimic.source for mimic in mimics)]
+    is_limited = any(isfinite(motor.travel) for motor in motors)
+    velocities = [m.max_velocity if isfinite(m.max_velocity) else DEFAULT_VELOCITY for m in motors]
+
+    tip, taken = arm.tip_link or _OWN_TIP, {name for b in by_joint.values() for name in b.frames}
+    while not arm.tip_link and tip in taken:
+        tip = f'own_{tip}'
+    static = {**arm.carrier.anchors, **arm.carrier.frames}
+    root = next(iter(arm.carrier.anchors), arm.carrier.link)
+    base, lengths = _planar_lists(arm) or (arm.carrier.link, {})
+    if _is_identity(_between(static[root], static[base])) and root == arm.carrier.link:
+        base = root
+
+    links: dict[str, Any] = {}
+    for name, frame in static.items():
+        if name not in (root, base):
+            links.update(_link(name, root, _between(static[root], frame)))
+    parent, parent_frame = base, static[base]
+    for body, mimic in zip(arm.chain, mimics):
+        frame = body.frames[body.link]
+        if not lengths:
+            links.update(
+                _link(body.link, parent, _between(parent_frame, frame), **_joint(body, mimic))
+            )
+        for name, other in body.frames.items():
+            if name != body.link and not (lengths and name == tip):
+                links.update(_link(name, body.link, _between(frame, other)))
+        parent, parent_frame = body.link, frame
+    if not arm.tip_link:
+        links.update(
+            _link(tip, parent, _between(parent_frame, arm.base_from_tip), always_publish=True)
+        )
+
+    mount = _between(static[root], static[base])
+    return {
+        'joint_names': [motor.joint for motor in motors],
+        **lengths,
+        'lower_limits': [motor.limits[0] for motor in motors] if is_limited else None,
+        'upper_limits': [motor.limits[1] for motor in motors] if is_limited else None,
+        'velocity_limits': velocities,
+        'base_frame_id': base,
+        'tip_frame_id': tip,
+        'enable_tf': False,
+        'mount.parent_frame_id': root,
+        **{f'mount.{key}': value for key, value in _origin(mount).items()},
+        'mount.is_known': (root != base and _is_identity(mount)) or None,
+        **links,
+    }
+
+
+def _followed(body: Body, by_joint: dict[str, Body]) -> Mimic:
+    """Return the driven joint that moves a body, through any number of mimic joints."""
+    total, seen = Mimic(body.joint, 1.0, 0.0), set()
+    while mimic := by_joint[total.source].mimic:
+        if mimic.source in seen or mimic.source not in by_joint:
+            raise InputError(
+                f'{total.source!r} mimics {mimic.source!r}, which no motor drives; let it mimic a '
+                'driven joint'
+            )
+        seen.add(mimic.source)
+        offset = total.multiplier * mimic.offset + total.offset
+        total = Mimic(mimic.source, total.multiplier * mimic.multiplier, offset)
+    return total
+
+
+def _planar_lists(arm: FoundArm) -> tuple[str, dict[str, Any]] | None:
+    """Return the base frame and the short description, if it gives exactly the URDF's frames."""
+    frames = [body.frames[body.link] for body in arm.chain]
+    bases = [
+        name for name, frame in arm.carrier.frames.items() if _is_along_x(frame, frames[0], 0.0)
     ]
-    chain = arm.chain
-    is_limited = any(isfinite(body.travel) for body in chain)
-    offsets = [wrap_angle(after - before) for before, after in pairwise([0.0, *headings])]
-    directions = [-1.0 if body.turns and body.axis @ arm.normal < 0 else 1.0 for body in chain]
-    kinds = ['revolute' if body.turns else 'prismatic' for body in chain]
-    if not _is_same_direction(frames[-1][:3, 0], arm.base_from_tip[:3, 0]):
-        LOGGER.warning("the arm's yaw is that of its last link, not of the tip frame's x axis")
-    return {
-        'link_lengths': [hypot(*(end - start)) for start, end in pairwise(places)],
-        'joint_names': [body.joint for body in chain],
+    if not bases or arm.tip_link in (None, arm.chain[-1].link) or any(b.mimic for b in arm.chain):
+        return None
+    steps = list(pairwise([arm.carrier.frames[bases[-1]], *frames, arm.base_from_tip]))
+    origins = [_between(*step) for step in steps]
+    directions = [_axis(body)[2 if body.turns else 0] for body in arm.chain]
+    if not (
+        all(_is_along_x(*step) for step in steps)
+        and abs(origins[-1].yaw) < _ROUNDING
+        and all(np.count_nonzero(abs(_axis(body)) > _ROUNDING) == 1 for body in arm.chain)
+        and all(map(round, directions))
+    ):
+        return None
+    offsets = [origin.yaw for origin in origins[:-1]]
+    kinds = ['revolute' if body.turns else 'prismatic' for body in arm.chain]
+    return bases[-1], {
+        'link_lengths': [max(origin.translation[0], 0.0) for origin in origins[1:]],
+        'link_names': [body.link for body in arm.chain],
         'joint_types': kinds if 'prismatic' in kinds else None,
-        'joint_directions': directions if -1 in directions else None,
-        'angle_offsets': offsets if max(map(abs, offsets)) > 1e-9 else None,
-        'lower_limits': [body.limits[0] for body in chain] if is_limited else None,
-        'upper_limits': [body.limits[1] for body in chain] if is_limited else None,
-        **_frame_names(arm, frames),
-        'mount.parent_frame_id': arm.carrier.link,
-        'mount.xyz': carrier_from_plane[:3, 3].tolist(),
-        'mount.rpy': _roll_pitch_yaw(carrier_from_plane),
+        'joint_directions': np.sign(directions).tolist() if min(directions) < 0 else None,
+        'angle_offsets': offsets if max(map(abs, offsets)) > _ROUNDING else None,
     }
 
 
-def _plane(arm: FoundArm) -> Array:
-    """Return a frame at the first joint, moved along its z axis to the level of the tip."""
-    normal, first = arm.normal, arm.chain[0].origin
-    origin = first + normal * (normal @ (arm.base_from_tip[:3, 3] - first))
-    ahead = np.eye(3)[0 if abs(normal[0]) < 0.9 else 1]
-    for frame in arm.carrier.frames.values():  # the URDF may have such a frame already
-        if _is_same_place(frame[:3, 3], origin) and _is_same_direction(frame[:3, 2], normal):
-            ahead = frame[:3, 0]
-    left = np.cross(normal, ahead) / np.linalg.norm(np.cross(normal, ahead))
-    plane = np.eye(4)
-    plane[:3] = np.column_stack([np.cross(left, normal), left, normal, origin])
-    return plane
+def _is_along_x(frame: Array, other: Array, farthest: float = np.inf) -> bool:
+    """Tell whether `other` is ahead on a frame's x axis, and turned only about its z axis."""
+    origin = _between(frame, other)
+    x, y, z = origin.translation
+    return max(-x, x - farthest, abs(y), abs(z), origin.tilt) < _ROUNDING
 
 
-def _links(arm: FoundArm, plane_from_base: Array) -> tuple[list[Array], list[float]]:
-    """Return the place of each joint and of the tip, and the heading of each link."""
-    rotation, translation = plane_from_base[:2, :3], plane_from_base[:2, 3]
-    places = [rotation @ arm.base_from_tip[:3, 3] + translation]
-    headings = []
-    for body in reversed(arm.chain):
-        place = rotation @ body.origin + translation
-        direction = places[-1] - place
-        if not body.turns:
-            # The node's slides run along their links. A slide does the same wherever it is.
-            slide = rotation @ body.axis
-            place = places[-1] - slide * max(0.0, float(slide @ direction))
-            direction = slide
-        elif hypot(*direction) < 1e-9:
-            frame = arm.base_from_tip if body is arm.chain[-1] else body.frames[body.link]
-            direction = max((rotation @ frame[:3, :2]).T, key=lambda each: round(hypot(*each), 2))
-        places.append(place)
-        headings.append(atan2(direction[1], direction[0]))
-    if all(body.turns for body in arm.chain) and np.ptp(places, axis=0).max() < LENGTH_TOLERANCE:
-        raise InputError("the arm's links have no length; give --arm-tip or --tip-offset")
-    return places[::-1], headings[::-1]
-
-
-def _frame_names(arm: FoundArm, frames: list[Array]) -> dict[str, Any]:
-    """Use the URDF's frames if they are the node's, and else names that cannot clash in TF."""
-    bodies = [arm.carrier, *arm.chain, arm.chain[-1]]
-    names = [_link_at(frame, body) for frame, body in zip(frames, bodies)]
-    is_in_urdf = all(names) and len(set(names)) == len(names)
-    if not is_in_urdf:
-        links = ['arm_base', *(body.link for body in arm.chain), 'arm_tip']
-        names = [_OWN_FRAME_PREFIX + link for link in links]
+def _joint(body: Body, mimic: Mimic) -> dict[str, Any]:
+    axis = _axis(body)
     return {
-        'base_frame_id': names[0],
-        'link_names': names[1:-1],
-        'tip_frame_id': names[-1],
-        'enable_tf': not is_in_urdf,
+        'joint': body.joint,
+        'type': None if body.turns else 'prismatic',
+        'axis': axis.tolist() if abs(axis - (0, 0, 1)).max() > _ROUNDING else None,
+        **(dict(zip(('mimic', 'multiplier', 'offset'), mimic)) if body.mimic else {}),
     }
 
 
-def _link_at(frame: Array, body: Body) -> str | None:
-    for link, other in reversed(body.frames.items()):
-        if _is_same_place(frame[:3, 3], other[:3, 3]) and all(
-            _is_same_direction(frame[:3, axis], other[:3, axis]) for axis in range(3)
-        ):
-            return link
-    return None
+def _axis(body: Body) -> Array:
+    """Return a joint's axis in its link's frame."""
+    return np.asarray(body.axis @ body.frames[body.link][:3, :3])
 
 
-def _is_same_place(one: Array, other: Array) -> bool:
-    return bool(np.linalg.norm(one - other) < LENGTH_TOLERANCE)
+def _link(name: str, parent: str, origin: Transform, **more: Any) -> dict[str, Any]:
+    values = {'parent': parent, **more, **_origin(origin)}
+    return {f'links.{name}.{key}': value for key, value in values.items()}
 
 
-def _is_same_direction(one: Array, other: Array) -> bool:
-    return bool(np.linalg.norm(one - other) < ANGLE_TOLERANCE)
+def _origin(origin: Transform) -> dict[str, list[float] | None]:
+    """Return `xyz` and `rpy`, with None for one that is all zeros."""
+    parts = {'xyz': origin.translation, 'rpy': origin.rpy}
+    return {key: list(v) if max(map(abs, v)) > _ROUNDING else None for key, v in parts.items()}
 
 
-def _in_space(place: Array, heading: float) -> Array:
-    matrix = np.eye(4)
-    matrix[:2, :2], matrix[:2, 3] = rotation_matrix(heading), place
-    return matrix
+def _is_identity(origin: Transform) -> bool:
+    return not any(_origin(origin).values())
 
 
-def _roll_pitch_yaw(frame: Array) -> list[float]:
-    with warnings.catch_warnings():
-        warnings.simplefilter('ignore')  # gimbal lock: any of the equal answers will do
-        return list(Rotation.from_matrix(frame[:3, :3]).as_euler('xyz').tolist())
+def _between(frame: Array, other: Array) -> Transform:
+    """Return the pose of `other` in `frame`."""
+    matrix = np.linalg.inv(frame) @ other
+    rotation = Rotation.from_matrix(matrix[:3, :3]).as_quat()
+    return Transform(tuple(matrix[:3, 3].tolist()), tuple(rotation.tolist()))

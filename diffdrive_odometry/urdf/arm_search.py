@@ -1,4 +1,4 @@
-"""Finds the joints of a planar arm, and its tip."""
+"""Finds the joints of an arm, and its tip."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -7,11 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from diffdrive_odometry.arm.space.shape import RULE, Shape, find_shape
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Array, Body
+from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE, Array, Body
 
-_FEWEST_JOINTS = 2  # of an arm that nobody has pointed out; one joint is more often a sensor's
-_TIP_NAME = re.compile(r'tip|tool|tcp|effector|(^|_)eef?($|_)', re.IGNORECASE)
+# In the plane, for an arm that nobody has pointed out: with fewer, it is more often a sensor's.
+_FEWEST_JOINTS = 2
+_TIP_NAME = re.compile(r'tip|tool|tcp|effector|grasp|gripper_frame|(^|_|/)eef?($|_)', re.I)
+_FINGER_NAME = re.compile(r'finger|thumb|jaw|claw', re.I)
+_GRIPPER_JOINT_NAME = re.compile(r'^(?!.*(wrist|roll|rot|pitch|yaw|twist)).*grip', re.I)
 
 
 @dataclass(frozen=True)
@@ -26,30 +30,33 @@ class ArmAnswers:
 class FoundArm(NamedTuple):
     """An arm, as the URDF has it."""
 
+    base: Body
     carrier: Body
     chain: list[Body]
-    normal: Array
+    tip_link: str | None  # None where the URDF has no frame at the tip
     base_from_tip: Array
 
 
 def find_arm(base: Body, wheel_bodies: Collection[Body], answers: ArmAnswers) -> FoundArm | None:
-    """Return the arm that the user names, or the longest planar chain that carries no wheel."""
+    """Return the arm that the user names, or the longest that can be solved."""
     carrier = _body_of(answers.base_link, base, '--arm-base') if answers.base_link else base
     if answers.tip_link:
-        chain = _chain_to(answers.tip_link, carrier)
+        chain = _chain_to(_body_of(answers.tip_link, carrier, '--arm-tip'), carrier)
     else:
         chain = _longest_chain(carrier, wheel_bodies, is_wanted=answers != ArmAnswers())
-    normal = _normal(chain)
-    if normal is None:
+    shape = _shape(chain)
+    if shape is None:
         if answers == ArmAnswers():
             return None
         raise InputError(
-            f'the joints {_names(chain)} make no planar arm; choose --arm-base and --arm-tip '
-            'so that hinges between them are parallel, and slides square to the hinges'
+            f'the joints {_names(chain)} make no arm that can be solved: {RULE}; choose a part of '
+            'them with --arm-base and --arm-tip'
             if chain
             else f'{carrier.link!r} carries no arm; name its ends with --arm-base and --arm-tip'
         )
-    return FoundArm(carrier, chain, normal, _tip(chain[-1], answers))
+    # Otherwise the last joint would not move the tip, and could not serve to turn it either.
+    needs_a_lever = chain[-1].turns and shape.roll is None and len(shape.planar) < 3
+    return FoundArm(base, carrier, chain, *_tip(chain[-1], answers, needs_a_lever))
 
 
 def _names(chain: Sequence[Body]) -> str:
@@ -63,9 +70,9 @@ def _body_of(link: str, carrier: Body, flag: str) -> Body:
     return bodies[link]
 
 
-def _chain_to(link: str, carrier: Body) -> list[Body]:
-    parents = {child: body for body in carrier.walk() for child in body.children}
-    chain, body = [], _body_of(link, carrier, '--arm-tip')
+def _chain_to(body: Body, carrier: Body) -> list[Body]:
+    parents = {child: each for each in carrier.walk() for child in each.children}
+    chain = []
     while body is not carrier:
         chain.append(body)
         body = parents[body]
@@ -75,21 +82,21 @@ def _chain_to(link: str, carrier: Body) -> list[Body]:
 def _longest_chain(carrier: Body, wheel_bodies: Collection[Body], is_wanted: bool) -> list[Body]:
     chains = []
     for first in carrier.children:
-        if any(body in wheel_bodies for body in first.walk()):
+        if any(body in wheel_bodies and not _tool_frames(body) for body in first.walk()):
             continue
-        serial = [first]
-        while len(serial[-1].children) == 1:  # a gripper branches
-            serial += serial[-1].children
-        planar = serial[:]
-        while planar and _normal(planar) is None:
-            planar.pop()
-        if len(planar) >= (1 if is_wanted else _FEWEST_JOINTS):
-            chains.append(planar)
-        if len(serial) > max(len(planar), _FEWEST_JOINTS):
+        serial = _up_to_gripper(first)
+        solvable = serial[:]
+        while solvable and not _is_arm(solvable, is_wanted):
+            solvable.pop()
+        if solvable:
+            chains.append(solvable)
+        if solvable != serial and len(serial) > _FEWEST_JOINTS and not _shape(serial):
             LOGGER.warning(
-                '%r leaves the plane of the joints before it, or mimics one; '
-                'to serve another part of that arm, give --arm-base and --arm-tip',
-                serial[len(planar)].joint,
+                'the arm of %s is %s, since %s; to serve another part, give --arm-base and '
+                '--arm-tip',
+                _names(serial),
+                f'cut short after {solvable[-1].joint!r}' if solvable else 'left out',
+                RULE,
             )
     chains.sort(key=len, reverse=True)
     for other in chains[1:]:
@@ -97,48 +104,93 @@ def _longest_chain(carrier: Body, wheel_bodies: Collection[Body], is_wanted: boo
     return chains[0] if chains else []
 
 
-def _normal(chain: Sequence[Body]) -> Array | None:
-    """Return the normal of the plane in which these joints move, if they do."""
-    hinges = [body.axis for body in chain if body.turns]
-    slides = [body.axis for body in chain if body.kind == 'prismatic']
-    if not chain or len(hinges) + len(slides) < len(chain) or any(body.mimic for body in chain):
+def _up_to_gripper(first: Body) -> list[Body]:
+    """Follow a chain past any rods and cranks beside it, as far as its tool."""
+    chain = [first]
+    while children := chain[-1].children:
+        body = chain[-1]
+        to_a_tool = [child for child in children if any(map(_tool_frames, child.walk()))]
+        depths = sorted(map(_depth, children))
+        child = max(to_a_tool or children, key=_depth)
+        if to_a_tool:
+            goes_on = len(to_a_tool) == 1
+        else:
+            goes_on = (
+                (len(children) == 1 or depths[-1] > depths[-2])
+                and (_is_finger(body) or not _is_finger(child))
+                and (not _tool_frames(body) or bool(child.children) or len(child.frames) > 1)
+            )
+        if not goes_on:
+            break
+        chain.append(child)
+    return chain
+
+
+def _depth(body: Body) -> int:
+    depth, level = 0, [body]
+    while level:
+        depth, level = depth + 1, [child for each in level for child in each.children]
+    return depth
+
+
+def _tool_frames(body: Body) -> list[str]:
+    return [
+        link for link in body.frames if _TIP_NAME.search(link) and not _FINGER_NAME.search(link)
+    ]
+
+
+def _is_finger(body: Body) -> bool:
+    return bool(
+        _FINGER_NAME.search(f'{body.joint} {body.link}') or _GRIPPER_JOINT_NAME.search(body.joint)
+    )
+
+
+def _shape(chain: Sequence[Body]) -> Shape | None:
+    if not all(body.turns or body.kind == 'prismatic' for body in chain):
         return None
-    # Slides alone span a plane; if they are parallel, take the flattest one that holds them.
-    in_plane = [*slides, *(np.cross(up, slides[0]) for up in np.eye(3)[::-1] if slides)]
-    candidates = hinges or [np.cross(slides[0], other) for other in in_plane]
-    normal = next(each for each in candidates if np.linalg.norm(each) > ANGLE_TOLERANCE)
-    normal = normal / np.linalg.norm(normal)
-    strays = [float(np.linalg.norm(np.cross(axis, normal))) for axis in hinges]
-    strays += [abs(float(axis @ normal)) for axis in slides]
-    return normal if max(strays) < ANGLE_TOLERANCE else None
+    return find_shape([body.axis for body in chain], [body.turns for body in chain])
 
 
-def _tip(last: Body, answers: ArmAnswers) -> Array:
-    if answers.tip_link or answers.tip_offset:
-        frame = last.frames[answers.tip_link or last.link].copy()
-        frame[:3, 3] += frame[:3, :3] @ np.array(answers.tip_offset or (0.0, 0.0, 0.0))
-        return frame
-    reach = {
-        link: np.linalg.norm(frame[:3, 3] - last.origin)
-        for link, frame in last.frames.items()
-        if link != last.link
-    }
-    named = [link for link in reach if _TIP_NAME.search(link)]
-    if beyond := named or [link for link in reach if reach[link] > LENGTH_TOLERANCE]:
-        link = max(beyond, key=reach.__getitem__)
+def _is_arm(chain: Sequence[Body], is_wanted: bool) -> bool:
+    shape = _shape(chain)
+    if shape is None or is_wanted:
+        return shape is not None
+    beyond_turret = [chain[index] for index in shape.planar if index >= (shape.turret or 0)]
+    sources = {body.mimic.source if body.mimic else body.joint for body in beyond_turret}
+    return len(sources) >= _FEWEST_JOINTS
+
+
+def _tip(last: Body, answers: ArmAnswers, needs_a_lever: bool) -> tuple[str | None, Array]:
+    """Return the URDF's frame at the tip, if it has one, and the tip's pose."""
+    link = answers.tip_link or last.link
+    frame = last.frames[link].copy()
+    if answers.tip_offset:
+        frame[:3, 3] += frame[:3, :3] @ np.array(answers.tip_offset)
+        return None, frame
+    if answers.tip_link:
+        return link, frame
+
+    reach = {name: np.linalg.norm(each[:3, 3] - last.origin) for name, each in last.frames.items()}
+    beyond = [name for name in reach if reach[name] > LENGTH_TOLERANCE]
+    named = [name for name in reach if name != last.link and _TIP_NAME.search(name)]
+    if named or beyond:
+        link = max(named or beyond, key=reach.__getitem__)
         if len(named) != 1:
             LOGGER.warning("taking %r as the arm's tip; if it is not, give --arm-tip", link)
-        return last.frames[link]
-    frame = last.frames[last.link].copy()
-    if last.children:
+        return link, last.frames[link]
+    if last.children and not _tool_frames(last):
         frame[:3, 3] = np.mean([child.origin for child in last.children], axis=0)
         LOGGER.warning(
             "taking the arm's tip to be at %s; if it is not, give --tip-offset",
             _names(last.children),
         )
-    elif last.turns:
+        is_elsewhere = np.linalg.norm(frame[:3, 3] - last.origin) > 1e-9
+        return None if is_elsewhere else link, frame
+    if needs_a_lever and not last.mimic:
         raise InputError(
-            f'there is no frame at the end of {last.link!r}; give --tip-offset X Y Z, '
+            f'there is no frame at the end of {link!r}; give --tip-offset X Y Z, '
             "the place of the arm's tip in that link's frame"
         )
-    return frame
+    if last.turns and not _tool_frames(last):
+        LOGGER.warning("taking %r as the arm's tip; if it is not, give --tip-offset", link)
+    return link, frame

@@ -34,7 +34,8 @@ _MEANINGS = {
     'joint_directions': "-1 where a joint's axis points the other way",
     'angle_offsets': 'from the link before to each link, with its joint at zero',
     'enable_tf': 'off where robot_state_publisher publishes these frames',
-    'xyz': "the arm's plane passes through its tip",
+    'velocity_limits': 'straight paths keep to these',
+    'always_publish': 'the URDF has no such frame',
 }
 
 

@@ -3,9 +3,9 @@
 from functools import reduce
 from math import cos, sin
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import Pose, PoseStamped
 from moveit_msgs.msg import JointConstraint, OrientationConstraint, PositionConstraint
-from moveit_msgs.srv import GetPositionFK, GetPositionIK
+from moveit_msgs.srv import GetCartesianPath, GetPositionFK, GetPositionIK
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
@@ -30,6 +30,12 @@ def fill(message, fields):
     return message
 
 
+def as_pair(pose):
+    """Return a Pose as a position and a quaternion."""
+    point, turn = pose.position, pose.orientation
+    return (point.x, point.y, point.z), (turn.x, turn.y, turn.z, turn.w)
+
+
 def joint_state(positions, seconds=0):
     message = JointState(name=list(positions), position=list(positions.values()))
     message.header.stamp.sec = seconds
@@ -42,7 +48,9 @@ class ArmProbe:
         self.process = ros.start('arm', parameters=parameters, **options)
         self._ik = ros.node.create_client(GetPositionIK, 'compute_ik', qos_profile=DEEP_QOS)
         self._fk = ros.node.create_client(GetPositionFK, 'compute_fk')
-        ros.spin_until(lambda: self._ik.service_is_ready() and self._fk.service_is_ready())
+        self._path = ros.node.create_client(GetCartesianPath, 'compute_cartesian_path')
+        clients = self._ik, self._fk, self._path
+        ros.spin_until(lambda: all(client.service_is_ready() for client in clients))
 
     def start_ik(self, x, y, yaw=None, seed=None, quaternion=(0.0, 0.0, 0.0, 0.0), **fields):
         request = GetPositionIK.Request()
@@ -62,6 +70,28 @@ class ArmProbe:
         request = GetPositionFK.Request()
         request.robot_state.joint_state = joint_state(positions or {})
         return self.wait(self._fk.call_async(fill(request, fields)))
+
+    def ik_pose(self, position, quaternion, **fields):
+        x, y, z = position
+        fields['pose_stamped.pose.position.z'] = z
+        return self.ik(x, y, quaternion=quaternion or (0.0, 0.0, 0.0, 0.0), **fields)
+
+    def path(self, start, waypoints, max_step=0.005, **fields):
+        """Ask for a path through (position, quaternion or None) pairs."""
+        request = GetCartesianPath.Request(max_step=max_step)
+        request.start_state.joint_state = joint_state(start)
+        for position, quaternion in waypoints:
+            pose = Pose()
+            fill(pose.position, dict(zip('xyz', map(float, position))))
+            fill(pose.orientation, dict(zip('xyzw', map(float, quaternion or (0, 0, 0, 0)))))
+            request.waypoints.append(pose)
+        return self.wait(self._path.call_async(fill(request, fields)))
+
+    def reason(self, response):
+        """Return what the node said of its latest answer: in the log, where Humble has it."""
+        if hasattr(response.error_code, 'message'):
+            return response.error_code.message
+        return [line for line in self.process.log.splitlines() if ': compute_' in line][-1]
 
     def set_parameter(self, name, value):
         request = SetParameters.Request(

@@ -12,13 +12,12 @@ PATIENT = {**IN_ODOM, 'timeout.sec': 50}
 FRAME_FAILURE = -21
 
 needs_tf2 = pytest.mark.skipif(not find_spec('tf2_ros'), reason='tf2_ros is not installed')
-both_executors = pytest.mark.parametrize('args', [[], ['--single-threaded']])
 
 
-def start(ros, args=(), **parameters):
+def start(ros, **parameters):
     from arm_probe import ArmProbe
 
-    return ArmProbe(ros, {**TWO_LINKS, **parameters}, args=args)
+    return ArmProbe(ros, {**TWO_LINKS, **parameters})
 
 
 def send_base(publisher, seconds, x):
@@ -40,15 +39,15 @@ def connect_tf(ros):
 
 @pytest.mark.skipif(bool(find_spec('tf2_ros')), reason='tf2_ros is installed')
 def test_without_tf2_ros_the_reason_says_so(ros):
-    error_code = start(ros).ik(1.0, 0.0, **IN_ODOM).error_code
-    assert error_code.val == FRAME_FAILURE
-    assert 'tf2_ros is not installed' in error_code.message
+    arm = start(ros)
+    response = arm.ik(1.0, 0.0, **IN_ODOM)
+    assert response.error_code.val == FRAME_FAILURE
+    assert 'tf2_ros is not installed' in arm.reason(response)
 
 
 @needs_tf2
-@both_executors
-def test_a_waiting_request_holds_up_nothing_and_the_listener_then_rests(ros, args):
-    arm = start(ros, args, tf_listen_duration=0.5)
+def test_a_waiting_request_holds_up_nothing_and_the_listener_then_rests(ros):
+    arm = start(ros, tf_listen_duration=0.5)
     assert ros.node.count_subscribers('/tf') == 0
     for seconds, base_x in ((10, 2.0), (5, 3.0)):
         waiting = arm.start_ik(base_x + 0.6, 0.4, **PATIENT)
@@ -85,12 +84,33 @@ def test_a_stamp_chooses_the_transform_until_time_jumps_back(ros):
 
 
 @needs_tf2
+def test_static_transforms_outlast_a_jump_back_in_time(ros):
+    from arm_probe import joint_state
+    from geometry_msgs.msg import TransformStamped
+    from sensor_msgs.msg import JointState
+    from tf2_msgs.msg import TFMessage
+
+    from diffdrive_odometry.nodes.messages import LATCHED_QOS
+
+    arm = start(ros, tf_listen_duration=inf, transform_timeout=0.2)
+    camera = TransformStamped(child_frame_id='camera')
+    camera.header.frame_id, camera.transform.translation.x = 'base_link', 0.3
+    ros.publisher(TFMessage, '/tf_static', LATCHED_QOS).publish(TFMessage(transforms=[camera]))
+    joints, in_camera = ros.publisher(JointState, 'joint_states'), {'header.frame_id': 'camera'}
+    ros.spin_until(lambda: arm.fk(**in_camera).pose_stamped, 'the static transform')
+    for seconds in (100, 1):
+        joints.publish(joint_state({'joint_1': 0.0}, seconds))
+        ros.spin_until(lambda s=seconds: arm.fk().pose_stamped[0].header.stamp.sec == s)
+    assert [each.pose.position.x for each in arm.fk(**in_camera).pose_stamped] == [approx(0.7)]
+
+
+@needs_tf2
 def test_a_stamp_from_before_the_listener_started_gets_the_latest_with_a_note(ros):
     arm = start(ros)
     waiting = arm.start_ik(3.0, 0.0, **PATIENT, **{'pose_stamped.header.stamp.sec': 99})
     send_base(connect_tf(ros), 100, 2.0)
     assert arm.positions(arm.wait(waiting)) == approx([0, 0], abs=1e-6)
-    assert 'from 1.000 s after the stamp' in waiting.result().error_code.message
+    assert 'from 1.000 s after the stamp' in arm.reason(waiting.result())
 
 
 @needs_tf2

@@ -23,8 +23,8 @@ SUCCESS, TIMED_OUT, BAD_GROUP, BAD_GOAL, BAD_STATE, BAD_LINK = 1, -6, -15, -16, 
 BAD_FRAME, NO_SOLUTION = -21, -31
 
 
-@pytest.fixture(scope='module', params=[[], ['--single-threaded']], ids=['default', 'single'])
-def arm(request, tmp_path_factory):
+@pytest.fixture(scope='module')
+def arm(executor_args, tmp_path_factory):
     """One node for all the tests, which therefore also show that no request stops it."""
     if os.environ.get('DEV_WITHOUT_ROS'):
         pytest.skip('this environment has no ROS 2')
@@ -32,9 +32,9 @@ def arm(request, tmp_path_factory):
 
     from ros_harness import Ros
 
-    ros = Ros(tmp_path_factory.mktemp('arm'))
+    ros = Ros(tmp_path_factory.mktemp('arm'), executor_args)
     try:
-        probe = ArmProbe(ros, {**UPRIGHT, 'transform_timeout': 0.1}, args=request.param)
+        probe = ArmProbe(ros, {**UPRIGHT, 'transform_timeout': 0.1})
         yield probe
         assert probe.process.stop() == 0
         assert 'Traceback' not in probe.process.log
@@ -46,6 +46,13 @@ def joint_constraint(name, position, below, above):
     constraint = {'joint_name': name, 'position': position}
     constraint.update(tolerance_below=below, tolerance_above=above)
     return {'constraints.joint_constraints': [constraint]}
+
+
+def reason_or_log(reason):
+    """Return what the client says, which on Humble can only be where to find the reason."""
+    from moveit_msgs.msg import MoveItErrorCodes
+
+    return reason if hasattr(MoveItErrorCodes(), 'message') else "the arm node's log"
 
 
 def test_the_answer_is_the_solution_nearest_the_seed(arm):
@@ -80,10 +87,40 @@ def test_a_zero_quaternion_frees_the_yaw_and_a_constraint_widens_it(arm):
     assert abs(yaw - 1.0) <= 0.7 + 1e-9
 
 
+def orientation_constraint(about_z, **fields):
+    return {
+        'constraints.orientation_constraints': [{'absolute_z_axis_tolerance': about_z, **fields}]
+    }
+
+
+def test_a_reachable_orientation_wins_over_a_loose_constraint(arm):
+    for link in ('', 'arm_tip'):
+        response = arm.ik(0.4, 0.2, 0.3, **orientation_constraint(3.14, link_name=link))
+        assert ARM.fk(arm.positions(response)) == approx((0.4, 0.2, 0.3))
+        assert not getattr(response.error_code, 'message', '')
+
+
+def test_a_constraint_that_names_its_link_is_about_its_own_orientation(arm):
+    level = orientation_constraint(0.2, link_name='arm_tip')
+    response = arm.ik(0.4, 0.2, 1.0, **level)
+    assert ARM.fk(arm.positions(response)) == approx((0.4, 0.2, 0.2))
+    assert "tolerance band: the answer is 0.8 rad from the target's" in arm.reason(response)
+    assert abs(ARM.fk(arm.positions(arm.ik(0.4, 0.2, None, **level))).yaw) <= 0.2 + 1e-9
+    response = arm.ik(0.0, 0.64, pi / 2, **level)
+    assert response.error_code.val == NO_SOLUTION
+    assert 'outside the constraint' in arm.reason(response)
+
+
+def test_a_constraint_may_be_in_any_of_the_arms_own_frames(arm):
+    upright = {'orientation.x': sin(pi / 4), 'orientation.w': cos(pi / 4)}
+    level = orientation_constraint(0.1, **{'header.frame_id': 'base_link'}, **upright)
+    assert ARM.fk(arm.positions(arm.ik(0.4, 0.2, -1.0, **level))) == approx((0.4, 0.2, -0.1))
+
+
 def test_a_rounded_target_reports_its_residual(arm):
     response = arm.ik(0.6504, 0.0, 0.0)
     assert arm.positions(response) == approx([0, 0, 0])
-    assert 'the residual is 0.0004 m' in response.error_code.message
+    assert 'the residual is 0.0004 m' in arm.reason(response)
 
 
 def test_a_target_may_be_for_an_inner_link_or_in_the_list_of_targets(arm):
@@ -179,8 +216,8 @@ def test_fk_gives_any_link_in_the_base_or_on_the_mount(arm):
 def test_a_bad_ik_request_gets_its_code_and_reason(arm, fields, code, reason):
     response = arm.ik(**{'x': 0.4, 'y': 0.0, **fields})
     assert response.error_code.val == code
-    assert reason in response.error_code.message
-    assert response.error_code.message in arm.process.log
+    assert reason in arm.reason(response)
+    assert arm.reason(response) in arm.process.log
     assert not response.solution.joint_state.name
 
 
@@ -197,7 +234,7 @@ def test_a_bad_ik_request_gets_its_code_and_reason(arm, fields, code, reason):
 def test_a_bad_fk_request_gets_its_code_and_reason(arm, fields, code, reason):
     response = arm.fk(**fields)
     assert (response.error_code.val, len(response.pose_stamped)) == (code, 0)
-    assert reason in response.error_code.message
+    assert reason in arm.reason(response)
 
 
 def test_the_client_answers_inside_a_callback_of_a_single_threaded_node(arm):
@@ -210,9 +247,23 @@ def test_the_client_answers_inside_a_callback_of_a_single_threaded_node(arm):
     assert ARM.fk([answers[0][name] for name in JOINTS]) == approx((0.4, 0.2, 0.3))
     assert client.fk(answers[0]).pose.position.x == approx(0.4)
     assert client.ik(0.1, 0, z=0.7, frame_id='base_link').keys() == set(JOINTS)
-    with pytest.raises(ArmError, match='too far') as refusal:
+    with pytest.raises(ArmError, match=reason_or_log('too far')) as refusal:
         client.ik(2, 0)
     assert refusal.value.code == NO_SOLUTION
+
+    start = answers[0]
+    path = client.cartesian_path([(0.5, 0.1, 0)], start=start)
+    slow = client.cartesian_path(
+        [client.fk(start).pose, (0.5, 0.1, 0)], start=start, velocity_scale=0.01
+    )
+    assert (path.fraction, list(path.trajectory.joint_names)) == (1, JOINTS)
+    assert ARM.fk(slow.trajectory.points[-1].positions)[:2] == approx((0.5, 0.1))
+    assert slow.trajectory.points[-1].time_from_start.sec > 10 * (
+        path.trajectory.points[-1].time_from_start.sec + 1
+    )
+    with pytest.raises(ArmError, match='stopped'):
+        client.cartesian_path([(1, 0.2, 0)], start=start)
+    assert 0.2 < client.cartesian_path([(1, 0.2, 0)], start=start, min_fraction=0).fraction < 0.4
     client.destroy()
 
     client = ArmClient(arm.ros.node, namespace='absent', timeout=0.1)
@@ -230,9 +281,9 @@ def test_the_client_takes_whole_numbers_and_no_time_limit_and_explains_its_types
     with suppress(AssertionError):  # older messages refuse an int themselves
         target.pose.position.x = 1
     target.pose.position.x = target.pose.position.x or 1.0
-    with pytest.raises(ArmError, match=r'too far: the target is 0\.35 m'):
+    with pytest.raises(ArmError, match=reason_or_log(r'too far: the target is 0\.35 m')):
         client.ik_pose(target)
-    with pytest.raises(ArmError, match='norm nan'):
+    with pytest.raises(ArmError, match=reason_or_log('norm nan')):
         client.ik(0.4, 0.2, inf)
     with pytest.raises(TypeError, match='give a PoseStamped'):
         client.ik_pose(Pose())

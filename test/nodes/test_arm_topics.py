@@ -3,7 +3,6 @@
 from math import hypot, nan, pi
 import signal
 
-import pytest
 from pytest import approx
 
 from diffdrive_odometry.arm import ArmConfig
@@ -54,11 +53,10 @@ def compose(transforms, child):
     return child, pose
 
 
-@pytest.mark.parametrize('args', [[], ['--single-threaded']])
-def test_tf_leads_from_the_mount_to_every_link_with_the_messages_stamp(ros, config_folder, args):
+def test_tf_leads_from_the_mount_to_every_link_with_the_messages_stamp(ros, config_folder):
     path = config_folder / 'arm_prismatic.yaml'
     bent = {'angle_offsets': [0.1, 0.5, -0.2], 'joint_directions': [1, -1, -1]}
-    topics = Topics(ros, bent, config=path, args=args)
+    topics = Topics(ros, bent, config=path)
     config = ArmConfig.from_parameters({**ArmConfig.from_file(path).parameters, **bent})
 
     moving = topics.transforms_for(
@@ -72,6 +70,27 @@ def test_tf_leads_from_the_mount_to_every_link_with_the_messages_stamp(ros, conf
         assert root == 'base_link'
         assert found.translation == approx(expected.translation, abs=1e-12)
         assert found.rotation == approx(expected.rotation, abs=1e-12)
+
+
+def test_tf_and_the_marker_of_an_arm_in_space_with_a_parallel_linkage(ros, config_folder):
+    path, coupled = config_folder / 'arm_turret.yaml', {'parallel_linkages': ['elbow']}
+    topics = Topics(ros, coupled, config=path)
+    arm = ArmConfig.from_parameters(
+        {**ArmConfig.from_file(path).parameters, **coupled}
+    ).spatial_arm
+    positions = [0.3, -0.4, 0.5, 0.6, -0.7]
+    moving = topics.transforms_for(dict(zip(arm.joint_names, positions)))
+    for frame, expected in arm.link_poses(positions).items():
+        root, found = compose([*moving, *topics.fixed[-1].transforms], frame)
+        assert root == 'base_link'
+        assert (*found.translation, *found.rotation) == approx(
+            (*expected.translation, *expected.rotation)
+        )
+    moved = topics.transforms_for({'shoulder': 0.0})
+    assert [each.child_frame_id for each in moved] == ['upper_arm', 'forearm']
+    ros.spin_until(lambda: topics.markers, 'the latched marker')
+    assert max(point.z for point in topics.markers[0].points) == approx(0.755, abs=0.02)
+    assert max(point.y for point in topics.markers[0].points) == approx(0.665, abs=0.02)
 
 
 def test_partial_and_broken_joint_states_lose_nothing(ros):

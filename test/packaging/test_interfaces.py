@@ -13,6 +13,8 @@ UPSTREAM_HASHES = {
         'RIHS01_054ed6f6f71a09b01b5246c5d80beb4dacc6f444f58df039849c76292933e9e3',
     'moveit_msgs/srv/GetPositionFK':
         'RIHS01_2f16ec361a135d84b85a29385abeb9eeb025e39c09038bd6b2826645edc7edad',
+    'moveit_msgs/srv/GetCartesianPath':
+        'RIHS01_b19f501df5d378141d918199894c3ad24533e76021a880b15dc5d62fec8d7b1a',
 }  # fmt: skip
 
 

@@ -1,51 +1,13 @@
-"""What `init` writes for an arm must put the tip where ikpy's reading of the URDF does."""
+"""What `init` writes for an arm must put every frame where ikpy's reading of the URDF does."""
 
 from math import inf
 
-from ikpy.chain import Chain
-import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
+from urdf_arms import ARMS, MIMIC_ARMS, Y, mimic, with_arm
 from urdf_builder import UP, Robot, differential, limit, run_init
+from urdf_oracle import Oracle, misses, random_postures
 
 from diffdrive_odometry.arm import ArmConfig
-
-X, Y, _ = np.eye(3)
-ARMS = {
-    'flat': [('revolute', (0.1, 0, 0.2), UP), ('revolute', (0.4, 0, 0.2), UP), (0.6, 0, 0.2)],
-    'upright': [('revolute', (0, 0, 0.3), Y), ('revolute', (0, 0, 0.7), Y), (0, 0, 1.0)],
-    'bent and stacked': [
-        ('revolute', (0.1, 0.1, 0.2), UP),
-        ('revolute', (0.2, 0.4, 0.25), UP),
-        ('revolute', (0.5, 0.3, 0.3), UP),
-        (0.5, 0.2, 0.1),
-    ],
-    'opposed axes': [('revolute', (0, 0, 0.3), -Y), ('revolute', (0.3, 0, 0.5), Y), (0.6, 0, 0.5)],
-    'offset slide': [
-        ('revolute', (0, 0, 0.3), Y),
-        ('prismatic', (0.2, 0, 0.35), (0.6, 0, 0.8)),
-        ('revolute', (0.5, 0.02, 0.4), Y),
-        (0.6, 0, 0.4),
-    ],
-    'slide first': [('prismatic', (0, 0, 0.3), -X), ('revolute', (0.1, 0.2, 0.3), UP), (1, 0, 0)],
-    'gantry': [('prismatic', (0, 0, 0.3), X), ('prismatic', (0.1, 0, 0.3), UP), (0.2, 0.1, 0.5)],
-    'telescope': [('prismatic', (0, 0, 0), UP), ('prismatic', (0, 0, 0.3), UP), (0, 0, 0.5)],
-}
-
-
-def with_arm(robot, description, name='j', parent=None):
-    *joints, tip = description
-    for index, (kind, place, axis) in enumerate(joints):
-        parent = robot.joint(f'{name}{index}', kind, place, axis, parent, limit(-1, 2))
-    if tip:
-        robot.joint(f'{name}_tip', 'fixed', tip, parent=parent)
-    return robot
-
-
-def tip_in_parent(config, positions):
-    x, y, _ = config.arm.fk(positions)
-    mount = Rotation.from_euler('xyz', config.parameters['mount.rpy'])
-    return mount.apply([x, y, 0]) + config.parameters['mount.xyz']
 
 
 @pytest.fixture
@@ -59,33 +21,73 @@ def init(tmp_path):
     return init
 
 
-@pytest.mark.filterwarnings('ignore::UserWarning:ikpy')
-@pytest.mark.parametrize('seed', [None, 1, 2])
-@pytest.mark.parametrize('name', ARMS)
-def test_the_tip_agrees_with_ikpy(name, seed, init, tmp_path):
-    config = init(with_arm(Robot(seed), ARMS[name]))
-    chain = Chain.from_urdf_file(str(tmp_path / 'robot.urdf'), symbolic=False)
-    count = len(ARMS[name]) - 1
-    assert config.joint_names == tuple(f'j{index}' for index in range(count))
-    assert config.parameters['lower_limits'] == [-1] * count
-    assert config.parameters['upper_limits'] == [2] * count
-    for positions in np.random.default_rng(0).uniform(-1, 2, (5, count)):
-        by_name = dict(zip(config.joint_names, positions))
-        expected = chain.forward_kinematics([by_name.get(link.name, 0) for link in chain.links])
-        assert tip_in_parent(config, positions) == pytest.approx(expected[:3, 3], abs=1e-8)
+@pytest.mark.parametrize('seed', [None, 1])
+@pytest.mark.parametrize('name', [*ARMS, *MIMIC_ARMS])
+def test_every_frame_agrees_with_ikpy_and_its_poses_are_solved(name, seed, init, tmp_path):
+    config = init(with_arm(Robot(seed), {**ARMS, **MIMIC_ARMS}[name]))
+    arm, oracle = config.spatial_arm, Oracle(tmp_path / 'robot.urdf')
+    assert (config.tip_frame_id, config.parameters['enable_tf']) == ('j_tip_link', False)
+    assert {(joint.lower, joint.upper, joint.max_velocity) for joint in arm.joints} == {(-1, 2, 1)}
+
+    def pose(link, positions):
+        return oracle.pose(link, dict(zip(arm.joint_names, positions)), config.base_frame_id)
+
+    goals, seeds = random_postures(arm.joints, 8), random_postures(arm.joints, 8, seed=1)
+    poses = arm.link_poses(goals[0])
+    assert len(poses) == (tmp_path / 'robot.urdf').read_text().count('<link ')
+    for link, own in poses.items():
+        assert max(misses(own, pose(link, goals[0]))) < 1e-9
+    for goal, start in zip(goals, seeds):
+        target = pose(arm.tip, goal)
+        for orientation in (target[1], None):
+            result = arm.ik(target[0], orientation, start)
+            assert result, result.reason
+            metres, radians = misses(target, pose(arm.tip, result.solutions[0]))
+            assert metres < 1e-7
+            assert radians < 1e-7 or not (orientation and arm.takes_orientation)
 
 
-def test_the_urdfs_frames_are_used_only_where_they_are_the_nodes(init):
+def test_the_short_description_is_used_only_where_it_gives_the_urdfs_frames(init):
     robot = differential()
     mount = robot.joint('mount', 'fixed', (0.1, 0, 0.2))
     same = init(with_arm(robot, ARMS['flat'], parent=mount))
     assert (same.base_frame_id, *same.link_names) == ('mount_link', 'j0_link', 'j1_link')
-    assert (same.tip_frame_id, same.parameters['enable_tf']) == ('j_tip_link', False)
-    robot = with_arm(differential(), ARMS['upright'])
-    other = init(robot)
-    assert other.parameters['enable_tf']
-    for frame in (other.base_frame_id, *other.link_names, other.tip_frame_id):
-        assert f'"{frame}"' not in robot.text()
+    assert same.arm.fk([0, 0]) == pytest.approx((0.5, 0, 0))
+    other = init(with_arm(differential(), ARMS['upright']))
+    assert (other.base_frame_id, *other.link_names) == ('base_link', 'j0_link', 'j1_link')
+    assert other.parameters['link_lengths'] is None
+
+
+@pytest.mark.parametrize('place', [(0, 0, 0), (0.5, 0, 0.7)])
+@pytest.mark.parametrize('name', ['flat', 'turret'])
+def test_the_world_that_an_arm_is_bolted_to_is_one_of_its_frames(init, name, place):
+    robot = Robot(root='world')
+    config = init(with_arm(robot, ARMS[name], parent=robot.joint('base', 'fixed', place)))
+    poses = config.spatial_arm.link_poses([0] * len(config.joint_names))
+    assert (poses['world'].inverse() @ poses['j_tip_link']).translation == pytest.approx(
+        ARMS[name][-1]
+    )
+
+
+def test_a_motor_beside_the_chain_drives_it_through_mimic_joints(init, tmp_path):
+    robot = Robot()
+    upper_arm = robot.joint('shoulder', 'revolute', (0, 0, 0), UP, None, limit(-2, 2))
+    robot.joint('crank', 'revolute', (0, 0, 0), UP, None, limit(-1, 2.5))
+    robot.joint('rod', 'continuous', (0.02, 0, 0), UP, 'crank_link', mimic('crank', -1))
+    level = robot.joint('back', 'continuous', (0.08, 0, 0), UP, upper_arm, mimic('shoulder', -1))
+    forearm = robot.joint('elbow', 'continuous', (0.08, 0, 0), UP, level, mimic('rod', -1))
+    robot.joint('tool', 'fixed', (0.16, 0, 0), parent=forearm)
+    arm = init(robot).spatial_arm
+    assert [(joint.name, joint.upper) for joint in arm.joints] == [('shoulder', 2), ('crank', 2.5)]
+    assert arm.ik((0.1, 0.05, 0), seed=[0, 1]).solutions[0] == pytest.approx(
+        (-0.3335, 1.2608), abs=1e-4
+    )
+
+
+def test_mimic_joints_that_follow_each_other_are_refused(tmp_path, capsys):
+    joints = [('revolute', (0, 0, 0), UP, mimic('j1')), ('revolute', (1, 0, 0), UP, mimic('j0'))]
+    assert run_init(tmp_path, with_arm(Robot(), [*joints, (2, 0, 0)])) == 1
+    assert 'which no motor drives' in capsys.readouterr().err
 
 
 def test_continuous_joints_have_no_limits(init):
@@ -99,7 +101,8 @@ def test_a_missing_tip_is_asked_for(init, tmp_path, capsys):
     assert run_init(tmp_path, robot) == 1
     assert "no frame at the end of 'j1_link'; give --tip-offset" in capsys.readouterr().err
     config = init(robot, '--tip-offset', '0', '0', '0.25')
-    assert config.parameters['link_lengths'] == [0.4, 0.25]
+    assert config.spatial_arm.fk([0, 0]).translation == pytest.approx((0, 0, 0.95))
+    assert config.parameters['links.arm_tip.always_publish']
 
 
 def test_an_unfinished_arm_does_not_hold_up_the_odometry(tmp_path, caplog):
@@ -112,21 +115,36 @@ def test_a_gripper_ends_the_arm(init, caplog):
     robot = with_arm(Robot(), [*ARMS['flat'][:2], None])
     for name, y in (('finger', 0.02), ('thumb', -0.02)):
         robot.joint(name, 'prismatic', (0.5, y, 0.2), Y, 'j1_link', limit(0, 0.02))
-    assert init(robot).parameters['link_lengths'] == [0.3, 0.1]
+    assert [joint.length for joint in init(robot).arm.joints] == pytest.approx([0.3, 0.1])
     assert 'at finger, thumb' in caplog.text
 
 
-def test_the_planar_part_of_an_arm_on_a_turret(init, tmp_path, caplog, capsys):
-    robot = differential()
-    turret = robot.joint('turret', 'continuous', (0, 0, 0.2))
-    with_arm(robot, ARMS['upright'], parent=turret)
+@pytest.mark.parametrize(('jaw', 'has_tool'), [('gripper', False), ('joint_6', True)])
+def test_a_single_jaw_is_no_joint_of_the_arm(init, jaw, has_tool):
+    robot = with_arm(Robot(), [*ARMS['turret'][:4], (0.6, 0, 0.4) if has_tool else None])
+    robot.joint(jaw, 'revolute', (0.55, 0, 0.4), Y, 'j3_link', limit(0, 1))
+    assert init(robot).joint_names == ('j0', 'j1', 'j2', 'j3')
+
+
+def test_a_camera_that_pans_and_tilts_on_a_mast_is_no_arm(tmp_path):
+    head = [
+        ('prismatic', (0, 0, 0.3), UP),
+        ('revolute', (0, 0, 0.5), UP),
+        ('revolute', (0, 0, 0.6), Y),
+    ]
+    assert run_init(tmp_path, with_arm(differential(), [*head, (0.1, 0, 0.6)])) == 0
+    assert not (tmp_path / 'robot_arm.yaml').exists()
+
+
+def test_a_part_of_an_arm_that_cannot_be_solved_whole(init, tmp_path, caplog, capsys):
+    sixth = ('revolute', (0.7, 0, 0.4), Y)
+    robot = with_arm(differential(), [*ARMS['turret'][:5], sixth, (0.8, 0, 0.4)])
     assert run_init(tmp_path, robot) == 0
-    assert "'j0' leaves the plane" in caplog.text
+    assert "is cut short after 'j4'" in caplog.text
     assert run_init(tmp_path, robot, '--arm-tip', 'j_tip_link') == 1
-    assert 'turret, j0, j1 make no planar arm' in capsys.readouterr().err
-    config = init(robot, '--arm-base', 'turret_link')
-    assert (config.parent_frame_id, config.joint_names) == ('turret_link', ('j0', 'j1'))
-    assert tip_in_parent(config, [0, 0]) == pytest.approx([0, 0, 0.8], abs=1e-9)
+    assert 'j4, j5 make no arm that can be solved' in capsys.readouterr().err
+    config = init(robot, '--arm-base', 'j0_link', '--arm-tip', 'j3_link')
+    assert (config.base_frame_id, config.joint_names) == ('j0_link', ('j1', 'j2', 'j3'))
 
 
 def test_one_of_two_arms(init, caplog):

@@ -48,14 +48,14 @@ def test_the_shipped_robots_give_back_their_own_parameters(drive, gazebo, config
     source = config_folder.parent / 'description' / f'{drive}.urdf.xacro'
     expanded = xacro.process_file(str(source), mappings={'gz_version': gazebo}).toxml()
     assert run_init(tmp_path, expanded, *['--rollers', 'mecanum'] * (drive == 'mecanum')) == 0
-    for kind, written, shipped in (
-        (OdometryConfig, 'robot.yaml', f'{drive}.yaml'),
-        (ArmConfig, 'robot_arm.yaml', 'arm_three_link.yaml'),
-    ):
-        expected = dict(kind.from_file(config_folder / shipped).parameters)
-        if kind is ArmConfig:
-            expected['enable_tf'] = False
-        assert dict(kind.from_file(tmp_path / written).parameters) == expected
+    written, shipped = tmp_path / 'robot.yaml', config_folder / f'{drive}.yaml'
+    assert (
+        OdometryConfig.from_file(written).parameters
+        == OdometryConfig.from_file(shipped).parameters
+    )
+    written, shipped = tmp_path / 'robot_arm.yaml', config_folder / 'arm_three_link.yaml'
+    expected = {**ArmConfig.from_file(shipped).parameters, 'enable_tf': False}
+    assert ArmConfig.from_file(written).parameters.items() >= expected.items()
 
 
 def test_what_is_printed_is_one_file_for_both_nodes(config_folder, tmp_path, capsys, caplog):

@@ -92,7 +92,7 @@ class FrameListener:
         except ImportError:
             return False
         self._tf2 = tf2_ros
-        self._listener = tf2_ros.TransformListener(tf2_ros.Buffer(), self._node)
+        self._listener = tf2_ros.TransformListener(_lasting_buffer(tf2_ros.Buffer), self._node)
         self._started_at = monotonic()
         if self._listen_duration_s < inf:
             self._idle_timer.reset()
@@ -103,6 +103,26 @@ class FrameListener:
             self._idle_timer.cancel()
             self._listener.unregister()
             self._listener = None
+
+
+def _lasting_buffer(buffer_type: Any) -> Any:
+    """Return a buffer that keeps its static transforms when it is cleared.
+
+    From Lyrical on, tf2 drops them with the rest, and nothing sends /tf_static a second time.
+    """
+    static: dict[str, tuple[Any, str]] = {}
+
+    class LastingBuffer(buffer_type):
+        def set_transform_static(self, transform: Any, authority: str) -> None:
+            super().set_transform_static(transform, authority)
+            static[transform.child_frame_id] = transform, authority
+
+        def clear(self) -> None:
+            super().clear()
+            for transform, authority in static.values():
+                super().set_transform_static(transform, authority)
+
+    return LastingBuffer()
 
 
 def _failure(source: str, target: str, cause: str) -> RequestError:

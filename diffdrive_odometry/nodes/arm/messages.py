@@ -1,16 +1,18 @@
 """Conversions between the arm's geometry and ROS messages."""
 
+from collections.abc import Sequence
 from itertools import pairwise
-from math import cos, sin
 
 from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
+from trajectory_msgs.msg import JointTrajectoryPoint
 from visualization_msgs.msg import Marker
 
-from diffdrive_odometry.arm import ArmConfig, Joint
-from diffdrive_odometry.arm.chain import REVOLUTE
+from diffdrive_odometry.arm import ArmConfig, Trajectory
+from diffdrive_odometry.arm.links import link_groups
+from diffdrive_odometry.arm.space.skeleton import Link
 from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import LOGGER, InputError
-from diffdrive_odometry.nodes.messages import set_yaw
+from diffdrive_odometry.nodes.messages import NANOSECONDS
 
 _MARKER_TOLERANCE = 5e-4  # of the arm's size, for each joint: long arms must start quickly too
 _MARKER_WIDTH = 0.008  # of the outer radius
@@ -29,40 +31,46 @@ def set_transform(position: Point | Vector3, rotation: Quaternion, transform: Tr
     rotation.x, rotation.y, rotation.z, rotation.w = transform.rotation
 
 
-class JointTransform:
+class MovingTransform:
     """The transform across one joint, in a message that is reused."""
 
-    def __init__(self, joint: Joint, parent: str, parent_length: float, child: str) -> None:
-        """Place the joint at the end of the link `parent`."""
-        self._joint = joint
-        self._parent_length = parent_length
-        self._message = _stamped(parent, child, Transform((parent_length, 0.0, 0.0)))
-        set_yaw(self._message.transform.rotation, joint.angle_offset)
+    def __init__(self, link: Link) -> None:
+        """Take a link that some motor moves."""
+        self.motors = frozenset(motor for motor, _ in link.gains)
+        self._link = link
+        self._message = _stamped(link.parent, link.name, link.origin)
 
-    def at(self, position: float) -> TransformStamped:
-        """Return the transform for a joint position; the caller stamps it."""
-        joint, transform = self._joint, self._message.transform
-        motion = joint.direction * position
-        if joint.type == REVOLUTE:
-            set_yaw(transform.rotation, joint.angle_offset + motion)
+    def at(self, positions: Sequence[float]) -> TransformStamped:
+        """Return the transform for the motors' positions; the caller stamps it."""
+        transform, pose = self._message.transform, self._link.pose(positions)
+        if self._link.turns:
+            turn = transform.rotation
+            turn.x, turn.y, turn.z, turn.w = pose.rotation
         else:
-            transform.translation.x = self._parent_length + motion * cos(joint.angle_offset)
-            transform.translation.y = motion * sin(joint.angle_offset)
+            place = transform.translation
+            place.x, place.y, place.z = pose.translation
         return self._message
 
 
-def joint_transforms(config: ArmConfig) -> dict[str, JointTransform]:
-    """Return the moving transforms, by joint name."""
-    parents = config.base_frame_id, *config.link_names
-    lengths = 0.0, *(joint.length for joint in config.arm.joints)
-    transforms = map(JointTransform, config.arm.joints, parents, lengths, config.link_names)
-    return dict(zip(config.joint_names, transforms))
+def moving_transforms(config: ArmConfig) -> list[MovingTransform]:
+    """Return a transform for each joint, driven or not."""
+    links = config.spatial_arm.skeleton.links.values()
+    return [MovingTransform(link) for link in links if link.gains]
 
 
 def static_transforms(config: ArmConfig) -> list[TransformStamped]:
-    """Return the tip on the last link, and the base on its mount."""
-    link_from_tip = Transform((config.arm.joints[-1].length, 0.0, 0.0))
-    transforms = [_stamped(config.link_names[-1], config.tip_frame_id, link_from_tip)]
+    """Return the fixed frames that this node publishes."""
+    parameters = config.parameters
+    transforms = [
+        _stamped(link.parent, link.name, link.origin)
+        for link in config.spatial_arm.skeleton.links.values()
+        if not link.gains and link.name != config.parent_frame_id
+    ]
+    if not parameters['enable_tf']:
+        wanted = [
+            name for name, group in link_groups(parameters).items() if group['always_publish']
+        ]
+        return [each for each in transforms if each.child_frame_id in map(config.frame_id, wanted)]
     if config.parent_frame_id:
         transforms.append(
             _stamped(config.parent_frame_id, config.base_frame_id, config.parent_from_base)
@@ -76,17 +84,30 @@ def region_marker(config: ArmConfig) -> Marker:
     marker = Marker(ns='reachable_region', type=Marker.LINE_LIST, frame_locked=True)
     marker.header.frame_id = config.base_frame_id
     try:
-        region = arm.reachable_region(_MARKER_TOLERANCE * arm.size * len(arm.joints))
+        workspace = config.spatial_arm.workspace(_MARKER_TOLERANCE * arm.size * len(arm.joints))
     except InputError as error:
         LOGGER.warning('not showing the reachable region: %s', error)
         marker.action = Marker.DELETE
         return marker
-    marker.scale.x = _MARKER_WIDTH * region.outer_radius
+    marker.scale.x = _MARKER_WIDTH * workspace.region.outer_radius
     marker.color.r, marker.color.g, marker.color.b, marker.color.a = 0.2, 0.6, 1.0, 1.0
-    for ring in (region.outline, *region.holes):
-        points = [Point(x=x, y=y) for x, y in ring.tolist()]
+    for ring in workspace.outlines():
+        points = [Point(x=x, y=y, z=z) for x, y, z in ring.tolist()]
         marker.points.extend(point for line in pairwise(points) for point in line)
     return marker
+
+
+def trajectory_points(trajectory: Trajectory) -> list[JointTrajectoryPoint]:
+    """Return the points of a JointTrajectory."""
+    points = []
+    for seconds, positions, velocities in zip(*(each.tolist() for each in trajectory)):
+        point = JointTrajectoryPoint()
+        point.positions.extend(positions)  # which skips the setter's slow check of each item
+        point.velocities.extend(velocities)
+        time = point.time_from_start
+        time.sec, time.nanosec = divmod(round(seconds * NANOSECONDS), NANOSECONDS)
+        points.append(point)
+    return points
 
 
 def _stamped(parent: str, child: str, parent_from_child: Transform) -> TransformStamped:

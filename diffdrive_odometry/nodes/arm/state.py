@@ -9,7 +9,7 @@ from tf2_msgs.msg import TFMessage
 from diffdrive_odometry.arm import ArmConfig
 from diffdrive_odometry.arm.chain import MAX_VALUE
 from diffdrive_odometry.errors import nearest
-from diffdrive_odometry.nodes.arm.messages import joint_transforms, static_transforms
+from diffdrive_odometry.nodes.arm.messages import moving_transforms, static_transforms
 from diffdrive_odometry.nodes.messages import JOINT_STATES_QOS, LATCHED_QOS, TF_QOS
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
 
@@ -26,14 +26,18 @@ class ArmState:
         """Subscribe. `on_time_jump` is called when stamps go back, as a simulator resets."""
         self.positions = dict.fromkeys(node.config.joint_names, 0.0)
         self.stamp = Time()
-        self.robot_joints: set[str] = set()  # every name that joint_states has had
+        links = node.config.spatial_arm.skeleton.links.values()
+        self.known_joints = {link.joint for link in links if link.joint}  # mimic joints too
+        self._heard: set[str] = set()  # every name that joint_states has had
         self._node = node
+        self._motors = {name: index for index, name in enumerate(self.positions)}
         self._on_time_jump = on_time_jump
         self._unheard = set(self.positions)
         self._tf_message = TFMessage()
         self._tf = self._tf_static = None
         if node.config.parameters['enable_tf']:
             self._tf = node.create_publisher(TFMessage, '/tf', TF_QOS)
+        if static_transforms(node.config):
             self._tf_static = node.create_publisher(TFMessage, '/tf_static', LATCHED_QOS)
         self.reconfigure(node.config)
         node.create_subscription(JointState, 'joint_states', self._update, JOINT_STATES_QOS)
@@ -43,14 +47,15 @@ class ArmState:
 
     def reconfigure(self, config: ArmConfig) -> None:
         """Adopt new geometry for the same joints."""
-        self._transforms = joint_transforms(config)
+        self._transforms = moving_transforms(config)
         if self._tf_static:
             self._tf_static.publish(TFMessage(transforms=static_transforms(config)))
 
     def _update(self, message: JointState) -> None:
         names, stamp = message.name, message.header.stamp
-        if len(self.robot_joints) < MAX_ROBOT_JOINTS:
-            self.robot_joints.update(names)
+        if len(self._heard) < MAX_ROBOT_JOINTS:
+            self._heard.update(names)
+            self.known_joints.update(names)
         if len(names) != len(message.position):
             if not self.positions.keys().isdisjoint(names):
                 self._warn(f'{len(names)} names came with {len(message.position)} positions')
@@ -74,7 +79,12 @@ class ArmState:
             self._on_time_jump()
         self.stamp = stamp
         if self._tf:
-            transforms = [self._transforms[name].at(self.positions[name]) for name in moved]
+            positions, motors = list(self.positions.values()), [self._motors[n] for n in moved]
+            transforms = [
+                each.at(positions)
+                for each in self._transforms
+                if not each.motors.isdisjoint(motors)
+            ]
             for transform in transforms:
                 transform.header.stamp = stamp
             self._tf_message.transforms = transforms
@@ -82,10 +92,10 @@ class ArmState:
 
     def _check_names(self) -> None:
         """Once joint states flow, say which of the arm's joints they lack."""
-        if not self.robot_joints:
+        if not self._heard:
             return
         self._name_check.cancel()
-        others = self.robot_joints - self.positions.keys()
+        others = self._heard - self.positions.keys()
         for name in sorted(self._unheard):
             hint = f'; the nearest name there is {nearest(name, others)!r}' if others else ''
             self._node.get_logger().warning(

@@ -1,0 +1,1 @@
+"""Straight tool paths: the postures along them, and then their times."""
