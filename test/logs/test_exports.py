@@ -264,3 +264,11 @@ def test_foxgloves_poses_and_rates(read):
     gyro, _, reference = read(text, with_gyro=True)[:3]
     assert gyro[:2] == (START_NS, (0, 0, 0.5))
     assert reference[1:] == pytest.approx((1, 2, 0.3))
+
+
+@pytest.mark.parametrize('step', [0, 5])
+@pytest.mark.parametrize(('header', 'row'), [('', ros2_row), (ros1_header(JOINTS), ros1_row)])
+def test_a_garbled_value_is_not_taken_for_a_name(header, row, step, read, caplog):
+    text = rows_of(row, names=JOINTS).replace(f',{position(JOINTS[0], step)},', ',x1,', 1)
+    assert wheels(read(header + text)) == EXPECTED[:step] + EXPECTED[step + 1 :]
+    assert len(caplog.messages) == 1

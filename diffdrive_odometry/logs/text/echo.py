@@ -4,6 +4,7 @@ A row is one message: its header, and then its arrays of names, positions, veloc
 one after another. So rows from different publishers have different lengths.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 import re
@@ -19,7 +20,7 @@ from diffdrive_odometry.logs.text.values import SECOND_NS, GarbledError, NumberF
 _ARRAYS = ('position', 'velocity', 'effort')
 _ROS1_START = ['time', 'field.header.seq', 'field.header.stamp', 'field.header.frame_id']
 _ROS2_HEADER_CELLS = 3  # seconds, nanoseconds and the frame
-_ROS2_STAMP = re.compile(r'\s*(-?\d{1,10})\s*,\s*(\d{1,9})\s*')
+_ROS2_STAMP = re.compile(r'\s*(-?\d{1,10})(?:\.0)?\s*,\s*(\d{1,9})(?:\.0)?\s*')
 _STARTS_A_VALUE = re.compile(r'\s*($|[-+]?(nan|inf|\.?\d[-+\d.,e]*)\s*$)', re.IGNORECASE)
 
 
@@ -63,8 +64,6 @@ def _leading_names(cells: Row, joint_names: Sequence[str]) -> list[str]:
         if cell not in joint_names and _STARTS_A_VALUE.match(cell):
             break
         names.append(cell.strip())
-    if not names:
-        raise _not_a_message(cells)
     return names
 
 
@@ -93,7 +92,7 @@ class _Ros2Parser:
                 start = end
         except (GarbledError, IndexError):
             raise _not_a_message(row) from None
-        if start > len(row) or ''.join(row[start:]).strip():
+        if not names or start > len(row) or ''.join(row[start:]).strip():
             raise _not_a_message(row)
         return JointSample(int(stamp[1]) * SECOND_NS + int(stamp[2]), names, arrays[0], arrays[1])
 
@@ -112,19 +111,21 @@ class _Ros1Parser:
         self._times = TimeFormat(numbers, 1)
         self._joint_names = joint_names
         self._header_arrays = tuple(each for each in _ARRAYS if titles.find(f'field.{each}0'))
-        self._arrays_by_names: dict[tuple[str, ...], tuple[str, ...]] = {}
         self._is_stamped = any(row[2].strip('0 ') for row in rows.first if len(row) > 4)
+        self._arrays_by_joint: dict[str, tuple[str, ...]] = {}
+        shapes: Counter[tuple[tuple[str, ...], int]] = Counter()
+        for row in rows.first:
+            with suppress(GarbledError):
+                names, cells = self._split(row)
+                shapes[tuple(names), len(cells) // len(names)] += 1
+        for shape, _ in shapes.most_common():  # so that a garbled row teaches nothing
+            self._arrays(*shape)
 
     def parse(self, row: Row) -> JointSample:
-        names = _leading_names(row[len(_ROS1_START) :], self._joint_names) if row[4:] else []
-        cells = row[len(_ROS1_START) + len(names) :]
-        while cells and not cells[-1].strip():  # as a spreadsheet pads rows
-            cells.pop()
-        if not names or len(cells) % len(names) or not 0 < len(cells) <= 3 * len(names):
-            raise _not_a_message(row)
+        names, cells = self._split(row)
         values, count = self._numbers.to_floats(cells), len(names)
         stamp_ns, receive_ns = map(self._times.to_nanoseconds, (row[2], row[0]))
-        arrays = self._arrays(tuple(names), len(cells) // count)
+        arrays = self._arrays(names, len(cells) // count)
         if len(arrays) * count != len(cells):
             raise _not_a_message(row)
         found = {name: values[at * count : (at + 1) * count] for at, name in enumerate(arrays)}
@@ -134,22 +135,29 @@ class _Ros1Parser:
         )
 
     def continues(self, row: Row, earlier: Row) -> bool:
-        names = _leading_names(row[len(_ROS1_START) :], self._joint_names)
-        is_effort = self._arrays_by_names.get(tuple(names), _ARRAYS)[-1] == 'effort'
-        return not is_effort and len(earlier) == len(row) and earlier[4] == row[4]
+        names, cells = self._split(row)
+        is_effort = self._arrays(names, len(cells) // len(names))[-1] == 'effort'
+        return not is_effort and len(earlier) == len(row) and self._split(earlier)[0] == names
 
-    def _arrays(self, names: tuple[str, ...], count: int) -> tuple[str, ...]:
-        """Return which arrays the publisher of these joints fills, judged by its first message."""
-        if not set(names).intersection(self._joint_names):
+    def _split(self, row: Row) -> tuple[list[str], Row]:
+        """Return a row's names, and the cells of its arrays of numbers."""
+        names = _leading_names(row[len(_ROS1_START) :], self._joint_names)
+        cells = row[len(_ROS1_START) + len(names) :]
+        while cells and not cells[-1].strip():  # as a spreadsheet pads rows
+            cells.pop()
+        if not 0 < len(cells) <= len(_ARRAYS) * len(names) or len(cells) % len(names):
+            raise _not_a_message(row)
+        return names, cells
+
+    def _arrays(self, names: Sequence[str], count: int) -> tuple[str, ...]:
+        """Return which arrays the publisher of these joints fills; a row has `count`."""
+        joint = next((name for name in self._joint_names if name in names), None)
+        if joint is None:
             return _ARRAYS[:count]  # which are not used
-        if names not in self._arrays_by_names:
+        if joint not in self._arrays_by_joint:
             arrays = self._header_arrays if count == len(self._header_arrays) else _ARRAYS[:count]
             if count not in (len(self._header_arrays), len(_ARRAYS)):
-                LOGGER.warning(
-                    '%s: its header does not describe the rows of %s; taking them to hold %s',
-                    self._path,
-                    ', '.join(names),
-                    ' and '.join(arrays),
-                )
-            self._arrays_by_names[names] = arrays
-        return self._arrays_by_names[names]
+                message = '%s: its header does not describe the rows of %s; taking them to hold %s'
+                LOGGER.warning(message, self._path, joint, ' and '.join(arrays))
+            self._arrays_by_joint[joint] = arrays
+        return self._arrays_by_joint[joint]

@@ -70,10 +70,10 @@ def _find_start(path: Path, lines: Iterator[NumberedLine], joint_names: Sequence
                     message = '%s: %d rows above its header, on line %d, are left out'
                     LOGGER.warning(message, path, count, number)
                 return titles
-            row_counts[delimiter, len(cells)] += all(map(_STARTS_WITH_A_NUMBER.match, cells))
+            row_counts[delimiter, len(cells)] += bool(is_row)
             score = (titles.count_joints(joint_names), bool(titles.time), len(cells))
-            is_title = delimiter != ' ' and not is_row and ''.join(cells).isprintable()
-            if (score[0] or is_title) and score >= best_score:
+            is_title = delimiter != ' ' and ''.join(cells).isprintable()
+            if not is_row and (score[0] or is_title) and score >= best_score:
                 likeliest, best_score = titles, score
     example = ','.join(['time', *joint_names])
     if likeliest and likeliest.time:

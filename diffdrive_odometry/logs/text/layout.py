@@ -132,7 +132,7 @@ def _find_gyro(path: Path, titles: Titles, needs: Needs, selection: LogSelection
             return Gyro(titles.column(places, _RATE_UNITS, ['gyroz']))
         _warn_of_unit(path, titles.cells[place], "'gyro.scale'")
         return Gyro(Column(place))
-    topics = [match[1] for match in titles.matching('(.*)/(?-i:angular_velocity/z)').values()]
+    topics = [match[1] for match in titles.matching('(.*)/angular[_ ]velocity/z').values()]
     for topic in _choose(None if needs.expects_gyro else path, topics, selection.imu_topic, 'imu'):
         x, y, z = (titles.at_path(f'{topic}/angular_velocity/{axis}') for axis in 'xyz')
         return Gyro(Column(z[0]), x + y if x and y else [])
@@ -167,14 +167,14 @@ def _message_reference(titles: Titles, message: str, first: str) -> tuple[list[C
     def columns(*paths: str) -> list[Column]:
         return [Column(place) for path in paths for place in titles.at_path(path)]
 
-    is_fix = first.endswith('latitude')
+    is_fix = first.lower().endswith('latitude')
     second = f'{message}/longitude' if is_fix else f'{first[:-1]}y'
     position = columns(first, second)
     if len(position) < 2:
         return [], Form.PLANAR
     if is_fix:
         return position + columns(f'{message}/status/status'), Form.GNSS
-    rotation = f'{message}/{"rotation" if "/translation/" in first else "orientation"}'
+    rotation = f'{message}/{"rotation" if "/translation/" in first.lower() else "orientation"}'
     if len(quaternion := columns(*(f'{rotation}/{part}' for part in 'xyzw'))) == 4:
         return position + quaternion, Form.QUATERNION
     yaws = titles.matching(rf'{re.escape(rotation)}(/@?rpy)?/yaw(_deg|_rad)?')

@@ -116,7 +116,8 @@ class Titles:
 
     def at_path(self, *paths: str) -> list[int]:
         """Return the place of the first of these paths that is there."""
-        return [self.paths.index(path) for path in paths if path in self.paths][:1]
+        folded = [fold(path) for path in self.paths]
+        return [folded.index(path) for path in map(fold, paths) if path in folded][:1]
 
     def find(self, *names: str) -> list[int]:
         """Return the places of the first of these names that is there, exact spellings first."""
