@@ -1,6 +1,7 @@
 """Whole bags: every format, every kind of reference, and the choice of topics."""
 
 from math import cos, isnan, pi, sin
+import re
 import struct
 
 from log_writers import (
@@ -323,3 +324,13 @@ def test_messages_of_one_size_with_other_joints_or_arrays(bag):
     messages = [ROS2.joints(1, positions, names, rates) for names, positions, rates in sent]
     samples, _ = read(bag(*[('/joint_states', each) for each in messages], joints=False))
     assert [each[1:4] for each in samples] == sent
+
+
+@pytest.mark.parametrize('order', [rb'\2\1\3', rb'\3\2\1'], ids=['as roscpp', 'any other'])
+def test_ros1_records_with_their_fields_in_another_order(order, tmp_path):
+    path = write_ros1(tmp_path / 'run.bag', ROS1.drive())
+    expected = read(path)
+    fields = rb'(?s)(\x04\0\0\0op=\x02)(\x09\0\0\0conn=....)(\x0d\0\0\0time=.{8})'
+    data, count = re.subn(fields, order, path.read_bytes())
+    path.write_bytes(data)
+    assert count == 24 and read(path) == expected

@@ -7,6 +7,8 @@ in memory for every message.
 from collections.abc import Collection, Iterator
 from io import BytesIO
 from pathlib import Path
+import re
+from struct import Struct
 from typing import BinaryIO
 
 from rosbags.rosbag1.reader import Header, ReaderError, RecordType, read_uint32
@@ -18,6 +20,15 @@ from diffdrive_odometry.logs.storage.formats import RawMessage
 
 _VERSION_LINE = b'#ROSBAG V2.0\n'
 _OLDER_TYPE_NAMES = {'tf/tfMessage': 'tf2_msgs/TFMessage'}
+# A message's record as the recorders write it, with `op` before or after the connection. Matching
+# this is several times faster than parsing a header's fields one by one.
+_USUAL_MESSAGE_START = re.compile(
+    rb'\x26\0\0\0(?:\x04\0\0\0op=\x02\x09\0\0\0conn=|\x09\0\0\0conn=(?=....\x04\0\0\0op=\x02))'
+    rb'(....)(?:\x04\0\0\0op=\x02)?\x0d\0\0\0time=(.{12})',
+    re.DOTALL,
+)
+_MESSAGE_START_BYTES = 46
+_MESSAGE_FIELDS = Struct('<4I')  # the connection, the time's two parts, and the size
 
 
 class Ros1Storage:
@@ -62,6 +73,16 @@ class Ros1Storage:
         position = file.tell()
         try:
             while position < end:
+                file.seek(position)
+                if usual := _USUAL_MESSAGE_START.match(file.read(_MESSAGE_START_BYTES)):
+                    fields = _MESSAGE_FIELDS.unpack(b''.join(usual.groups()))
+                    connection, seconds, nanoseconds, size = fields
+                    topic = self._topic_by_connection.get(connection, '')
+                    position += _MESSAGE_START_BYTES + size
+                    self.is_damaged |= position > end
+                    if topic in topics and position <= end:
+                        yield topic, seconds * 1_000_000_000 + nanoseconds, file.read(size)
+                    continue
                 file.seek(position)
                 header = Header.read(file)
                 size = read_uint32(file)
