@@ -11,6 +11,7 @@ from diffdrive_odometry.geometry import quaternion_heading
 
 # Best effort matches both kinds of publisher. The depth rides out a busy computer at 1 kHz.
 JOINT_STATES_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+IMU_QOS = JOINT_STATES_QOS
 # As tf2's broadcasters.
 TF_QOS = QoSProfile(depth=100)
 LATCHED_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

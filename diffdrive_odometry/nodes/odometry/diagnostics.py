@@ -42,6 +42,9 @@ class Diagnostics:
             **{f'handled: {cause}': count for cause, count in health.handled.items()},
             'feedback': health.feedback,
         }
+        if odometry.config.gyro.enabled:
+            values['gyro'] = health.gyro
+            values['gyro bias (rad/s)'] = f'{health.gyro_bias:.5f}'
         if health.is_slipping:
             values['slipping wheel'] = health.excluded_joint or 'unknown'
         status = DiagnosticStatus(

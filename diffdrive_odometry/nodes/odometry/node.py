@@ -1,19 +1,20 @@
-"""The odometry node: `joint_states` in; `odom`, TF and diagnostics out."""
+"""The odometry node: `joint_states` and `imu` in; `odom`, TF and diagnostics out."""
 
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import Imu, JointState
 from std_srvs.srv import Trigger
 
-from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
+from diffdrive_odometry.base import GyroSample, JointSample, Odometry, OdometryConfig
 from diffdrive_odometry.base.config import NODE_NAME, declarations_for
 from diffdrive_odometry.base.controllers.reading import with_controller
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.nodes.messages import (
+    IMU_QOS,
     JOINT_STATES_QOS,
     to_nanoseconds,
     to_planar_covariance,
@@ -44,6 +45,8 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         self.create_service(Trigger, '~/reset', self._on_reset)
         self.create_subscription(PoseWithCovarianceStamped, '~/set_pose', self._on_set_pose, 10)
         self.create_subscription(JointState, 'joint_states', self._on_joints, JOINT_STATES_QOS)
+        if self.config.gyro.enabled:
+            self.create_subscription(Imu, 'imu', self._on_imu, IMU_QOS)
 
     def complete(self, values: dict[str, Any], sections: Sections) -> dict[str, Any]:
         """With no `drive`, take the robot from a drive controller's section."""
@@ -63,6 +66,16 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         )
         if used_stamp_ns is not None and self._output.is_due(used_stamp_ns):
             self._output.publish(self._odometry.estimate())
+
+    def _on_imu(self, message: Imu) -> None:
+        stamp_ns, rate = to_nanoseconds(message.header.stamp), message.angular_velocity
+        is_absent = bool(message.angular_velocity_covariance[0] == -1)
+        arrival_ns = None
+        if not stamp_ns:  # the wheels' stamps tell simulated time as well as `/clock` does
+            arrival_ns = (self.uses_sim_time and self._stamp_ns) or self._now_ns()
+        self._odometry.add_gyro(
+            GyroSample(stamp_ns, (rate.x, rate.y, rate.z), is_absent, arrival_ns)
+        )
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._odometry.set_pose(Pose())
