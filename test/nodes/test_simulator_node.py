@@ -1,12 +1,15 @@
-from math import nan
+from math import nan, remainder, tau
 
-from geometry_msgs.msg import Twist
+from diagnostic_msgs.msg import DiagnosticArray, KeyValue
+from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 import pytest
 from robots import CONFIG_FOLDER
 from sensor_msgs.msg import JointState
 
 from diffdrive_odometry.nodes.messages import to_nanoseconds, to_yaw
+
+USED = KeyValue(key='gyro', value='used')
 
 
 @pytest.mark.parametrize('drive', ['differential', 'swerve'])
@@ -35,6 +38,29 @@ def test_odometry_follows_the_ground_truth(ros, drive):
     assert truth.twist.twist.linear.y == pytest.approx(0.5 if drive == 'swerve' else 0)
     assert 'ignored cmd_vel' in simulator.log
     assert simulator.stop() == 0
+
+
+def test_a_slipping_robot_follows_its_gyroscope_under_either_kind_of_command(ros):
+    config = CONFIG_FOLDER / 'differential.yaml'
+    upside_down = {'gyro.enabled': 'true', 'gyro.rotation': '[3.14159, 0.0, 0.0]'}
+    ros.start('odometry', config, upside_down)
+    ros.start('simulator', config, {**upside_down, 'simulator.slip': 0.5})
+    odoms, truths = ros.collect(Odometry, '/odom'), ros.collect(Odometry, '/ground_truth')
+    reports = ros.collect(DiagnosticArray, '/diagnostics')
+    ros.spin_until(lambda: reports and USED in reports[-1].status[0].values, 'the gyroscope')
+
+    stamped = TwistStamped()
+    stamped.twist.angular.z = 2.0
+    commands = ros.publisher(TwistStamped, '/cmd_vel')
+    commands.publish(stamped)
+    ros.spin_until(lambda: to_yaw(truths[-1].pose.pose.orientation) > 0.5)
+    ros.node.destroy_publisher(commands)
+    ros.publisher(Twist, '/cmd_vel').publish(Twist())
+    ros.spin_until(lambda: truths[-1].twist.twist.angular.z == 0)
+    ros.spin_for(0.5)
+
+    found, true = (to_yaw(each[-1].pose.pose.orientation) for each in (odoms, truths))
+    assert remainder(found - true, tau) == pytest.approx(0, abs=0.1)
 
 
 def test_the_arm_follows_its_commands(ros):
