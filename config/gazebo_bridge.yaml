@@ -10,6 +10,11 @@
   gz_type_name: gz.msgs.Model
   direction: GZ_TO_ROS
 
+- topic_name: /imu
+  ros_type_name: sensor_msgs/msg/Imu
+  gz_type_name: gz.msgs.IMU
+  direction: GZ_TO_ROS
+
 - topic_name: /ground_truth
   ros_type_name: nav_msgs/msg/Odometry
   gz_type_name: gz.msgs.Odometry

@@ -58,6 +58,28 @@
         <xacro:arm_servos joints="${arm.joint_names}"/>
       </settings>
     </xacro:system>
+    <!-- A cheap gyroscope: 0.0005 rad of noise after 1 s, and a bias of about 0.01 rad/s. -->
+    <gazebo reference="imu_link">
+      <sensor name="imu" type="imu">
+        <topic>/imu</topic>
+        <always_on>true</always_on>
+        <update_rate>125</update_rate>
+        <imu>
+          <angular_velocity>
+            <z>
+              <noise type="gaussian">
+                <stddev>0.0056</stddev>
+                <bias_mean>0.01</bias_mean>
+                <bias_stddev>0.002</bias_stddev>
+              </noise>
+            </z>
+          </angular_velocity>
+        </imu>
+      </sensor>
+    </gazebo>
+    <xacro:system file="imu" name="Imu">
+      <settings/>
+    </xacro:system>
     <!-- The true pose. The robot starts at the world's origin, which is where odom begins. -->
     <xacro:system file="odometry-publisher" name="OdometryPublisher">
       <settings>

@@ -32,7 +32,8 @@
     <xacro:inertial mass="${mass}" ixx="${moment}" iyy="${moment}" izz="${moment}"/>
   </xacro:macro>
 
-  <!-- base_link, and a box at the height of the axles whose centre is x ahead of it. -->
+  <!-- base_link, and a box at the height of the axles whose centre is x ahead of it, with an
+       IMU inside. -->
   <xacro:macro name="chassis" params="x length width wheel_radius mass:=20">
     <xacro:property name="height" value="${0.6 * wheel_radius}"/>
     <link name="base_link"/>
@@ -50,6 +51,11 @@
       <parent link="base_link"/>
       <child link="chassis"/>
       <origin xyz="${x} 0 ${wheel_radius}"/>
+    </joint>
+    <link name="imu_link"/>
+    <joint name="imu_joint" type="fixed">
+      <parent link="chassis"/>
+      <child link="imu_link"/>
     </joint>
   </xacro:macro>
 

@@ -121,6 +121,7 @@ def test_the_bridge_carries_the_plugins_topics_and_no_other(robot):
         '/clock': ('GZ_TO_ROS', 'Clock', 'rosgraph_msgs/msg/Clock'),
         plugins['JointStatePublisher'].findtext('topic'): (
             'GZ_TO_ROS', 'Model', 'sensor_msgs/msg/JointState'),
+        robot.findtext('gazebo/sensor/topic'): ('GZ_TO_ROS', 'IMU', 'sensor_msgs/msg/Imu'),
         plugins['OdometryPublisher'].findtext('odom_topic'): (
             'GZ_TO_ROS', 'Odometry', 'nav_msgs/msg/Odometry'),
         drive_system(robot).findtext('topic'): ('ROS_TO_GZ', 'Twist', 'geometry_msgs/msg/Twist'),

@@ -61,6 +61,7 @@ def test_conversion_to_sdf_keeps_every_moving_joint_and_plugin(drive):
 
     assert {joint.get('name') for joint in model.findall('joint')} == moving_joints(robot).keys()
     assert systems(model).keys() == systems(robot).keys()
+    assert model.findtext('link/sensor[@type="imu"]/topic') == '/imu'
 
 
 @each_drive
@@ -75,7 +76,7 @@ def test_conversion_to_sdf_keeps_every_moving_joint_and_plugin(drive):
 def test_plugins_have_the_names_that_the_version_loads(drive, gz_version, library, namespace):
     plugins = systems(urdf(drive, gz_version))
 
-    assert len(plugins) == 4
+    assert len(plugins) == 5
     for name, plugin in plugins.items():
         words = ''.join(f'-{letter.lower()}' if letter.isupper() else letter for letter in name)
         assert plugin.get('filename') == f'{library}{words}-system'
