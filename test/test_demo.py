@@ -5,6 +5,7 @@ import sys
 import pytest
 from robots import CONFIG_FOLDER, DRIVES, shipped
 
+from tools.demo.course import without_and_with_gyro
 from tools.demo.miscalibration import before_and_after
 
 
@@ -15,6 +16,7 @@ def test_the_demo_runs_and_draws(tmp_path):
     error_mm, distance_m = re.search(r'error (\S+) mm over (\S+) m', done.stdout).groups()
     assert float(distance_m) > 8
     assert 0 < float(error_mm) < 250
+    assert 'with its gyroscope' in done.stdout
     assert 'gives joints' in done.stdout
     assert (tmp_path / 'demo.png').read_bytes().startswith(b'\x89PNG')
 
@@ -23,3 +25,9 @@ def test_the_demo_runs_and_draws(tmp_path):
 def test_calibration_mends_the_demos_robot(drive):
     before, after = before_and_after(shipped(drive))
     assert after.largest_error_mm < before.largest_error_mm / 3
+
+
+@pytest.mark.parametrize('drive', DRIVES)
+def test_the_gyroscope_mends_the_slipping_robot(drive):
+    by_wheels, with_gyro = without_and_with_gyro(shipped(drive))
+    assert with_gyro.largest_error_mm < min(by_wheels.largest_error_mm / 10, 100)

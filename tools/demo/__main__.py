@@ -1,4 +1,4 @@
-"""Drive a simulated robot in a figure of eight, calibrate one, solve IK, and draw it all."""
+"""Drive a simulated robot, calibrate one, steer one by gyroscope, solve IK, and draw it all."""
 
 import argparse
 from pathlib import Path
@@ -9,7 +9,7 @@ from diffdrive_odometry.arm import ArmConfig
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
-from tools.demo.course import drive_without_ros
+from tools.demo.course import drive_without_ros, without_and_with_gyro
 from tools.demo.miscalibration import before_and_after
 from tools.demo.picture import draw
 from tools.processes import DRIVES, HAS_ROS, ROOT
@@ -39,7 +39,12 @@ def demonstrate(drive: str, picture: Path) -> None:
         f'Miscalibrated robot: largest error {before.largest_error_mm:.1f} mm before calibration, '
         f'{after.largest_error_mm:.1f} mm after'
     )
-    draw(picture, drive, (run, before, after), arm, positions, ARM_TARGET)
+    by_wheels, with_gyro = without_and_with_gyro(config)
+    print(
+        f'Slipping robot: largest error {by_wheels.largest_error_mm:.1f} mm by its wheels, '
+        f'{with_gyro.largest_error_mm:.1f} mm with its gyroscope'
+    )
+    draw(picture, drive, (run, before, after, by_wheels, with_gyro), arm, positions, ARM_TARGET)
     print(f'Saved {picture}')
 
 

@@ -16,25 +16,21 @@ from tools.demo.course import Run
 def draw(
     path: Path,
     drive: str,
-    runs: tuple[Run, Run, Run],
+    runs: tuple[Run, Run, Run, Run, Run],
     arm: Arm,
     positions: Sequence[float],
     target: Pose,
 ) -> None:
-    """Draw the run, the miscalibrated robot before and after, and the arm at its target."""
-    run, before, after = runs
-    figure = plot.new_figure(figsize=(12, 4.8), dpi=100)
-    run_axes, calibration_axes, arm_axes = figure.subplots(1, 3)
+    """Draw the run, the miscalibrated robot, the slipping one, and the arm at its target."""
+    run, before, after, by_wheels, with_gyro = runs
+    figure = plot.new_figure(figsize=(15, 4.8), dpi=100)
+    run_axes, calibration_axes, gyro_axes, arm_axes = figure.subplots(1, 4)
 
     _draw_run(run_axes, run, 'odometry')
     run_axes.set_title(f'{drive}: {run.largest_error_mm:.0f} mm off in {run.distance_m:.0f} m')
 
-    xy = [pose[:2] for pose in before.poses]
-    plot.draw_path(calibration_axes, xy, 'before', color='tab:red')
-    _draw_run(calibration_axes, after, 'after')
-    calibration_axes.set_title(
-        f'calibration: {before.largest_error_mm:.0f} mm off, then {after.largest_error_mm:.0f} mm'
-    )
+    _compare(calibration_axes, 'calibration', {'before': before, 'after': after})
+    _compare(gyro_axes, 'slip', {'wheels alone': by_wheels, 'with the gyroscope': with_gyro})
 
     draw_region(arm_axes, arm.reachable_region(), label='reach')
     draw_arm(arm_axes, arm, positions, color='tab:orange', label='IK answer')
@@ -46,6 +42,15 @@ def draw(
         axes.legend(loc='upper center', bbox_to_anchor=(0.5, -0.13), ncol=2, frameon=False)
     with atomic_output(path, 'wb') as file:
         figure.savefig(file, format='png')
+
+
+def _compare(axes: Axes, title: str, runs: dict[str, Run]) -> None:
+    (worse_label, worse), (better_label, better) = runs.items()
+    plot.draw_path(axes, [pose[:2] for pose in worse.poses], worse_label, color='tab:red')
+    _draw_run(axes, better, better_label)
+    axes.set_title(
+        f'{title}: {worse.largest_error_mm:.0f} mm off, then {better.largest_error_mm:.0f} mm'
+    )
 
 
 def _draw_run(axes: Axes, run: Run, label: str) -> None:
