@@ -1,11 +1,11 @@
 """Chooses the drive controller that belongs to a robot."""
 
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 from diffdrive_odometry.base.controllers.reading import (
     JOINT_LISTS,
@@ -17,6 +17,7 @@ from diffdrive_odometry.base.controllers.settings import Settings
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.files import read_text
 from diffdrive_odometry.parameter_file import MAX_CHARACTERS, Sections, read_sections
+from diffdrive_odometry.urdf.claims import Claim, read_claim
 from diffdrive_odometry.urdf.packages import Packages, missing_package
 from diffdrive_odometry.urdf.writing import Draft
 
@@ -25,32 +26,34 @@ _PLACEHOLDER = re.compile(r'\$\([^)]*\)/?|\$\{[^}]*\}/?|<[^>]*>/?')  # for a lau
 _MOST_FILES_TRIED = 300
 
 
-class ControllerFiles(NamedTuple):
+class ControllerFiles:
     """What a robot's ros2_control parameter files hold."""
 
-    paths: list[Path]
-    sections: Sections
-
-    @classmethod
-    def read(cls, paths: Sequence[Path], are_required: bool) -> 'ControllerFiles':
-        """Read them in order, as ROS does. Unless required, one that is unusable is a warning."""
-        files = cls([], {})
+    def __init__(self, paths: Sequence[Path], are_required: bool) -> None:
+        """Read them in order, as ROS does. Unless they are required, a fault is only a warning."""
+        self.paths: list[Path] = []
+        self.sections: Sections = {}
+        self._are_required = are_required
         for path in paths:
-            try:
+            with self._faults():
                 if package := missing_package(str(path)):
                     raise InputError(f'{path.name} is in {package!r}, which was not found')
-                sections = read_sections(path, is_foreign=True)
-            except InputError as error:
-                if are_required:
-                    raise
-                LOGGER.warning(
-                    "the controllers' file is left out, so name it with --controllers: %s", error
-                )
-                continue
-            files.paths.append(path)
-            for pattern, values in sections.items():
-                files.sections.setdefault(pattern, {}).update(values)
-        return files
+                for pattern, values in read_sections(path, is_foreign=True).items():
+                    self.sections.setdefault(pattern, {}).update(values)
+                self.paths.append(path)
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if self._are_required:
+                raise
+            LOGGER.warning(
+                "the controllers' file that it names is left out (%s); "
+                'give the right one with --controllers',
+                error,
+            )
 
     @property
     def name(self) -> str:
@@ -64,6 +67,14 @@ class ControllerFiles(NamedTuple):
         )
         return [_PLACEHOLDER.sub('', str(each.get('frame_id', ''))) for each in sections]
 
+    def claims(self) -> list[Claim]:
+        """Return what the files say, if they have no controller that we know."""
+        if find_controllers(self.sections):
+            return []
+        settings = [item for values in self.sections.values() for item in values.items()]
+        types = [str(value) for name, value in settings if name.split('.')[-1] == 'type']
+        return [read_claim(self.name, types, settings)] if settings else []
+
     def drive(self, name: str | None, joints: Collection[str]) -> Draft | None:
         """Return the named controller's parameters, or those of the one that has these joints."""
         controllers = [_with_joints(each, joints) for each in find_controllers(self.sections)]
@@ -73,9 +84,14 @@ class ControllerFiles(NamedTuple):
             if not name and len(controllers) > 1:
                 controllers = [c for c in controllers if _drives(c, joints)] or controllers
             controller = choose(controllers, name, 'choose one with --controller NAME')
+        with self._faults(), errors_in(self.name):
             settings = controller.translate()
-        controller.warn(settings)
-        return self._draft(controller, settings)
+            theirs = joints_of(settings.parameters)
+            if not self._are_required and not set(theirs) <= set(joints):
+                raise InputError(f'it is for other joints: {", ".join(theirs)}')
+            controller.warn(settings)
+            return self._draft(controller, settings)
+        return None
 
     def _draft(self, controller: Controller, settings: Settings) -> Draft:
         source = f'{controller.name} in {self.name}'
@@ -123,9 +139,9 @@ def _with_joints(controller: Controller, joints: Collection[str]) -> Controller:
     def filled(item: Any) -> Any:
         if isinstance(item, list):
             return list(map(filled, item))
-        if not isinstance(item, str) or (plain := _PLACEHOLDER.sub('', item)) == item:
+        if not isinstance(item, str) or (plain := _PLACEHOLDER.sub('', item)) in ('', item):
             return item
         matches = [joint for joint in joints if joint.endswith(plain)]
-        return matches[0] if plain and len(matches) == 1 else plain
+        return matches[0] if len(matches) == 1 else plain
 
     return controller._replace(values={k: filled(v) for k, v in controller.values.items()})

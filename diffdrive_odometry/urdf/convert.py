@@ -16,7 +16,7 @@ from diffdrive_odometry.urdf.controller_choice import (
 from diffdrive_odometry.urdf.document import Document, read_document
 from diffdrive_odometry.urdf.evidence import Evidence, controller_alone
 from diffdrive_odometry.urdf.expansion import needs_packages
-from diffdrive_odometry.urdf.gazebo import controller_files
+from diffdrive_odometry.urdf.gazebo import controller_files, gazebo_claims
 from diffdrive_odometry.urdf.imu import gyro_parameters
 from diffdrive_odometry.urdf.meshes import Meshes
 from diffdrive_odometry.urdf.survey import Answers
@@ -46,7 +46,9 @@ class Conversion(NamedTuple):
 
 def convert(request: Request) -> Conversion:
     """Read a URDF, a controllers' file, or both."""
-    given = ControllerFiles.read([request.controllers] if request.controllers else [], True)
+    given = ControllerFiles(
+        [request.controllers] if request.controllers else [], are_required=True
+    )
     if request.urdf:
         with errors_in(request.urdf):
             return _convert_description(request.urdf, given, request)
@@ -60,12 +62,14 @@ def convert(request: Request) -> Conversion:
 def _convert_description(path: Path, given: ControllerFiles, request: Request) -> Conversion:
     document = read_document(path, request.xacro_arguments)
     base = build_tree(document, request.base.base_link)
-    files = given if given.paths else ControllerFiles.read(controller_files(document), False)
+    files = given
+    if not given.paths:
+        files = ControllerFiles(controller_files(document), are_required=False)
     controller = files.drive(request.controller_name, [joint.name for joint in document.joints])
     if not controller and request.controller_name:
         raise InputError('--controller: there is no drive controller; give --controllers FILE')
 
-    wheels = list(find_wheels(base, Meshes(document.packages)))
+    wheels = find_wheels(base, Meshes(document.packages))
     arm = _arm(base, wheels, request.arm) if request.arm else Draft()
     wheels = [wheel for wheel in wheels if wheel.name not in arm.values.get('joint_names', ())]
     inputs = [path, *files.paths]
@@ -75,10 +79,15 @@ def _convert_description(path: Path, given: ControllerFiles, request: Request) -
         LOGGER.warning('it has no wheels, so only the arm is configured')
         return Conversion(Draft(), arm, inputs)
     if not controller and given.paths:
-        LOGGER.warning('%s has no %s controller; going by the URDF', given.name, KNOWN_CONTROLLERS)
+        LOGGER.warning(
+            '%s has no %s controller, so only its plain sizes are read',
+            given.name,
+            KNOWN_CONTROLLERS,
+        )
     elif not controller:
         point_out_controllers(document.packages, [joint.name for joint in document.joints])
-    odometry = Evidence(document, base, wheels, request.base).weigh(controller)
+    claims = files.claims() + gazebo_claims(document.root)
+    odometry = Evidence(document, base, wheels, claims, request.base).weigh(controller)
     odometry.update(gyro_parameters(document, base, files.imu_frames()))
     return Conversion(odometry, arm, inputs)
 

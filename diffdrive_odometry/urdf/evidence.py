@@ -1,16 +1,17 @@
 """Weighs all that is known of a base: the user's word, then the controller, then the drawing.
 
-With no controller, a Gazebo plugin's figures may refine the drawing's. If they are far from it
-they do not count, since plugins are often copied from another robot and nobody notices.
+With no controller, the figures of a Gazebo plugin or a driver may refine the drawing's. Far from
+it they do not count, since plugins are often copied from another robot and nobody notices.
 """
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
+from diffdrive_odometry.urdf.claims import Claim
 from diffdrive_odometry.urdf.controller_choice import joints_of
 from diffdrive_odometry.urdf.document import Document
 from diffdrive_odometry.urdf.drive import drive_parameters
 from diffdrive_odometry.urdf.figures import differing, drawn_figures, warn_of_disagreement
-from diffdrive_odometry.urdf.gazebo import drive_plugins, frictions
+from diffdrive_odometry.urdf.gazebo import frictions
 from diffdrive_odometry.urdf.reconciliation import take_figures, take_place
 from diffdrive_odometry.urdf.rollers import (
     ROLLERS_OF_DRIVE,
@@ -31,19 +32,23 @@ class Evidence:
     """A description's wheels, and what else it says of them."""
 
     def __init__(
-        self, document: Document, base: Body, wheels: list[Wheel], answers: Answers
+        self,
+        document: Document,
+        base: Body,
+        wheels: list[Wheel],
+        claims: list[Claim],
+        answers: Answers,
     ) -> None:
         """`wheels` are as they were found in the drawing."""
         self._document, self._base, self._wheels, self._answers = document, base, wheels, answers
-        self._plugins = drive_plugins(document.root)
-        self._rollers = described_rollers(wheels, frictions(document.root, base), self._plugins)
+        self._claims = claims
+        self._rollers = described_rollers(wheels, frictions(document.root, base), self._claims)
 
     def weigh(self, controller: Draft | None) -> Draft:
         """Return the odometry's checked parameters."""
         if controller and (flag := _contrary_flag(controller, self._answers)):
-            LOGGER.warning(
-                '%s is left out, as %s contradicts it', controller.sources['drive'], flag
-            )
+            source = controller.sources['drive']
+            LOGGER.warning('%s is left out, as %s contradicts it', source, flag)
             controller = None
         draft = self._by_controller(controller) if controller else self._by_drawing()
         if self._answers.base_link:
@@ -66,15 +71,14 @@ class Evidence:
         controller_alone(draft, self._answers)
         take_place(draft, self._wheels)
         self._take_base_frame(draft)
-        if draft.values.get('feedback') == 'velocity' and all(
-            map(self._document.reports_position, joints)
-        ):  # positions lose nothing when a message is lost
+        has_positions = all(map(self._document.reports_position, joints))
+        if has_positions and draft.values.get('feedback') == 'velocity':
+            # Positions lose nothing when a message is lost.
             draft.set('feedback', 'auto', '<ros2_control>, which reports positions too')
-        warn_of_other_rollers(
-            Rollers(source, ROLLERS_OF_DRIVE[draft.values['drive']]), self._rollers
-        )
-        for plugin in self._plugins:
-            warn_of_disagreement(draft.values, source, plugin.figures, plugin.name)
+        rollers = Rollers(source, ROLLERS_OF_DRIVE[draft.values['drive']])
+        warn_of_other_rollers(rollers, self._rollers)
+        for claim in self._claims:
+            warn_of_disagreement(draft.values, source, claim.figures, claim.source)
         return draft
 
     def _take_base_frame(self, draft: Draft) -> None:
@@ -90,9 +94,9 @@ class Evidence:
 
     def _by_drawing(self) -> Draft:
         hardware_joints = self._document.hardware_joints
-        wheels = survey(self._wheels, hardware_joints, self._answers, self._plugins, self._rollers)
+        wheels = survey(self._wheels, hardware_joints, self._answers, self._claims, self._rollers)
         draft = drive_parameters(wheels, self._base.link)
-        self._take_plugin_figures(draft, wheels)
+        self._take_claimed_figures(draft, wheels)
         try:
             OdometryConfig.from_parameters(draft.values)
         except InputError as error:
@@ -101,7 +105,7 @@ class Evidence:
             ) from None
         return draft
 
-    def _take_plugin_figures(self, draft: Draft, wheels: list[Wheel]) -> None:
+    def _take_claimed_figures(self, draft: Draft, wheels: list[Wheel]) -> None:
         driven = [wheel for wheel in wheels if wheel.joint]
         unmeasured = next((wheel for wheel in driven if wheel.mesh_problem), None)
         if unmeasured:
@@ -116,17 +120,17 @@ class Evidence:
             del drawn['wheel_radius']
         tolerance = _MOST_REFINEMENT_UNMEASURED if unmeasured else _MOST_REFINEMENT
         source = DRAWING
-        for plugin in self._plugins:
-            names = differing(drawn, plugin.figures)
-            is_near = not differing(drawn, plugin.figures, tolerance)
+        for claim in self._claims:
+            names = differing(drawn, claim.figures)
+            is_near = not differing(drawn, claim.figures, tolerance)
             if names and is_near and source == DRAWING and set(names) <= draft.values.keys():
-                warn_of_disagreement(plugin.figures, plugin.name, drawn, source)
-                source = plugin.name
+                warn_of_disagreement(claim.figures, claim.source, drawn, source)
+                source = claim.source
                 for name in names:
-                    drawn[name] = plugin.figures[name]
+                    drawn[name] = claim.figures[name]
                     draft.set(name, drawn[name], source)
             else:
-                warn_of_disagreement(drawn, source, plugin.figures, plugin.name)
+                warn_of_disagreement(drawn, source, claim.figures, claim.source)
 
 
 def controller_alone(draft: Draft, answers: Answers) -> Draft:
@@ -135,9 +139,8 @@ def controller_alone(draft: Draft, answers: Answers) -> Draft:
         raise InputError(f'{flag} contradicts the controller; leave it out, or give --urdf')
     if answers.base_link:
         draft.set('base_frame_id', answers.base_link, '--base-frame')
-    joints = [
-        j for j in joints_of(draft.values) if j not in draft.values.get('steering_names', ())
-    ]
+    steering = draft.values.get('steering_names', ())
+    joints = [joint for joint in joints_of(draft.values) if joint not in steering]
     for joint, radius in sorted(answers.radii.items()):
         if joint != EVERY_WHEEL and joint not in joints:
             raise InputError(

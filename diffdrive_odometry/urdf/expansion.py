@@ -9,12 +9,12 @@ import subprocess
 import sys
 from typing import Any, NamedTuple
 
-from diffdrive_odometry.errors import InputError, suggest
+from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.urdf import xacro_process
 from diffdrive_odometry.urdf.markup import MAX_CHARACTERS
 from diffdrive_odometry.urdf.packages import missing_package
 
-_MAX_WAIT_S = 30  # for a process that is blocked, and so uses none of its processor time
+_MAX_WAIT_S = 20  # for a process that is blocked, and so uses none of its processor time
 _RUNS_AWAY = (
     f'xacro did not finish within the limits ({xacro_process.MAX_CPU_S} s of processor time, '
     f'{xacro_process.MAX_BYTES >> 30} GB, {MAX_CHARACTERS} characters); look for a macro or an '
@@ -49,6 +49,8 @@ def expand(path: Path, text: str, arguments: Mapping[str, str]) -> Expansion:
             f'xacro cannot expand it ({problem}); source its workspace, '
             'give its arguments with --xacro-arg, or expand it yourself'
         )
+    for name in answer['taken_as_empty']:
+        LOGGER.warning('taking %r to be empty; if it is not, give --xacro-arg', name)
     return Expansion(answer['urdf'], missing)
 
 

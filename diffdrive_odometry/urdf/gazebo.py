@@ -2,31 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
 from math import atan2, pi
 from pathlib import Path
-import re
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from diffdrive_odometry.urdf.claims import Claim, number, read_claim
 from diffdrive_odometry.urdf.document import Document
 from diffdrive_odometry.urdf.tree import Array, Body
-
-# By the names of Gazebo Classic's, Ignition's and Gazebo's own plugins.
-_PLUGIN_DRIVES = {
-    'mecanum': 'mecanum',
-    'ackerman|tricycle': 'ackermann',
-    'diff(erential)?.?drive|skid.?steer|tracked': 'differential',
-    'planar.?move|force.?based.?move|omni': 'holonomic',
-}
-_FIGURES = {
-    'wheelradius': ('wheel_radius', 1.0),
-    'wheeldiameter': ('wheel_radius', 0.5),
-    'wheelseparation': ('wheel_separation', 1.0),
-    'wheelbase': ('wheelbase', 1.0),
-}
 
 
 class Friction(NamedTuple):
@@ -37,45 +22,18 @@ class Friction(NamedTuple):
     grip_heading: float | None
 
 
-class Plugin(NamedTuple):
-    """A drive plugin, or a hardware interface that is given the robot's sizes."""
-
-    name: str
-    drive: str
-    """A preset's name, 'holonomic', or '' if it does not tell."""
-    joints: list[str]
-    figures: dict[str, float]
-    """Under our parameters' names."""
-
-
-def drive_plugins(root: Element) -> list[Plugin]:
-    """Return the plugins that move the robot, and then the hardware interfaces that size it."""
-    plugins = []
-    for element in root.findall('gazebo/plugin'):
-        name = element.get('filename') or element.get('name', '')
-        drives = (
-            drive
-            for text in (name, element.get('name', ''))
-            for pattern, drive in _PLUGIN_DRIVES.items()
-            if re.search(pattern, text, re.IGNORECASE)
-        )
-        if drive := next(drives, ''):
-            plugins.append(_plugin(f'the Gazebo plugin {name}', drive, list(element)))
-    for element in root.findall('ros2_control/hardware'):
-        plugins.append(_plugin('<ros2_control>', '', element.findall('param')))
-    return [plugin for plugin in plugins if plugin.drive or plugin.figures]
-
-
-def _plugin(name: str, drive: str, settings: list[Element]) -> Plugin:
-    plugin = Plugin(name, drive, [], {})
-    for setting in settings:
-        key, text = setting.get('name', setting.tag).replace('_', '').lower(), setting.text or ''
-        if key.endswith('joint'):
-            plugin.joints.append(text.strip())
-        elif key in _FIGURES and (number := _number(text, 0.0)) > 0:
-            ours, factor = _FIGURES[key]
-            plugin.figures.setdefault(ours, factor * number)
-    return plugin
+def gazebo_claims(root: Element) -> list[Claim]:
+    """Return those of the plugins that move the robot, then of the hardware interfaces."""
+    claims = []
+    for plugin in root.findall('gazebo/plugin'):
+        names = [plugin.get('filename', ''), plugin.get('name', '')]
+        settings = ((each.tag, each.text) for each in plugin)
+        claims.append(read_claim(f'the Gazebo plugin {names[0] or names[1]}', names, settings))
+    claims = [claim for claim in claims if claim.drive]
+    for hardware in root.findall('ros2_control/hardware'):
+        settings = ((each.get('name', ''), each.text) for each in hardware.findall('param'))
+        claims.append(read_claim('<ros2_control>', (), settings))
+    return claims
 
 
 def controller_files(document: Document) -> list[Path]:
@@ -103,10 +61,10 @@ def _friction(
     settings: Mapping[str, Element], link_frame: Array, frames: Mapping[str, Array]
 ) -> Friction:
     texts = {tag: element.text or '' for tag, element in settings.items()}
-    first = _number(texts.get('mu1', texts.get('mu', '')), 1.0)
-    second = _number(texts.get('mu2', ''), 1.0)
+    first = number(texts.get('mu1', texts.get('mu', '')), 1.0)
+    second = number(texts.get('mu2', ''), 1.0)
     friction = Friction(min(first, second), max(first, second), None)
-    direction = np.array([_number(each, 0.0) for each in texts.get('fdir1', '').split()])
+    direction = np.array([number(each, 0.0) for each in texts.get('fdir1', '').split()])
     if len(direction) != 3:
         return friction
     # It is in the link's frame unless another is named, but is often written for the robot's.
@@ -116,10 +74,3 @@ def _friction(
         if abs(z) < 0.1 * np.hypot(x, y):
             return friction._replace(grip_heading=atan2(y, x) + (first < second) * pi / 2)
     return friction
-
-
-def _number(text: str, default: float) -> float:
-    with suppress(ValueError):
-        if np.isfinite(number := float(text)):
-            return number
-    return default

@@ -46,7 +46,11 @@ class Packages:
     def file(self, reference: str) -> Path:
         """Return the file that a `package://` or `file://` address, or a plain path, names."""
         if match := _PACKAGE_PREFIX.match(reference):
-            return self.source_of(self.folder(match[1] or match[2]) / reference[match.end() :])
+            folder, rest = self.folder(match[1] or match[2]), reference[match.end() :]
+            own = _enclosing_package(self._description)
+            if folder.parent == NOT_FOUND and own and (own / rest).is_file():
+                folder = own  # a package that a CAD tool wrote is often renamed afterwards
+            return self.source_of(folder / rest)
         return self.source_of(self._description.parent / reference.removeprefix('file://'))
 
     def source_of(self, path: Path) -> Path:

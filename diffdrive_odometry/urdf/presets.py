@@ -9,7 +9,7 @@ from diffdrive_odometry.base.model.drives import CORNERS
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.wheels import Wheel
 
-_RADIUS_TOLERANCE = 2e-5  # a mesh is measured to 1e-5
+_RADIUS_TOLERANCE = 1e-6
 
 
 class Drive(NamedTuple):

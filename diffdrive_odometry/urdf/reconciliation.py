@@ -41,7 +41,7 @@ def take_figures(draft: Draft, wheels: Sequence[Wheel]) -> None:
     drawn = {name: drawn[name] for name in _NEEDED_FIGURES[values['drive']] if name in drawn}
     if values['drive'] == 'mecanum':
         _take_proportions(draft, drawn)
-    for name in drawn.keys() - values.keys():
+    for name in sorted(drawn.keys() - values.keys()):
         source = driven[0].radius_source if name == 'wheel_radius' else DRAWING
         draft.set(name, drawn[name], source)
     warn_of_disagreement(values, draft.sources['drive'], drawn, DRAWING)
@@ -85,7 +85,7 @@ def take_place(draft: Draft, wheels: Sequence[Wheel]) -> None:
     about = rolling_with([wheel for _, wheel in pairs], wheels)
     if draft.values['drive'] == 'ackermann':
         _check_steering(model, wheels, fixed)
-        about = fixed if about[0].swivel else about
+        about = fixed
     for key in ('x', 'y') if about else ():
         if abs(offset := fmean(getattr(wheel, key) for wheel in about)) > LENGTH_TOLERANCE:
             for each in model:

@@ -8,7 +8,8 @@ from statistics import fmean
 
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.urdf.gazebo import Friction, Plugin
+from diffdrive_odometry.urdf.claims import Claim
+from diffdrive_odometry.urdf.gazebo import Friction
 from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.wheels import EVERY_WHEEL, Wheel, share_an_axle
 
@@ -36,7 +37,7 @@ class Rollers:
 
 
 def described_rollers(
-    wheels: Sequence[Wheel], frictions: Mapping[str, Friction], plugins: Sequence[Plugin]
+    wheels: Sequence[Wheel], frictions: Mapping[str, Friction], claims: Sequence[Claim]
 ) -> list[Rollers]:
     """Return all that the description says of rollers, the surest first."""
     plain = [wheel for wheel in wheels if wheel.type == 'fixed' and not wheel.is_castor]
@@ -44,9 +45,9 @@ def described_rollers(
     angles = {wheel.name: _diagonal_grip(wheel, frictions.get(wheel.name)) for wheel in plain}
     if by_friction := {name: angle for name, angle in angles.items() if angle}:
         said.append(Rollers('the friction directions', 'mecanum', by_friction))
-    for plugin in plugins:
-        if plugin.drive in ROLLERS_OF_DRIVE:
-            said.append(Rollers(plugin.name, ROLLERS_OF_DRIVE[plugin.drive]))
+    for claim in claims:
+        if claim.drive in ROLLERS_OF_DRIVE:
+            said.append(Rollers(claim.source, ROLLERS_OF_DRIVE[claim.drive]))
 
     def guess(source: str, kind: str) -> list[Rollers]:
         return [*said, Rollers(source, kind, is_guess=True)]
@@ -56,8 +57,8 @@ def described_rollers(
     if all(re.search('mecanum', _names(wheel), re.IGNORECASE) for wheel in plain):
         return guess("the wheels' names", 'mecanum')
     # Such a plugin slides the robot about, and is also used to spare a skid steer its friction.
-    if slider := next((each for each in plugins if each.drive == 'holonomic'), None):
-        return guess(slider.name, 'mecanum')
+    if slider := next((each for each in claims if each.drive == 'holonomic'), None):
+        return guess(slider.source, 'mecanum')
     if all(w.name in frictions and frictions[w.name].least >= _LEAST_GRIP for w in plain):
         return guess('their friction, which grips in every direction', 'none')
     return said

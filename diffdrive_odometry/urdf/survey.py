@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.urdf.gazebo import Plugin
+from diffdrive_odometry.urdf.claims import Claim
 from diffdrive_odometry.urdf.rollers import Rollers, with_rollers
 from diffdrive_odometry.urdf.tree import Body
 from diffdrive_odometry.urdf.wheels import EVERY_WHEEL, Wheel, rolling_with, share_an_axle
@@ -29,14 +29,14 @@ def survey(
     wheels: list[Wheel],
     hardware_joints: Collection[str],
     answers: Answers,
-    plugins: Sequence[Plugin],
+    claims: Sequence[Claim],
     rollers: Sequence[Rollers],
 ) -> list[Wheel]:
     """Return the wheels that tell the odometry something, with their joints and sizes."""
     _check_names(wheels, answers)
-    wheels = _on_the_floor([_with_radius(wheel, wheels, answers, plugins) for wheel in wheels])
+    wheels = _on_the_floor([_with_radius(wheel, wheels, answers, claims) for wheel in wheels])
     if not answers.encoders:
-        wheels = _without_castors(wheels, plugins)
+        wheels = _without_castors(wheels, claims)
     reported = set(answers.encoders) or _probable_encoders(wheels, hardware_joints)
     wheels = [_with_encoders(wheel, reported) for wheel in wheels]
     if not answers.encoders:
@@ -83,7 +83,7 @@ def _check_names(wheels: list[Wheel], answers: Answers) -> None:
 
 
 def _with_radius(
-    wheel: Wheel, wheels: list[Wheel], answers: Answers, plugins: Sequence[Plugin]
+    wheel: Wheel, wheels: list[Wheel], answers: Answers, claims: Sequence[Claim]
 ) -> Wheel:
     # A joint that stands for a whole axle has no shape, but the wheels that mimic it do.
     followers = [each for each in wheels if _sources([each])[0] == wheel.name]
@@ -91,7 +91,7 @@ def _with_radius(
     radii += [(each.radius, each.radius_source) for each in (wheel, *followers)]
     if not wheel.is_castor:
         radii.append((answers.radii.get(EVERY_WHEEL), '--wheel-radius'))
-        radii += [(each.figures.get('wheel_radius'), each.name) for each in plugins]
+        radii += [(each.figures.get('wheel_radius'), each.source) for each in claims]
     radius, source = next((each for each in radii if each[0]), (None, ''))
     return replace(wheel, radius=radius, radius_source=source)
 
@@ -108,10 +108,10 @@ def _on_the_floor(wheels: list[Wheel]) -> list[Wheel]:
     return kept
 
 
-def _without_castors(wheels: list[Wheel], plugins: Sequence[Plugin]) -> list[Wheel]:
+def _without_castors(wheels: list[Wheel], claims: Sequence[Claim]) -> list[Wheel]:
     others = [wheel for wheel in wheels if not wheel.is_castor]
     # Whatever a differential plugin does not drive only holds the robot up, however it is drawn.
-    joints = {joint for each in plugins if each.drive == 'differential' for joint in each.joints}
+    joints = {joint for each in claims if each.drive == 'differential' for joint in each.joints}
     driven = [wheel for wheel in wheels if wheel.name in joints]
     if len(driven) > 1 and not any(wheel.swivel for wheel in driven):
         others = rolling_with(driven, wheels)

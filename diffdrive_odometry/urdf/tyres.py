@@ -10,12 +10,13 @@ from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.urdf.meshes import Meshes
 from diffdrive_odometry.urdf.tree import Array, Body, Mesh
 
+MESH = 'the mesh'
 MOST_LEAN = radians(20)  # camber, and the lean of a kingpin
 _MOST_OFF_AXIS = 0.1  # for the centre of a tyre, in radii
 _LEAST_ROUNDNESS = 0.85  # the least reach from the axle over the greatest; an octagon has 0.92
 _TREAD_DEPTH = 0.1  # in radii
 _RADII = 0.003, 2.5  # beyond these, a mesh is in other units than it is taken to be
-_MESH_DECIMALS = 5  # meshes hold seven digits at best, and mirrored wheels should come out equal
+_MESH_DECIMALS = 5  # meshes hold seven digits at best
 
 
 class Tyre(NamedTuple):
@@ -39,9 +40,9 @@ def find_tyre(body: Body, axle: Array, meshes: Meshes, least_radius: float = 0.0
                 name = mesh.reference.rpartition('/')[2]
                 try:
                     vertices = meshes.vertices(mesh.reference)
-                    tyres.append(Tyre(*_measure(vertices, mesh, body), f'the mesh {name}'))
+                    tyres.append(Tyre(*_measure(vertices, mesh, body), f'{MESH} {name}'))
                 except InputError as error:
-                    problems.append(f'the mesh {name} {error}')
+                    problems.append(f'{MESH} {name} {error}')
         if tyres := [tyre for tyre in tyres if tyre.radius > least_radius]:
             return max(tyres, key=lambda tyre: tyre.radius)
     raise InputError(problems[0] if problems else 'it has no cylinder, sphere or mesh on its axle')

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import atan2, cos, isclose, pi, remainder, sin, tau
 import re
@@ -13,12 +14,13 @@ from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose, wrap_angle
 from diffdrive_odometry.urdf.meshes import Meshes
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Array, Body
-from diffdrive_odometry.urdf.tyres import MOST_LEAN, Tyre, distance_from_axle, find_tyre
+from diffdrive_odometry.urdf.tyres import MESH, MOST_LEAN, Tyre, distance_from_axle, find_tyre
 
 EVERY_WHEEL = ''  # in place of a wheel's name
 
 _MOST_SUSPENSION_TURN = pi / 2
 _MOST_UNLIKENESS = 0.1  # in radius and track, of wheels that roll together
+_MESH_ACCURACY = 0.005
 _LEAST_TRAIL = 0.002
 _FEWEST_ROLLERS = 3
 _CASTOR_NAME = re.compile('cast[eo]r', re.IGNORECASE)
@@ -72,8 +74,19 @@ class Wheel:
         )
 
 
-def find_wheels(base: Body, meshes: Meshes) -> Iterator[Wheel]:
-    """Yield all that is built like a wheel, whether or not it reaches the floor."""
+def find_wheels(base: Body, meshes: Meshes) -> list[Wheel]:
+    """Return all that is built like a wheel, whether or not it reaches the floor."""
+    wheels = list(_wheels(base, meshes))
+    # Each copy of a tyre may have been cut into other triangles, and so measure a little apart.
+    measured = [w.radius for w in wheels if w.radius and w.radius_source.startswith(MESH)]
+    for index, wheel in enumerate(wheels):
+        if wheel.radius in measured:
+            alike = (r for r in measured if isclose(r, wheel.radius, rel_tol=_MESH_ACCURACY))
+            wheels[index] = replace(wheel, radius=max(alike))
+    return wheels
+
+
+def _wheels(base: Body, meshes: Meshes) -> Iterator[Wheel]:
     waiting: list[tuple[Body, Body | None]] = [(child, None) for child in base.children]
     for body, swivel in waiting:
         if _is_axle(body):
@@ -189,12 +202,17 @@ def _tyre(body: Body, axle: Array, meshes: Meshes) -> Tyre:
         return find_tyre(body, axle, meshes)
     roller = body.children[0]
     reach = distance_from_axle(roller.origin, body)
-    try:
-        own = find_tyre(roller, roller.axis, meshes)
-    except InputError:  # what lies within a ring of rollers is only a hub
-        return find_tyre(body, axle, meshes, least_radius=reach)
-    centre = np.mean([each.origin for each in body.children], axis=0)
-    return Tyre(centre, round(reach + own.radius, 6), "the URDF's rollers")
+    tyres = []
+    with suppress(InputError):
+        radius = reach + find_tyre(roller, roller.axis, meshes).radius
+        centre = np.mean([each.origin for each in body.children], axis=0)
+        tyres.append(Tyre(centre, round(radius, 6), "the URDF's rollers"))
+    try:  # what lies within a ring of rollers is only a hub
+        tyres.append(find_tyre(body, axle, meshes, least_radius=reach))
+    except InputError:
+        if not tyres:
+            raise
+    return max(tyres, key=lambda tyre: tyre.radius)
 
 
 def _roller_angle(body: Body) -> float:

@@ -30,6 +30,7 @@ class _Arguments(dict):
     def __init__(self, given: dict[str, str]) -> None:
         super().__init__(given)
         self.known: set[str] = set()
+        self.taken_as_empty: set[str] = set()
 
     def __contains__(self, name: Any) -> bool:
         self.known.add(name)
@@ -38,6 +39,12 @@ class _Arguments(dict):
     def __getitem__(self, name: str) -> str:
         self.known.add(name)
         return super().__getitem__(name)
+
+    def __missing__(self, name: str) -> str:
+        if not re.search('namespace|prefix', name):  # a launch file gives these, mostly as nothing
+            raise KeyError(name)
+        self.taken_as_empty.add(name)
+        return ''
 
 
 class _Expander:
@@ -103,7 +110,7 @@ def _answer(path: str, text: str, arguments: dict[str, str]) -> dict[str, Any]:
 
     expander = _Expander(xacro, path, text, arguments)
     try:
-        answer = {'urdf': expander.expand()}
+        answer: dict[str, Any] = {'urdf': expander.expand()}
     except Exception as error:  # xacro evaluates the file's Python expressions
         cause = error
         while isinstance(inner := getattr(cause, 'exc', None), Exception):
@@ -111,7 +118,12 @@ def _answer(path: str, text: str, arguments: dict[str, str]) -> dict[str, Any]:
         if isinstance(cause, (MemoryError, RecursionError)):
             return {}
         answer = {'problem': ' '.join(str(error).split())}
-    return {**answer, 'missing': expander.missing, 'arguments': sorted(expander.arguments.known)}
+    return {
+        **answer,
+        'missing': expander.missing,
+        'arguments': sorted(expander.arguments.known),
+        'taken_as_empty': sorted(expander.arguments.taken_as_empty),
+    }
 
 
 def _limit_resources() -> None:

@@ -21,6 +21,10 @@ def _origin(position, rotation):
     return f'<origin xyz="{_text(position)}" rpy="{_text(rotation.as_euler("xyz"))}"/>'
 
 
+def _mesh(attributes):
+    return '<mesh filename="wheel.stl"/>' if attributes is True else f'<mesh {attributes}/>'
+
+
 class Robot:
     """Parts are placed in the base frame. With a seed, each is behind random frames."""
 
@@ -84,8 +88,8 @@ class Robot:
         axle = np.array([-sin(heading), cos(heading), 0.0])
         centre = np.array([x - trail * cos(heading), y - trail * sin(heading), radius])
         cylinder = f'<cylinder radius="{radius}" length="0.02"/>'
-        shape = '<mesh filename="wheel.stl"/>' if mesh else cylinder, centre, axle
-        motor = centre if mesh else centre - 0.03 * axle
+        shape = _mesh(mesh) if mesh else cylinder, centre, axle
+        motor = centre if mesh is True else centre - 0.03 * axle
         return self.joint(name, 'continuous', motor, axle, parent, inside, shape)
 
     def positions(self, step):

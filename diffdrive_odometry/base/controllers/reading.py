@@ -37,9 +37,11 @@ class Controller(NamedTuple):
             translator(settings)
         unread = self.values.keys() - settings.read
         for name in sorted(name for name in unread if not is_controllers_own(name)):
+            if 'multiplier' in name and self.values[name] == 1:
+                continue
             if meant := nearest(name, settings.read - self.values.keys(), _MISSPELLING_SIMILARITY):
                 settings.doubts.append(f'it has no parameter {name!r}; did you mean {meant!r}?')
-            elif name.endswith('multiplier') and self.values[name] != 1:
+            elif 'multiplier' in name:
                 settings.doubts.append(f'{name!r} is not known, and is not applied')
         return settings
 

@@ -1,0 +1,63 @@
+"""What other software is told of a drive: a Gazebo plugin, a driver, or an unknown controller.
+
+There is no end to these, so they are read by the words that they have in common.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from math import isfinite
+import re
+from typing import Any, NamedTuple
+
+_DRIVES = {
+    'mecanum': 'mecanum',
+    'ackerman|tricycle': 'ackermann',
+    'diff(erential)?.?drive|skid.?steer|tracked': 'differential',
+    'planar.?move|force.?based.?move|omni': 'holonomic',
+}
+_FIGURES = {
+    'wheels?radius': ('wheel_radius', 1.0),
+    'wheels?diameter': ('wheel_radius', 0.5),
+    'wheels?separation': ('wheel_separation', 1.0),
+    'wheelbase': ('wheelbase', 1.0),
+}
+
+
+class Claim(NamedTuple):
+    """What one source says."""
+
+    source: str
+    drive: str
+    """A preset's name, 'holonomic', or '' if it does not tell."""
+    joints: list[str]
+    figures: dict[str, float]
+    """Under our parameters' names."""
+
+
+def read_claim(
+    source: str, type_names: Iterable[str], settings: Iterable[tuple[str, Any]]
+) -> Claim:
+    """Take the drive from the first telling name for the software, and the rest from settings."""
+    drives = (
+        drive
+        for name in type_names
+        for pattern, drive in _DRIVES.items()
+        if re.search(pattern, name, re.IGNORECASE)
+    )
+    claim = Claim(source, next(drives, ''), [], {})
+    for name, value in settings:
+        key = re.sub(r'[_.]', '', name.removeprefix('kinematics.')).lower()
+        if key.endswith('joint'):
+            claim.joints.append(str(value).strip())
+        for pattern, (ours, factor) in _FIGURES.items():
+            if re.fullmatch(pattern, key) and (size := number(value, 0.0)) > 0:
+                claim.figures.setdefault(ours, factor * size)
+    return claim
+
+
+def number(value: Any, default: float) -> float:
+    """Return a setting as a finite number, or else the default."""
+    with suppress(TypeError, ValueError):
+        if isfinite(float(value)):
+            return float(value)
+    return default
