@@ -173,6 +173,7 @@ def write_mcap(path, entries, compression='NONE', **options):
 
 def record_sqlite(path, entries, journal_mode='MEMORY'):
     """Write a bare file as Humble does, without type definitions; return it still open."""
+    pytest.importorskip('rosbags')
     database = sqlite3.connect(path)
     database.executescript(f"""
         PRAGMA journal_mode = {journal_mode};

@@ -23,6 +23,7 @@ _UNIT_NAMES = {
 }
 _LONGEST_USUAL_PERIOD_S = 2.0
 _ROWS_AT_A_ROUNDED_TIME = 10
+_FEWEST_TICKS = 10  # no log lasts only a few milliseconds
 _LONGEST_STEP_OVER_A_ROLLOVER_NS = 10 * SECOND_NS
 
 
@@ -107,7 +108,7 @@ def _guess_unit_ns(path: Path, titles: Titles, rows: Sequence[Row], numbers: Num
         if 0 < step < 1:
             fix = f"save a spreadsheet's dates as ISO 8601, or {fix}"
         raise InputError(f'line {titles.line_number}: {problem}; {fix}')
-    if _is_doubtful(unit_ns, time, step, all(each.is_integer() for each in times)):
+    if _is_doubtful(unit_ns, times):
         LOGGER.warning('%s: %s; they are read as %s; %s', path, problem, _UNIT_NAMES[unit_ns], fix)
     is_coarse = not step or step * unit_ns >= SECOND_NS
     if time and is_coarse and len(times) >= _ROWS_AT_A_ROUNDED_TIME * len(set(times)):
@@ -144,9 +145,11 @@ def _evident_unit_ns(time: float, step: float) -> int | None:
     return None
 
 
-def _is_doubtful(unit_ns: int, time: float, step: float, are_whole: bool) -> bool:
+def _is_doubtful(unit_ns: int, times: Sequence[float]) -> bool:
     """Tell whether another unit would give a robot's period too."""
+    time, step = _time_and_step(times)
     if unit_ns == SECOND_NS:
+        could_be_ticks = all(map(float.is_integer, times)) and len(set(times)) >= _FEWEST_TICKS
         is_unix_time = 1e9 <= time < 4e9
-        return step > _LONGEST_USUAL_PERIOD_S or (are_whole and step > 0 and not is_unix_time)
+        return step > _LONGEST_USUAL_PERIOD_S or (could_be_ticks and not is_unix_time)
     return unit_ns == 1 and time < 1e17 and step * 1e-6 <= _LONGEST_USUAL_PERIOD_S

@@ -101,6 +101,8 @@ class TableParser:
         for place, name in self._joints.names.items():
             if row[place].strip() not in ('', name):
                 raise GarbledError(f'{row[place]!r:.50} is where the first rows have {name!r}')
+        if not any(map(row.__getitem__, self._joint_places)):
+            return None
         values = self._values(row, self._joint_places)
         if self._has_whole_arrays and None not in values:
             split = len(self._joints.positions)
