@@ -10,10 +10,10 @@ from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.parameter_file import ANY_NODE
 from diffdrive_odometry.urdf.arm_search import ArmAnswers
+from diffdrive_odometry.urdf.base.rollers import ROLLER_KINDS
+from diffdrive_odometry.urdf.base.survey import Answers
+from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL
 from diffdrive_odometry.urdf.convert import Conversion, Request, convert
-from diffdrive_odometry.urdf.rollers import ROLLER_KINDS
-from diffdrive_odometry.urdf.survey import Answers
-from diffdrive_odometry.urdf.wheels import EVERY_WHEEL
 
 _LARGEST_LENGTH = 100.0
 

@@ -8,20 +8,20 @@ from diffdrive_odometry.arm import ArmConfig
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.urdf.arm_plane import arm_parameters
 from diffdrive_odometry.urdf.arm_search import ArmAnswers, find_arm
-from diffdrive_odometry.urdf.controller_choice import (
+from diffdrive_odometry.urdf.base.evidence import Evidence, controller_alone
+from diffdrive_odometry.urdf.base.survey import Answers
+from diffdrive_odometry.urdf.base.wheels import Wheel, find_wheels
+from diffdrive_odometry.urdf.reading.document import Document, read_document
+from diffdrive_odometry.urdf.reading.expansion import needs_packages
+from diffdrive_odometry.urdf.reading.meshes import Meshes
+from diffdrive_odometry.urdf.sources.controller_choice import (
     KNOWN_CONTROLLERS,
     ControllerFiles,
     point_out_controllers,
 )
-from diffdrive_odometry.urdf.document import Document, read_document
-from diffdrive_odometry.urdf.evidence import Evidence, controller_alone
-from diffdrive_odometry.urdf.expansion import needs_packages
-from diffdrive_odometry.urdf.gazebo import controller_files, gazebo_claims
-from diffdrive_odometry.urdf.imu import gyro_parameters
-from diffdrive_odometry.urdf.meshes import Meshes
-from diffdrive_odometry.urdf.survey import Answers
+from diffdrive_odometry.urdf.sources.gazebo import controller_files, gazebo_claims
+from diffdrive_odometry.urdf.sources.imu import gyro_parameters
 from diffdrive_odometry.urdf.tree import Body, build_tree
-from diffdrive_odometry.urdf.wheels import Wheel, find_wheels
 from diffdrive_odometry.urdf.writing import Draft
 
 
@@ -85,7 +85,7 @@ def _convert_description(path: Path, given: ControllerFiles, request: Request) -
             KNOWN_CONTROLLERS,
         )
     elif not controller:
-        point_out_controllers(document.packages, [joint.name for joint in document.joints])
+        point_out_controllers(document.packages, [each.joint for each in base.walk()][1:])
     claims = files.claims() + gazebo_claims(document.root)
     odometry = Evidence(document, base, wheels, claims, request.base).weigh(controller)
     odometry.update(gyro_parameters(document, base, files.imu_frames()))

@@ -135,9 +135,9 @@ def test_a_ros_1_file_leaves_the_sizes_to_the_drawing(init, tmp_path):
 
 def test_an_unknown_controller_still_gives_its_sizes(init, controllers):
     manager = {'base.type': 'maker/MecanumController'}
-    flags = controllers(controller_manager=manager, base={'kinematics.wheels_radius': 0.097})
+    flags = controllers(controller_manager=manager, base={'kinematics.wheels_radius': 0.08})
     parameters = init(four_wheels(), *flags).parameters
-    assert (parameters['drive'], parameters['wheel_radius']) == ('mecanum', 0.097)
+    assert (parameters['drive'], parameters['wheel_radius']) == ('mecanum', 0.08)
 
 
 def test_one_of_several_controllers(init, controllers, tmp_path, capsys):

@@ -32,6 +32,8 @@ class Claim(NamedTuple):
     joints: list[str]
     figures: dict[str, float]
     """Under our parameters' names."""
+    is_measured: bool = False
+    """Whether the real robot is driven by them."""
 
 
 def read_claim(

@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from diffdrive_odometry.urdf.claims import Claim, number, read_claim
-from diffdrive_odometry.urdf.document import Document
+from diffdrive_odometry.urdf.reading.document import Document
+from diffdrive_odometry.urdf.sources.claims import Claim, number, read_claim
 from diffdrive_odometry.urdf.tree import Array, Body
 
 

@@ -4,24 +4,27 @@ With no controller, the figures of a Gazebo plugin or a driver may refine the dr
 it they do not count, since plugins are often copied from another robot and nobody notices.
 """
 
+from collections.abc import Mapping
+from math import isclose
+
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.urdf.claims import Claim
-from diffdrive_odometry.urdf.controller_choice import joints_of
-from diffdrive_odometry.urdf.document import Document
-from diffdrive_odometry.urdf.drive import drive_parameters
-from diffdrive_odometry.urdf.figures import differing, drawn_figures, warn_of_disagreement
-from diffdrive_odometry.urdf.gazebo import frictions
-from diffdrive_odometry.urdf.reconciliation import take_figures, take_place
-from diffdrive_odometry.urdf.rollers import (
+from diffdrive_odometry.urdf.base.drive import drive_parameters
+from diffdrive_odometry.urdf.base.figures import differing, drawn_figures, warn_of_disagreement
+from diffdrive_odometry.urdf.base.reconciliation import take_figures, take_place
+from diffdrive_odometry.urdf.base.rollers import (
     ROLLERS_OF_DRIVE,
     Rollers,
     described_rollers,
     warn_of_other_rollers,
 )
-from diffdrive_odometry.urdf.survey import Answers, check_radii, survey
+from diffdrive_odometry.urdf.base.survey import Answers, check_radii, survey
+from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL, Wheel
+from diffdrive_odometry.urdf.reading.document import Document
+from diffdrive_odometry.urdf.sources.claims import Claim
+from diffdrive_odometry.urdf.sources.controller_choice import joints_of
+from diffdrive_odometry.urdf.sources.gazebo import frictions
 from diffdrive_odometry.urdf.tree import Body
-from diffdrive_odometry.urdf.wheels import EVERY_WHEEL, Wheel
 from diffdrive_odometry.urdf.writing import DRAWING, Draft
 
 _MOST_REFINEMENT = 0.1  # of a drawn size, as a share
@@ -121,16 +124,26 @@ class Evidence:
         tolerance = _MOST_REFINEMENT_UNMEASURED if unmeasured else _MOST_REFINEMENT
         source = DRAWING
         for claim in self._claims:
-            names = differing(drawn, claim.figures)
-            is_near = not differing(drawn, claim.figures, tolerance)
-            if names and is_near and source == DRAWING and set(names) <= draft.values.keys():
-                warn_of_disagreement(claim.figures, claim.source, drawn, source)
-                source = claim.source
-                for name in names:
-                    drawn[name] = claim.figures[name]
-                    draft.set(name, drawn[name], source)
-            else:
-                warn_of_disagreement(drawn, source, claim.figures, claim.source)
+            usable = [name for name in differing(drawn, claim.figures) if name in draft.values]
+            if differing(drawn, claim.figures, tolerance):
+                # Of a controller that we do not know, only the radius has a certain meaning.
+                usable = [name for name in usable if claim.is_measured and name == 'wheel_radius']
+            if usable and source == DRAWING:
+                figures, source = {name: claim.figures[name] for name in usable}, claim.source
+                warn_of_disagreement(figures, source, drawn, DRAWING)
+                _adopt(figures, source, draft)
+                drawn |= figures
+            used_source = DRAWING if claim.source == source else source
+            warn_of_disagreement(drawn, used_source, claim.figures, claim.source)
+
+
+def _adopt(figures: Mapping[str, float], source: str, draft: Draft) -> None:
+    if 'wheel_radius' in figures:  # it also stands for wheels that are drawn almost alike
+        usual = draft.values['wheel_radius']
+        radii = {name: value for name, value in draft.values.items() if name.endswith('.radius')}
+        draft.drop(*(n for n in radii if isclose(radii[n], usual, rel_tol=_MOST_REFINEMENT)))
+    for name, figure in figures.items():
+        draft.set(name, figure, source)
 
 
 def controller_alone(draft: Draft, answers: Answers) -> Draft:

@@ -11,9 +11,9 @@ import numpy as np
 from diffdrive_odometry.base.controllers.translation import side_named
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.urdf.presets import Drive, match_preset
+from diffdrive_odometry.urdf.base.presets import Drive, match_preset
+from diffdrive_odometry.urdf.base.wheels import Wheel
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
-from diffdrive_odometry.urdf.wheels import Wheel
 from diffdrive_odometry.urdf.writing import DRAWING, Draft
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.urdf.meshes import Meshes
+from diffdrive_odometry.urdf.reading.meshes import Meshes
 from diffdrive_odometry.urdf.tree import Array, Body, Mesh
 
 MESH = 'the mesh'

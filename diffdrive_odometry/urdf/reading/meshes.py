@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 import warnings
 
 import numpy as np
+from numpy.typing import NDArray
 
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.urdf.packages import Packages, missing_package
-from diffdrive_odometry.urdf.tree import Array
+from diffdrive_odometry.urdf.reading.packages import Packages, missing_package
+
+Array = NDArray[Any]
 
 MAX_BYTES = 50_000_000
 

@@ -6,8 +6,8 @@ from statistics import fmean
 from typing import Any
 
 from diffdrive_odometry.errors import LOGGER
+from diffdrive_odometry.urdf.base.wheels import Wheel
 from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE
-from diffdrive_odometry.urdf.wheels import Wheel
 
 _FIGURES = ('wheel_radius', 'wheel_separation', 'wheelbase', 'robot_radius')
 _AGREEMENT = 0.005

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from diffdrive_odometry.errors import LOGGER
-from diffdrive_odometry.urdf.document import Document
+from diffdrive_odometry.urdf.reading.document import Document
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, Body
 from diffdrive_odometry.urdf.writing import Draft
 

@@ -6,8 +6,8 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from diffdrive_odometry.base.model.drives import CORNERS
+from diffdrive_odometry.urdf.base.wheels import Wheel
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
-from diffdrive_odometry.urdf.wheels import Wheel
 
 _RADIUS_TOLERANCE = 1e-6
 

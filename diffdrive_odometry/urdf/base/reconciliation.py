@@ -11,10 +11,10 @@ from statistics import fmean
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.model.wheels import Wheel as ModelWheel
 from diffdrive_odometry.errors import LOGGER
-from diffdrive_odometry.urdf.controller_choice import joints_of
-from diffdrive_odometry.urdf.figures import drawn_figures, warn_of_disagreement
+from diffdrive_odometry.urdf.base.figures import drawn_figures, warn_of_disagreement
+from diffdrive_odometry.urdf.base.wheels import Wheel, rolling_with
+from diffdrive_odometry.urdf.sources.controller_choice import joints_of
 from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE
-from diffdrive_odometry.urdf.wheels import Wheel, rolling_with
 from diffdrive_odometry.urdf.writing import DRAWING, Draft
 
 _NEEDED_FIGURES = {

@@ -17,8 +17,8 @@ from diffdrive_odometry.base.controllers.settings import Settings
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.files import read_text
 from diffdrive_odometry.parameter_file import MAX_CHARACTERS, Sections, read_sections
-from diffdrive_odometry.urdf.claims import Claim, read_claim
-from diffdrive_odometry.urdf.packages import Packages, missing_package
+from diffdrive_odometry.urdf.reading.packages import Packages, missing_package
+from diffdrive_odometry.urdf.sources.claims import Claim, read_claim
 from diffdrive_odometry.urdf.writing import Draft
 
 KNOWN_CONTROLLERS = 'diff_drive, steering, tricycle, mecanum or omni'
@@ -69,11 +69,7 @@ class ControllerFiles:
 
     def claims(self) -> list[Claim]:
         """Return what the files say, if they have no controller that we know."""
-        if find_controllers(self.sections):
-            return []
-        settings = [item for values in self.sections.values() for item in values.items()]
-        types = [str(value) for name, value in settings if name.split('.')[-1] == 'type']
-        return [read_claim(self.name, types, settings)] if settings else []
+        return [] if find_controllers(self.sections) else [_claim(self.name, self.sections)]
 
     def drive(self, name: str | None, joints: Collection[str]) -> Draft | None:
         """Return the named controller's parameters, or those of the one that has these joints."""
@@ -117,13 +113,23 @@ def point_out_controllers(packages: Packages, joints: Collection[str]) -> None:
         with suppress(InputError):
             text = read_text(path, MAX_CHARACTERS)
             if 'test' not in path.parts[-3:] and any(joint in text for joint in joints):
-                controllers = find_controllers(read_sections(path, is_foreign=True))
-                found += [path] * any(_drives(each, joints) for each in controllers)
+                sections = read_sections(path, is_foreign=True)
+                controllers = find_controllers(sections)
+                is_ours = any('drive' in values for values in sections.values())
+                has_sizes = not (controllers or is_ours) and _claim(path.name, sections).figures
+                if has_sizes or any(_drives(each, joints) for each in controllers):
+                    found.append(path)
     if found:
         LOGGER.warning(
             "a controller for these wheels was not read; for its owner's figures, give %s",
             ' or '.join(f'--controllers {path}' for path in found[:3]),
         )
+
+
+def _claim(source: str, sections: Sections) -> Claim:
+    settings = [item for values in sections.values() for item in values.items()]
+    types = [str(value) for name, value in settings if name.split('.')[-1] == 'type']
+    return read_claim(source, types, settings)._replace(is_measured=True)
 
 
 def _drives(controller: Controller, joints: Collection[str]) -> bool:

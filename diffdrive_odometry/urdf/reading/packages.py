@@ -70,8 +70,9 @@ class Packages:
     def neighbours(self, pattern: str) -> Iterator[Path]:
         """Yield matching files in the description's package, and in the packages beside it."""
         if own := _enclosing_package(self._description):
-            for manifest in sorted(own.parent.glob('*/package.xml')):
-                for folder in _folders(manifest.parent):
+            beside = [each.parent for each in sorted(own.parent.glob('*/package.xml'))]
+            for package in {_package_name(each): each for each in (*beside, own)}.values():
+                for folder in _folders(package):
                     yield from sorted(folder.glob(pattern))
 
     def _source_folders(self) -> Iterator[Path]:

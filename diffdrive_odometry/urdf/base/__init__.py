@@ -1,0 +1,1 @@
+"""From the drawn wheels and the other sources to the odometry's parameters."""

@@ -1,0 +1,1 @@
+"""Opens a description: its packages, its xacro, its XML and its meshes."""

@@ -1,0 +1,1 @@
+"""What is known beside the drawing: controllers, Gazebo plugins, friction and the IMU."""
