@@ -1,4 +1,4 @@
-"""Says what to install when a module that only some work needs turns out to be missing."""
+"""Says what to install when a module turns out to be missing."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,17 +10,25 @@ from diffdrive_odometry.errors import InputError
 ROSBAGS = 'rosbags>=0.11.9,<0.12'
 
 _APT_PACKAGES = {
-    name: f'python3-{name}' for name in ('matplotlib', 'scipy', 'shapely', 'sympy', 'tqdm')
+    'pyyaml': 'python3-yaml',
+    **{n: f'python3-{n}' for n in ('matplotlib', 'numpy', 'scipy', 'shapely', 'sympy', 'tqdm')},
 }
 _OWN_ENVIRONMENT = '~/.venvs/odometry'
 
 
 @contextmanager
-def importing(requirement: str, purpose: str) -> Iterator[None]:
-    """Turn an ImportError in the block into an InputError that says how to get `requirement`."""
+def importing(requirement: str | None, purpose: str) -> Iterator[None]:
+    """Turn an ImportError in the block into an InputError that says how to get `requirement`.
+
+    With None, the requirement is whichever of this package's own is missing.
+    """
     try:
         yield
     except ImportError as error:
+        if requirement is None:
+            requirement = 'pyyaml' if error.name == 'yaml' else error.name
+            if requirement is None or requirement not in _APT_PACKAGES:
+                raise
         problem = f'a module that cannot be imported ({" ".join(str(error).split())})'
         if isinstance(error, ModuleNotFoundError) and error.name:
             problem = f'the Python module {error.name!r}, which is missing'

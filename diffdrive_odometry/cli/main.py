@@ -11,6 +11,7 @@ from pathlib import Path
 import signal
 import sys
 
+from diffdrive_odometry.dependencies import importing
 from diffdrive_odometry.errors import InputError
 
 _NAME = 'diffdrive_odometry'
@@ -27,12 +28,12 @@ VERBS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     argv = sys.argv[1:] if argv is None else argv
-    args = _build_parser(argv[0] if argv else '').parse_args(argv)
     logging.basicConfig(format='warning: %(message)s', level=logging.WARNING)
     if isinstance(sys.stdout, io.TextIOWrapper):  # the locale may lack the letters of a name
         sys.stdout.reconfigure(errors='backslashreplace')
     try:
-        with _unwinding_on_signals():
+        with _unwinding_on_signals(), importing(None, 'this command'):
+            args = _build_parser(argv[0] if argv else '').parse_args(argv)
             return int(args.run_verb(args))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

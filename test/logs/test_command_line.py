@@ -26,6 +26,7 @@ def test_the_version(verb, capsys):
     ('module', 'log', 'flags', 'requirement'),
     [
         ('rosbags', 'run.bag', [], 'rosbags'),
+        ('numpy', 'run.csv', [], 'numpy'),
         ('lz4', 'run.bag', [], 'rosbags'),
         ('matplotlib', 'run.csv', ['--plot'], 'matplotlib'),
     ],
