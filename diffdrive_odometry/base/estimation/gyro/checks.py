@@ -82,6 +82,9 @@ class Checks:
             least, greatest = self._held_rates
             self._held_rates = min(least, rate + error), max(greatest, rate - error)
             self._held_apart_s += duration_s * window.is_apart
+        is_slower = wheel_turn * window.turn < window.turn**2 / 2 and not window.is_parked
+        if self.problem is Problem.SATURATED and is_slower:
+            self.problem = Problem.FROZEN  # it only happened to freeze at a peak
         is_telling = abs(wheel_turn) > _TELLING_RATE * duration_s
         ratio = window.turn / wheel_turn if is_telling else 0.0
         is_alike = LEAST_RATIO < ratio < MOST_RATIO
@@ -144,7 +147,7 @@ class Checks:
             is_stuck = texture.repeats >= _SATURATED_REPEATS
         else:  # many drivers report exactly zero for any small rate
             is_stuck = self._is_long_held() and (
-                window.is_apart or (rate and not window.is_parked)
+                window.is_apart or (rate != 0 and not window.is_parked)
             )
         if not is_stuck:
             return None

@@ -93,8 +93,8 @@ class HeadingFilter:
         self._open(window, gyro_variance)
         row = self._gyro_row(window)
         spread = self._covariance @ row
-        innovation = window.wheel_turn - window.gyro_turn - row @ self._mean
-        self._update(spread, innovation, row @ spread)
+        innovation = window.wheel_turn - window.gyro_turn - float(row @ self._mean)
+        self._update(spread, innovation, float(row @ spread))
         self._close(window, row, window.gyro_turn)
 
     def fuse(self, window: Window, gyro_variance: float) -> None:
@@ -102,10 +102,10 @@ class HeadingFilter:
         self._open(window, gyro_variance)
         gyro_row = self._gyro_row(window)
         row = self._wheel_row(window) - gyro_row
-        innovation = window.gyro_turn - window.wheel_turn - row @ self._mean
+        innovation = window.gyro_turn - window.wheel_turn - float(row @ self._mean)
         row[SCALE] = self._smooth_turn(window, gyro_variance)
         spread = self._covariance @ row
-        variance = row @ spread
+        variance = float(row @ spread)
         variance += (window.wheel_turn - row[SCALE]) ** 2 * self._covariance[SCALE, SCALE]
         variance += self.trust.weigh(window, innovation, variance)
         self._update(spread, innovation, variance, SCALE if window.slip else 0)
@@ -162,7 +162,8 @@ class HeadingFilter:
     def _open(self, window: Window, noise_variance: float) -> None:
         self._set(NEW_EDGE, window.edge_variance)
         self._set(NOISE, noise_variance)
-        self._covariance[BIAS, BIAS] += self.gyro.bias_drift**2 * window.duration_s
+        drift = self.gyro.bias_drift**2 * (1.0 if window.is_parked else self.trust.drift_factor)
+        self._covariance[BIAS, BIAS] += drift * window.duration_s
         amounts = window.wheel_turn, window.forward, window.sideways
         for index, wander, amount in zip(WIDE_VARIANCES, _WANDER, amounts):
             self._covariance[index, index] += wander * abs(amount) * self.trust.misfit
