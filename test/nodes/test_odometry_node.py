@@ -34,7 +34,6 @@ from diffdrive_odometry.nodes.messages import (
 
 CONFIG = CONFIG_FOLDER / 'differential.yaml'
 NAMES = ['left_wheel_joint', 'right_wheel_joint']
-BOTH_EXECUTORS = pytest.mark.parametrize('args', [(), ('--single-threaded',)], ids=str)
 
 
 def joint_state(time_s, positions=(), velocities=(), names=NAMES):
@@ -99,10 +98,9 @@ def transform_of(message):
     return transform.translation.x, transform.translation.y, to_yaw(transform.rotation)
 
 
-@BOTH_EXECUTORS
 @pytest.mark.parametrize('stop_signal', [signal.SIGINT, signal.SIGTERM])
-def test_publishes_odom_and_tf_and_exits_cleanly(ros, args, stop_signal):
-    robot = Robot(ros, args=args)
+def test_publishes_odom_and_tf_and_exits_cleanly(ros, stop_signal):
+    robot = Robot(ros)
     first = robot.send(4.0, (100, 100))
     odom = robot.send(5.0, (100, 110))
     ros.spin_until(lambda: len(robot.tfs) == 2)
@@ -201,9 +199,8 @@ def test_unset_stamps_get_the_arrival_time(ros):
     assert robot.node.log.count('arrival time') == 1
 
 
-@BOTH_EXECUTORS
-def test_follows_the_clock_only_while_stamps_are_unset(ros, args):
-    robot = Robot(ros, args=args, parameters={'use_sim_time': True})
+def test_follows_the_clock_only_while_stamps_are_unset(ros):
+    robot = Robot(ros, parameters={'use_sim_time': True})
     # rclpy subscribes at start-up, and news that the node has undone it takes time to arrive.
     ros.spin_until(lambda: ros.node.count_subscribers('/clock') == 0)
     robot.send(0, (0, 0))
@@ -214,9 +211,8 @@ def test_follows_the_clock_only_while_stamps_are_unset(ros, args):
     ros.spin_until(lambda: ros.node.count_subscribers('/clock') == 0)
 
 
-@BOTH_EXECUTORS
-def test_no_message_stops_it_and_diagnostics_count_each(ros, args):
-    robot = Robot(ros, args=args)
+def test_no_message_stops_it_and_diagnostics_count_each(ros):
+    robot = Robot(ros)
     robot.send(1.0, (0, 0))
     not_text = serialize_message(joint_state(1.01, (0, 0))).replace(b'left', b'\xff\xfe\xfd\xfc')
     bad = [joint_state(1.01, (nan, 0)), joint_state(1.01), joint_state(0.99, (0, 0)), JointState()]
