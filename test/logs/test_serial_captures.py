@@ -143,6 +143,15 @@ def test_a_last_number_may_be_shorter_or_surprising(cells, read):
     assert read(capture(rows).strip())[-1].positions == [0, cells[-1]]
 
 
+@pytest.mark.parametrize(
+    'cells', [(-990, -990, -990, '-1'), (9980, 9990, '1000'), (0.00019, 0.00017, 0.00011, '9')]
+)
+def test_a_cut_number_that_was_to_have_another_form(cells, read, caplog):
+    rows = [f'{20 * at},0,{cell}' for at, cell in enumerate(cells)]
+    assert len(read(capture(rows).strip())) == len(rows) - 1
+    assert 'is cut short' in caplog.text
+
+
 @pytest.mark.parametrize('filling', [b'\0', b'\xff'], ids=['disk', 'flash'])
 def test_blocks_that_were_never_written(filling, read):
     assert read(capture(ROWS)[:-3] + filling * 250_000) == read(capture(ROWS[:-1]))

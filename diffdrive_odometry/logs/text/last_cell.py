@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from math import isfinite
+import re
 
 _SURPRISE = 4.0  # times the usual error of a prediction
 _FEWEST_CELLS_TO_SHOW_A_FORMAT = 5
+_DECIMALS_BEFORE_AN_EXPONENT = 4  # most languages write 0.0001, and then 9e-05
 
 
 def is_cut_short(cell: str, earlier_cells: Sequence[str]) -> bool:
@@ -42,11 +44,11 @@ def _completions(cell: str, expected: float, earlier: list[str]) -> list[float]:
     decimals = max(map(_decimals, earlier))
     models = [f'{expected:.{decimals}f}', earlier[-1]]
     texts = [cell + model[len(cell) :] for model in models]
-    # The digit that was kept may have just turned over, as from 0.399 to 0.401.
-    texts += [
-        cell + ''.join(digit if each.isdigit() else each for each in models[0][len(cell) :])
-        for digit in '09'
-    ]
+    # The digits that were kept may have just turned over, as from 0.399 to 0.401 or 990 to 1006.
+    for model in (models[0], f'{10 * expected:.{decimals}f}'):
+        texts += [cell + re.sub(r'\d', digit, model[len(cell) :]) for digit in '09']
+    if decimals >= _DECIMALS_BEFORE_AN_EXPONENT:
+        texts.append(f'{cell}e-05')
     return [value for value in map(_value, texts) if value is not None]
 
 
