@@ -1,7 +1,11 @@
-"""Look at a launched robot from outside, through tf2_ros and its services."""
+"""Launch a robot, and look at it from outside, through tf2_ros and its services."""
 
 import math
+import os
 from pathlib import Path
+import signal
+import subprocess
+import sys
 
 from geometry_msgs.msg import Pose
 from launch.actions import GroupAction, IncludeLaunchDescription
@@ -20,6 +24,26 @@ BASE_CONFIG = ROOT / 'config' / 'differential.yaml'
 ARM_CONFIG = ROOT / 'config' / 'arm_three_link.yaml'
 ARM_JOINTS = list(ArmConfig.from_file(ARM_CONFIG).joint_names)
 WHEEL_JOINTS = ['left_wheel_joint', 'right_wheel_joint']
+
+
+def start(*arguments, **variables):
+    """Start `ros2 launch` as a terminal does, in a process group of its own."""
+    return subprocess.Popen(
+        ['ros2', 'launch', 'diffdrive_odometry', *arguments],
+        env=os.environ | variables,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def press_ctrl_c(process):
+    """Stop a launch, and return its output."""
+    os.killpg(process.pid, signal.SIGINT)
+    output = process.communicate(timeout=60)[0]
+    print(output, file=sys.stderr)
+    return output
 
 
 def include(name, **arguments):

@@ -4,7 +4,6 @@ from contextlib import contextmanager
 import os
 import shutil
 import signal
-import subprocess
 
 import pytest
 
@@ -13,20 +12,7 @@ pytest.importorskip('ros2launch', reason="ROS 2's launch packages are not instal
 from ament_index_python.packages import get_packages_with_prefixes
 from rcl_interfaces.srv import GetParameters
 
-from launch_probe import ARM_CONFIG, BASE_CONFIG
-
-LAUNCH = ['ros2', 'launch', 'diffdrive_odometry']
-
-
-def start(*arguments, **variables):
-    return subprocess.Popen(
-        [*LAUNCH, *arguments],
-        env=os.environ | variables,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        start_new_session=True,
-    )
+from launch_probe import ARM_CONFIG, BASE_CONFIG, press_ctrl_c, start
 
 
 @contextmanager
@@ -36,9 +22,7 @@ def launched(*arguments, processes, **variables):
     try:
         yield
     finally:
-        os.killpg(process.pid, signal.SIGINT)
-        output = process.communicate(timeout=60)[0]
-        print(output)
+        output = press_ctrl_c(process)
     assert (process.returncode, output.count('finished cleanly')) == (0, processes)
 
 

@@ -1,0 +1,105 @@
+"""gazebo.launch.py, with the real server, spawner and bridge. `-s` prints the errors."""
+
+from contextlib import contextmanager
+import math
+import os
+
+import pytest
+
+pytest.importorskip('ros2launch', reason="ROS 2's launch packages are not installed")
+
+from ament_index_python.packages import get_packages_with_prefixes
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+import numpy as np
+from sensor_msgs.msg import Imu
+
+from diffdrive_odometry.nodes.messages import to_nanoseconds
+from launch_probe import Robot, press_ctrl_c, start
+from ros_harness import Ros
+
+pytestmark = pytest.mark.skipif(
+    not {'ros_gz_sim', 'ros_gz_bridge'} <= set(get_packages_with_prefixes()),
+    reason='ros_gz is not installed',
+)
+
+LEG_S = 3.0
+# Steps in (vx, vy, wz), as a keyboard sends them. A base that cannot move sideways ignores vy.
+LEGS = [(0.5, 0, 0), (0.8, 0, 0.5), (1.0, 0.3, 0), (0.6, -0.3, -0.5), (0.8, 0, -0.4), (0, 0, 0)]
+
+
+@contextmanager
+def simulation(drive, domain_id):
+    arguments = [f'drive:={drive}', 'headless:=true', 'rviz:=false', f'domain_id:={domain_id}']
+    process = start('gazebo.launch.py', *arguments)
+    try:
+        yield
+    finally:
+        press_ctrl_c(process)
+
+
+def time_s(message):
+    return to_nanoseconds(message.header.stamp) * 1e-9
+
+
+def track(messages):
+    """Return the times, x and y of some odometry."""
+    positions = [each.pose.pose.position for each in messages]
+    return np.array([(time_s(m), p.x, p.y) for m, p in zip(messages, positions)]).T
+
+
+def drive_legs(ros, truth, kind, legs):
+    publisher = ros.node.create_publisher(kind, 'cmd_vel', 10)
+    ros.spin_until(publisher.get_subscription_count, 'the bridge')
+    for leg in legs:
+        command = Twist()
+        command.linear.x, command.linear.y, command.angular.z = map(float, leg)
+        end_s = time_s(truth[-1]) + LEG_S
+        while time_s(truth[-1]) < end_s:
+            publisher.publish(command if kind is Twist else TwistStamped(twist=command))
+            count = len(truth)
+            ros.spin_until(lambda count=count: len(truth) > count + 5, 'the true pose')
+
+
+@pytest.mark.parametrize(
+    ('drive', 'kind', 'allowed_share'),
+    [('differential', TwistStamped, 0.002), ('ackermann', Twist, 0.02), ('mecanum', Twist, 0.002)],
+)
+def test_the_odometry_follows_the_true_pose(ros, drive, kind, allowed_share):
+    with simulation(drive, os.environ['ROS_DOMAIN_ID']):
+        robot = Robot(ros)
+        truth, odometry = ros.collect(Odometry, 'ground_truth'), ros.collect(Odometry, 'odom')
+        imu = ros.collect(Imu, 'imu')
+        ros.spin_until(lambda: truth and imu and robot.pose('odom', 'arm_tip'), 'the whole robot')
+        drive_legs(ros, truth, kind, LEGS)
+
+    (true_s, true_x, true_y), (times_s, x, y) = track(truth), track(odometry)
+    errors_m = np.hypot(
+        np.interp(true_s, times_s, x) - true_x, np.interp(true_s, times_s, y) - true_y
+    )
+    distance_m = np.hypot(np.diff(true_x), np.diff(true_y)).sum()
+    print(f'{drive}: {errors_m.max() * 1000:.1f} mm at worst in {distance_m:.1f} m')
+    assert distance_m > 8 and errors_m.max() < allowed_share * distance_m
+
+    rates = [each.angular_velocity.z for each in imu]
+    turn_rad = np.dot(rates[1:], np.diff([time_s(each) for each in imu]))
+    rotation = truth[-1].pose.pose.orientation
+    assert turn_rad == pytest.approx(2 * math.atan2(rotation.z, rotation.w), abs=0.1)
+
+
+def test_a_command_does_not_reach_the_simulation_of_another_domain(ros):
+    own_domain = os.environ['ROS_DOMAIN_ID']
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv('ROS_DOMAIN_ID', '213')
+        other_ros = Ros(folder=None)
+    try:
+        with simulation('differential', own_domain), simulation('differential', 213):
+            own, other = (each.collect(Odometry, 'ground_truth') for each in (ros, other_ros))
+            ros.spin_until(lambda: own, 'the first robot')
+            other_ros.spin_until(lambda: other, 'the second robot')
+            drive_legs(ros, own, Twist, LEGS[:1])
+            other_ros.spin_for(2.0)
+    finally:
+        other_ros.close()
+    assert track(own)[1, -1] > 1
+    assert abs(track(other)[1]).max() < 0.01
