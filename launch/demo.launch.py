@@ -9,6 +9,8 @@ from diffdrive_odometry.arm import ArmConfig
 from diffdrive_odometry.nodes.launching import (
     ARM_CONFIG,
     PACKAGE,
+    gyro_argument,
+    gyro_parameters,
     isolation,
     node,
     require_packages,
@@ -35,6 +37,7 @@ def generate_launch_description() -> LaunchDescription:
             'drive', default_value='differential', choices=DRIVES, description='The simulated base'
         ),
         DeclareLaunchArgument('rviz', default_value='true', description='Whether to start RViz'),
+        gyro_argument(),
         *isolation(),
         OpaqueFunction(function=simulated_robot),
     ])
@@ -46,10 +49,11 @@ def simulated_robot(context: LaunchContext) -> list[Action]:
     shows_body = shows_rviz and share('description', f'{drive}.urdf.xacro').exists()
     config, arm_config = share('config', f'{drive}.yaml'), share('config', ARM_CONFIG)
     arm_joint_names = list(ArmConfig.from_file(arm_config).joint_names)
+    gyro = gyro_parameters(context)
 
     nodes = [
-        node(PACKAGE, 'simulator', config, {'simulator.arm_joint_names': arm_joint_names}),
-        node(PACKAGE, 'odometry', config),
+        node(PACKAGE, 'simulator', config, gyro, {'simulator.arm_joint_names': arm_joint_names}),
+        node(PACKAGE, 'odometry', config, gyro),
         # The arm's frames have one publisher: robot_state_publisher, where that runs.
         node(PACKAGE, 'arm', arm_config, {'enable_tf': not shows_body}),
     ]

@@ -14,6 +14,8 @@ from diffdrive_odometry.nodes.launching import (
     ARM_CONFIG,
     PACKAGE,
     gazebo_partition,
+    gyro_argument,
+    gyro_parameters,
     isolation,
     node,
     require_packages,
@@ -35,6 +37,7 @@ def generate_launch_description() -> LaunchDescription:
             'headless', default_value='false', description="Whether to leave out Gazebo's window"
         ),
         DeclareLaunchArgument('rviz', default_value='true', description='Whether to start RViz'),
+        gyro_argument(),
         *isolation(),
         *gazebo_partition(),
         SetParameter('use_sim_time', True),
@@ -55,7 +58,7 @@ def robot_in_gazebo(context: LaunchContext) -> list[Action]:
         node('ros_gz_sim', 'create', arguments=['-topic', 'robot_description', '-name', drive]),
         bridge('ros_gz_bridge', 'gazebo_bridge.yaml'),
         bridge('ros_gz_bridge_stamped', 'gazebo_bridge_stamped.yaml'),
-        node(PACKAGE, 'odometry', share('config', f'{drive}.yaml')),
+        node(PACKAGE, 'odometry', share('config', f'{drive}.yaml'), gyro_parameters(context)),
         # The arm's frames have one publisher: robot_state_publisher.
         node(PACKAGE, 'arm', share('config', ARM_CONFIG), {'enable_tf': False}),
         *([rviz()] if shows_rviz else []),

@@ -142,6 +142,19 @@ def gazebo_partition() -> list[Action]:
     ]
 
 
+def gyro_argument() -> DeclareLaunchArgument:
+    """Declare the argument that `gyro_parameters` reads."""
+    return DeclareLaunchArgument(
+        'gyro', default_value='false', description="Whether to use the robot's gyroscope"
+    )
+
+
+def gyro_parameters(context: LaunchContext) -> dict[str, bool]:
+    """Turn the gyroscope on if it was asked for, and otherwise leave it to the parameter file."""
+    is_asked_for = IfCondition(LaunchConfiguration('gyro')).evaluate(context)
+    return {'gyro.enabled': True} if is_asked_for else {}
+
+
 def share(*parts: str) -> Path:
     """Return the path of one of this package's installed files."""
     return Path(get_package_share_directory(PACKAGE), *parts)
@@ -151,7 +164,7 @@ def node(package: str, executable: str, *parameters: Path | dict, **options: Any
     return Node(
         package=package,
         executable=executable,
-        parameters=list(parameters),
+        parameters=[each for each in parameters if each],
         output='screen',
         **options,
     )

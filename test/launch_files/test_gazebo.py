@@ -24,14 +24,15 @@ pytestmark = pytest.mark.skipif(
 )
 
 LEG_S = 3.0
+SAMPLES_AT_REST = 250
 # Steps in (vx, vy, wz), as a keyboard sends them. A base that cannot move sideways ignores vy.
 LEGS = [(0.5, 0, 0), (0.8, 0, 0.5), (1.0, 0.3, 0), (0.6, -0.3, -0.5), (0.8, 0, -0.4), (0, 0, 0)]
 
 
 @contextmanager
-def simulation(drive, domain_id):
+def simulation(drive, domain_id, gyro=False):
     arguments = [f'drive:={drive}', 'headless:=true', 'rviz:=false', f'domain_id:={domain_id}']
-    process = start('gazebo.launch.py', *arguments)
+    process = start('gazebo.launch.py', *arguments, f'gyro:={gyro}')
     try:
         yield
     finally:
@@ -62,15 +63,23 @@ def drive_legs(ros, truth, kind, legs):
 
 
 @pytest.mark.parametrize(
-    ('drive', 'kind', 'allowed_share'),
-    [('differential', TwistStamped, 0.002), ('ackermann', Twist, 0.02), ('mecanum', Twist, 0.002)],
+    ('drive', 'kind', 'gyro', 'allowed_share'),
+    [
+        ('differential', TwistStamped, False, 0.002),
+        ('ackermann', Twist, False, 0.02),
+        ('mecanum', Twist, False, 0.002),
+        ('differential', Twist, True, 0.01),
+        ('ackermann', Twist, True, 0.01),
+        ('mecanum', TwistStamped, True, 0.01),
+    ],
 )
-def test_the_odometry_follows_the_true_pose(ros, drive, kind, allowed_share):
-    with simulation(drive, os.environ['ROS_DOMAIN_ID']):
+def test_the_odometry_follows_the_true_pose(ros, drive, kind, gyro, allowed_share):
+    with simulation(drive, os.environ['ROS_DOMAIN_ID'], gyro):
         robot = Robot(ros)
         truth, odometry = ros.collect(Odometry, 'ground_truth'), ros.collect(Odometry, 'odom')
         imu = ros.collect(Imu, 'imu')
         ros.spin_until(lambda: truth and imu and robot.pose('odom', 'arm_tip'), 'the whole robot')
+        ros.spin_until(lambda: len(imu) > SAMPLES_AT_REST, 'the gyroscope at rest')
         drive_legs(ros, truth, kind, LEGS)
 
     (true_s, true_x, true_y), (times_s, x, y) = track(truth), track(odometry)
@@ -78,10 +87,11 @@ def test_the_odometry_follows_the_true_pose(ros, drive, kind, allowed_share):
         np.interp(true_s, times_s, x) - true_x, np.interp(true_s, times_s, y) - true_y
     )
     distance_m = np.hypot(np.diff(true_x), np.diff(true_y)).sum()
-    print(f'{drive}: {errors_m.max() * 1000:.1f} mm at worst in {distance_m:.1f} m')
+    print(f'{drive}, gyro {gyro}: {errors_m.max() * 1000:.1f} mm at worst in {distance_m:.1f} m')
     assert distance_m > 8 and errors_m.max() < allowed_share * distance_m
 
-    rates = [each.angular_velocity.z for each in imu]
+    rates = np.array([each.angular_velocity.z for each in imu])
+    rates -= rates[:SAMPLES_AT_REST].mean()  # the bias
     turn_rad = np.dot(rates[1:], np.diff([time_s(each) for each in imu]))
     rotation = truth[-1].pose.pose.orientation
     assert turn_rad == pytest.approx(2 * math.atan2(rotation.z, rotation.w), abs=0.1)

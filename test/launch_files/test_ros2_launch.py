@@ -58,9 +58,12 @@ def test_arguments_reach_the_node(ros, tmp_path, file, config, node, true):
 
 
 def test_the_demo_takes_its_own_domain_and_not_the_callers(ros):
-    arguments = ['drive:=mecanum', 'rviz:=false', f'domain_id:={os.environ["ROS_DOMAIN_ID"]}']
+    arguments = ['drive:=mecanum', 'rviz:=false', 'gyro:=true']
+    arguments.append(f'domain_id:={os.environ["ROS_DOMAIN_ID"]}')
     with launched('demo.launch.py', *arguments, processes=3, ROS_DOMAIN_ID='214'):
         assert parameter(ros, '/wheel_odometry', 'drive').string_value == 'mecanum'
+        assert parameter(ros, '/wheel_odometry', 'gyro.enabled').bool_value
+        ros.spin_until(lambda: ros.node.count_publishers('/imu'), 'the gyroscope')
         assert parameter(ros, '/planar_arm', 'enable_tf').bool_value
         ros.spin_until(lambda: ros.node.count_publishers('/ground_truth'), 'the simulator')
 
