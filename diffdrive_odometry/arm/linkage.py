@@ -73,21 +73,26 @@ class Linkage:
                 self.segments.append(Segment(last.span + axis * length, [*last.sliders, slider]))
                 size += max(map(abs, filter(isfinite, (lower, upper))), default=1.0)
         self.size = max(size, 1e-6)  # a typical length in metres, to scale errors by
+        self.scaled_links = [  # each with its index first, and its length in sizes
+            (index, turns, angle_offset, length / self.size, lower, upper)
+            for index, (turns, angle_offset, length, lower, upper) in enumerate(self.links)
+        ]
 
     def clamp(self, positions: Positions) -> list[float]:
         """Return the nearest positions within the limits."""
-        return [
-            lower if position < lower else upper if position > upper else position
-            for (_, _, _, lower, upper), position in zip(self.links, positions)
-        ]
+        clamped = list(positions)
+        for index, _, _, _, lower, upper in self.scaled_links:
+            if not lower <= clamped[index] <= upper:
+                clamped[index] = lower if clamped[index] < lower else upper
+        return clamped
 
     def fit(self, positions: Positions, seed: Positions) -> tuple[float, ...] | None:
         """Return a posture in the turns nearest the seed that the limits allow, if they do."""
-        fitted: list[float] = []
-        for index, (turns, _, _, lower, upper) in enumerate(self.links):
+        fitted = list(positions)
+        for index, turns, _, _, lower, upper in self.scaled_links:
             position = positions[index]
-            if turns and not -pi <= position - seed[index] <= pi:
-                position = seed[index] + remainder(position - seed[index], tau)
+            if turns and abs(position - seed[index]) > pi:
+                position = fitted[index] = seed[index] + remainder(position - seed[index], tau)
             if not lower <= position <= upper:
                 if turns and position > upper:
                     position -= tau * ceil((position - upper - _LIMIT_SLACK) / tau)
@@ -95,8 +100,7 @@ class Linkage:
                     position += tau * ceil((lower - position - _LIMIT_SLACK) / tau)
                 if not lower - _LIMIT_SLACK <= position <= upper + _LIMIT_SLACK:
                     return None
-                position = min(max(position, lower), upper)
-            fitted.append(position)
+                fitted[index] = min(max(position, lower), upper)
         return tuple(fitted)
 
     def centred(self, positions: Positions) -> list[float]:

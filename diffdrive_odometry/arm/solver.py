@@ -9,6 +9,7 @@ from time import monotonic
 from diffdrive_odometry.arm import closed_form, diagnosis
 from diffdrive_odometry.arm.chain import REVOLUTE, Joint
 from diffdrive_odometry.arm.descent import EXACT, THOROUGH, Attempt, descend
+from diffdrive_odometry.arm.elbow import solve_hinges
 from diffdrive_odometry.arm.linkage import Linkage, Positions
 from diffdrive_odometry.arm.reach import turn_to_allowed_yaw
 from diffdrive_odometry.arm.result import IkResult, timed_out
@@ -26,7 +27,12 @@ def solve_directly(
     linkage: Linkage, point: complex, yaw: float | None, seed: Positions
 ) -> IkResult:
     """Return the exact solutions that take no search, and no reason if there are none."""
-    closed = closed_form.solve(linkage, point, yaw, seed)
+    spare_joints = len(seed) - (2 if yaw is None else 3)
+    if not spare_joints and len(seed) == len(linkage.hinges):
+        by_hinges = solve_hinges(linkage, point, yaw, seed)
+        if by_hinges is not None:
+            return IkResult(by_hinges)
+    closed = None if spare_joints > 0 else closed_form.solve(linkage, point, yaw, seed)
     if closed is None:
         attempt = descend(linkage, point, yaw, linkage.clamp(seed))
         return _accept(linkage, attempt, seed) if attempt.error < EXACT else IkResult([])
