@@ -1,6 +1,7 @@
 """Follows straight lines with the tool, for as long as the joints can do so without a jump."""
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 from math import inf
 from operator import sub
 from time import monotonic
@@ -152,7 +153,9 @@ class _Tracer:
             position, rotation = line.at(share)
             if share == 1 or rotation is None:
                 return exactly(share, seed)
-            solutions = arm.nearest_orientation(Transform(position, rotation), seed)
+            solutions = list(
+                islice(arm.nearest_orientation(Transform(position, rotation), seed, stray), 1)
+            )
             return IkResult(solutions) if solutions else exactly(share, seed)
 
         leg = self._walk(line, start, room, exactly)

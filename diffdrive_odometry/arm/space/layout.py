@@ -60,7 +60,10 @@ class Layout:
         self.yaw_shift = linkage.yaw_offset - heading  # from the wrist's yaw to the last link's
         plane_from_wrist = Transform.from_xyz_rpy(wrist, (0.0, self.lean, heading))
         self.tool_from_wrist = tool.inverse() @ plane_from_wrist
-        self.tool_offset = hypot(*self.tool_from_wrist.translation)  # from the roll's axis
+        offset = hypot(*self.tool_from_wrist.translation)
+        self.tool_offset = (
+            offset if offset > ROUNDING * linkage.size else 0.0
+        )  # from a roll's axis
 
         # Each is (motor, direction), or None if there is no such joint or it is coupled.
         self.turret = None if shape.turret is None else sole_motor(chain.gains[shape.turret])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from math import dist, hypot, inf
 from time import monotonic
@@ -14,10 +14,10 @@ from diffdrive_odometry.arm.model import JOINTS_FOR_A_YAW
 from diffdrive_odometry.arm.result import IkResult
 from diffdrive_odometry.arm.solver import solve_directly
 from diffdrive_odometry.arm.space import reduction
-from diffdrive_odometry.arm.space.banded import solve_in_band
+from diffdrive_odometry.arm.space.banded import BandedSearch
 from diffdrive_odometry.arm.space.layout import Layout
 from diffdrive_odometry.arm.space.orientation import OrientationBand
-from diffdrive_odometry.arm.space.reduction import EXACT, locate_wrist, solve_ideal
+from diffdrive_odometry.arm.space.reduction import locate_wrist, solve_ideal
 from diffdrive_odometry.arm.space.refinement import Refiner
 from diffdrive_odometry.arm.space.search import Search
 from diffdrive_odometry.arm.space.skeleton import Motor, SerialChain, Skeleton
@@ -45,10 +45,10 @@ class SpatialArm:
         if not self.chain.gains.any():
             raise InputError(f'no joint moves {tip!r}; name a link that the arm carries')
         layout = self.layout = Layout(skeleton, self.chain)
-        self._refiner = Refiner(skeleton, self.chain, layout.size)
+        self.refiner = Refiner(skeleton, self.chain, layout.size)
         # The closed forms are the whole answer for a pose; for a point, if it is the wrist's.
         self._is_ideal_for_poses = layout.is_ideal and layout.is_separable
-        self._is_ideal_for_points = self._is_ideal_for_poses and layout.tool_offset < EXACT
+        self._is_ideal_for_points = self._is_ideal_for_poses and not layout.tool_offset
 
     def up_to(self, link: str, joints: Iterable[Motor] | None = None) -> SpatialArm:
         """Return the arm whose tip is `link`, with other limits if `joints` are given.
@@ -94,7 +94,7 @@ class SpatialArm:
         tolerances = position_tolerance, orientation_tolerance
         deadline = inf if timeout is None else monotonic() + timeout
         if band is not None:
-            return solve_in_band(self, point, rotation, band, seed, tolerances, deadline)
+            return BandedSearch(self, point, band, seed, tolerances, deadline).solve(rotation)
         return self.solve(point, rotation, seed, tolerances, deadline)
 
     def solve(
@@ -115,7 +115,7 @@ class SpatialArm:
                     solutions.sort(key=partial(dist, seed))
                 return IkResult(solutions)
         target = position, rotation
-        return Search(layout, self._refiner, target, start, tolerances, deadline).solve()
+        return Search(layout, self.refiner, target, start, tolerances, deadline).solve()
 
     def solve_nearby(
         self,
@@ -128,14 +128,16 @@ class SpatialArm:
         if not (self._is_ideal_for_poses if rotation else self._is_ideal_for_points):
             metres, radians = tolerances
             weight = min(max(metres / self.layout.size / radians, _LIGHT_TURN_WEIGHT), 1.0)
-            attempt = self._refiner.refine(position, rotation, seed, weight)
+            attempt = self.refiner.refine(position, rotation, seed, weight)
             if attempt.residual <= metres / 10 and attempt.yaw_residual <= radians:
                 return IkResult([tuple(attempt.positions)], attempt.residual, attempt.yaw_residual)
         return self.solve(position, rotation, seed, tolerances)
 
-    def nearest_orientation(self, target: Transform, seed: Positions) -> list[tuple[float, ...]]:
-        """Return postures at the target's position, ignoring any tilt that the arm cannot give."""
-        layout, refine, limits = self.layout, self._refiner.refine, self.layout.limits
+    def nearest_orientation(
+        self, target: Transform, seed: Positions, max_miss_m: float
+    ) -> Iterator[tuple[float, ...]]:
+        """Yield postures at the target's position, ignoring any tilt that the arm cannot give."""
+        layout, refine, limits = self.layout, self.refiner.refine, self.layout.limits
         seed = limits.clamp(seed)
         starts: list[Positions] = []
         if layout.is_separable:
@@ -152,9 +154,10 @@ class SpatialArm:
                     )
         else:
             starts.append(refine(*target, seed, _LIGHT_TURN_WEIGHT).positions)
-        attempts = [refine(target.translation, None, start) for start in starts]
-        solutions = [tuple(each.positions) for each in attempts if each.residual < EXACT]
-        return sorted(solutions, key=partial(dist, seed))
+        for start in sorted(starts, key=partial(dist, seed)):
+            attempt = refine(target.translation, None, start)
+            if attempt.residual <= max_miss_m:
+                yield tuple(attempt.positions)
 
     def workspace(self, tolerance: float | None = None) -> Workspace:
         """Return where the tip can go. Raises InputError if a slide has no limit."""

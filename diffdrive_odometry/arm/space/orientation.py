@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from math import asin, atan2, hypot, pi
 from typing import NamedTuple
 
 from diffdrive_odometry.arm.spatial import Quaternion, Transform, Vector, rotate, rotation_vector
 
 _VIOLATION_WEIGHT = 1e3  # any weight above 1 puts the least cost within the constraint
-_FIRST_STEP_RAD = pi / 8
-_LAST_STEP_RAD = 1e-7
-_MOST_MOVES = 300
+_FIRST_STEP_RAD = pi / 16
+_LAST_STEP_RAD = 1e-5
+_MOST_MOVES = 100
 _STARTS_FOLLOWED = 3
 
 
@@ -74,7 +75,7 @@ def nearest_in_band(
     band: OrientationBand,
     starts: Iterable[Posture],
     postures_near: Callable[[Transform, Sequence[float]], Iterable[Posture]],
-) -> Posture | None:
+) -> Posture:
     """Return the posture within the band, or least outside it, that is nearest to the target.
 
     This is a compass search: it turns the tool each way about each of its free axes, and halves
@@ -91,7 +92,11 @@ def nearest_in_band(
             turns = [
                 [way * share for share in axis] for axis in best.axes for way in (step, -step)
             ]
-            near = [p for t in turns for p in postures_near(best.tool.turned(t), best.positions)]
+            near = [
+                p
+                for t in turns
+                for p in islice(postures_near(best.tool.turned(t), best.positions), 1)
+            ]
             nearest = min(near, key=cost, default=best)
             if (its_cost := cost(nearest)) < least - step / 100:
                 best, least = nearest, its_cost
@@ -101,4 +106,4 @@ def nearest_in_band(
 
     distinct = {round(cost(start), 6): start for start in starts}
     followed = [distinct[key] for key in sorted(distinct)[:_STARTS_FOLLOWED]]
-    return min(map(improve, followed), key=cost, default=None)
+    return min(map(improve, followed), key=cost)

@@ -7,16 +7,13 @@ from typing import NamedTuple
 from diffdrive_odometry.arm.linkage import Positions
 from diffdrive_odometry.arm.solver import solve_directly
 from diffdrive_odometry.arm.space.layout import ROUNDING, Layout
-from diffdrive_odometry.arm.spatial import Quaternion, Transform, Vector, rotate
+from diffdrive_odometry.arm.spatial import Quaternion, Transform, Vector, multiply, rotate
 
 EXACT = 10 * ROUNDING  # radians, or arm sizes
 
 
-class Wrist(NamedTuple):
-    """Where a target puts the wrist, in the plane's frame with the turret at zero."""
-
-    position: Vector
-    rotation: Quaternion | None
+Wrist = tuple[Vector, Quaternion | None]
+"""Where a target puts the wrist, in the plane's frame with the turret at zero."""
 
 
 class View(NamedTuple):
@@ -31,26 +28,32 @@ class View(NamedTuple):
 
 def locate_wrist(layout: Layout, position: Vector, rotation: Quaternion | None) -> Wrist:
     """Return a target for the wrist. With no rotation, the wrist stands in for the tool."""
+    plane_from_base = layout.plane_from_base
     if rotation is None:
-        return Wrist(layout.plane_from_base.transform_point(position), None)
-    return Wrist(*layout.plane_from_base @ Transform(position, rotation) @ layout.tool_from_wrist)
+        return plane_from_base.transform_point(position), None
+    offset, tool_from_wrist = layout.tool_from_wrist
+    if layout.tool_offset:
+        position = Transform(position, rotation).transform_point(offset)
+    rotation = multiply(plane_from_base.rotation, multiply(rotation, tool_from_wrist))
+    return plane_from_base.transform_point(position), rotation
 
 
 def turns_for_position(layout: Layout, wrist: Wrist, seed: Positions) -> list[float]:
     """Return the turret's angles that put the wrist in the plane; none if any angle will do."""
-    x, _, z = wrist.position
+    (x, _, z), _ = wrist
     side = layout.side + (layout.lift[1] * seed[layout.lift[0]] if layout.lift else 0.0)
     return _turns(complex(z, x), side, EXACT * layout.size)
 
 
 def turns_for_rotation(layout: Layout, wrist: Wrist) -> list[float]:
     """Return the turret's angles that leave no tilt; none if any angle will do."""
-    if wrist.rotation is None:
+    _, rotation = wrist
+    if rotation is None:
         return []
     if layout.shape.roll is None:
-        x, _, z = rotate(wrist.rotation, (0.0, 0.0, 1.0))
+        x, _, z = rotate(rotation, (0.0, 0.0, 1.0))
         return [atan2(x, z)]
-    x, _, z = rotate(wrist.rotation, (1.0, 0.0, 0.0))
+    x, _, z = rotate(rotation, (1.0, 0.0, 0.0))
     return _turns(complex(z, x), -sin(layout.lean), EXACT)
 
 
@@ -119,7 +122,7 @@ def solve_ideal(layout: Layout, wrist: Wrist, seed: list[float]) -> list[tuple[f
         )
     planar, fit = layout.planar, layout.limits.fit
     planar_seed = planar.from_motors(seed)
-    is_redundant = len(planar_seed) > (2 if wrist.rotation is None else 3)
+    is_redundant = len(planar_seed) > (2 if wrist[1] is None else 3)
     if is_redundant:
         turns.sort(key=lambda turn: abs(remainder(turn - seed_turn(layout, seed), tau)))
 

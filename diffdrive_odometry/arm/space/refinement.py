@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from diffdrive_odometry.arm.descent import EXACT, YAW_WEIGHT, Attempt
 from diffdrive_odometry.arm.linkage import Positions
+from diffdrive_odometry.arm.space.orientation import OrientationBand
 from diffdrive_odometry.arm.space.skeleton import SerialChain, Skeleton
 from diffdrive_odometry.arm.spatial import Quaternion, Transform, Vector
 
@@ -40,16 +41,22 @@ class Refiner:
         rotation: Quaternion | None,
         start: Positions,
         turn_weight: float = YAW_WEIGHT,
+        band: OrientationBand | None = None,
     ) -> Attempt:
-        """Move from `start`, within the limits, until the target is met or none is nearer."""
+        """Move from `start`, within the limits, until the target is met or none is nearer.
+
+        With a `band`, any orientation within that will do in place of `rotation`.
+        """
         target = Transform(position, rotation or Transform().rotation)
-        weights = np.array([1 / self._size] * 3 + [turn_weight if rotation else 0.0] * 3)
+        weights = np.array([1 / self._size] * 3 + [turn_weight if rotation or band else 0.0] * 3)
         best, trial = Attempt(inf, inf, inf, start), list(start)
         damping, slow_steps = _FIRST_DAMPING, 0
         for _ in range(_MOST_STEPS):
             poses = self._chain.poses(trial)
             offset = [goal - now for goal, now in zip(position, poses[-1].translation)]
-            turn = poses[-1].turn_to(target) if rotation else (0.0, 0.0, 0.0)
+            if band:
+                target = Transform(position, band.clamp(poses[-1].rotation))
+            turn = poses[-1].turn_to(target) if rotation or band else (0.0, 0.0, 0.0)
             metres, radians = hypot(*offset), hypot(*turn)
             error = hypot(metres / self._size, radians * turn_weight)
             if error < best.error:
@@ -59,6 +66,9 @@ class Refiner:
                     break
                 errors = weights * (*offset, *turn)
                 jacobian = weights[:, None] * self._chain.jacobian(poses) * self._units
+                if band:  # only the turn straight towards the band counts
+                    way = np.divide(turn, radians + EXACT)
+                    jacobian[3:] = np.outer(way, way @ jacobian[3:])
                 damping *= 0.3
             elif error < best.error * (1 + 1e-6) or (damping := damping * 10) > _MOST_DAMPING:
                 break

@@ -5,7 +5,7 @@ the exact chain corrects a description's rounded angles, and meets a rounded tar
 """
 
 from itertools import islice
-from math import dist, pi
+from math import dist, pi, sqrt
 from time import monotonic
 
 from diffdrive_odometry.arm.descent import Attempt
@@ -22,6 +22,7 @@ MAX_RESTARTS = 100
 
 _NUDGES = 4  # restarts around a posture that almost reaches the target
 _NEAR = 0.2  # radians, or arm sizes: a start that misses by more is not worth refining
+_ALMOST = 0.02  # an error that a description's rounded angles could account for
 _SAME_POSTURE = 1e-4
 _FREE_TURNS = [pi * eighth / 4 for eighth in range(8)]
 
@@ -64,15 +65,16 @@ class Search:
         except TimeoutError:
             return timed_out()
 
-        metres, radians = self._tolerances
         exact = list(filter(_is_exact, attempts))
-        near = [a for a in attempts if a.residual <= metres and a.yaw_residual <= radians]
+        near = list(filter(self._is_within_tolerance, attempts))
         found = sorted(map(self._fitted, exact or near), key=self._distance_to_seed)
         if not found:
             if refusal is not None:
                 return refusal
             position_alone = self._refiner.refine(self._target[0], None, min(attempts).positions)
-            return diagnosis.not_found(self._layout, min(attempts), position_alone, metres)
+            return diagnosis.not_found(
+                self._layout, min(attempts), position_alone, self._tolerances[0]
+            )
         solutions: list[tuple[float, ...]] = []
         for attempt in found if exact else found[:1]:
             if all(dist(attempt.positions, other) > _SAME_POSTURE for other in solutions):
@@ -94,21 +96,30 @@ class Search:
             seen = reduction.view(layout, wrist, turn, seed)
             if turn not in turns and (abs(seen.aside) > self._margins[0] or seen.tilt > _NEAR):
                 continue
-            in_plane = self._solve_in_plane(seen)
-            verdicts.append(diagnosis.judge(layout, seen, in_plane, seed, self._margins))
+            margins = self._margins_for(seen)
+            in_plane = self._solve_in_plane(seen, margins)
+            verdicts.append(diagnosis.judge(layout, seen, in_plane, seed, margins))
             if layout.is_separable:
                 postures = (layout.planar.to_motors(p, seen.positions) for p in in_plane.solutions)
                 starts += map(self._within_limits, postures)
         return starts, diagnosis.least_bad(verdicts)
 
-    def _solve_in_plane(self, seen: View) -> IkResult:
+    def _margins_for(self, seen: View) -> tuple[float, float]:
+        """Widen the margin where the plane only grazes the target, which any error moves far."""
+        layout, (metres, radians) = self._layout, self._margins
+        if layout.turret:
+            ahead = abs((seen.point + layout.planar.shoulder).real)
+            metres += sqrt(ahead**2 + 2 * metres * abs(layout.side)) - ahead
+        return metres, radians
+
+    def _solve_in_plane(self, seen: View, margins: tuple[float, float]) -> IkResult:
         layout = self._layout
         if seen.tilt > _NEAR + self._margins[1]:
             return IkResult([])
         linkage, seed = layout.planar.linkage, layout.planar.from_motors(self._seed)
         yaw, _ = reduction.planar_yaw(layout, seen)
         result = solve_directly(linkage, seen.point, yaw, seed) or Solver(
-            linkage, seen.point, seed, self._margins, self._deadline
+            linkage, seen.point, seed, margins, self._deadline
         ).solve(yaw)
         if result.failure is Failure.TIMED_OUT:
             raise TimeoutError
@@ -116,13 +127,16 @@ class Search:
 
     def _restart(self, attempts: list[Attempt], refusal: IkResult | None) -> list[Attempt]:
         """Try other starts, as far as the ideal geometry leaves room for a solution."""
-        limits = self._layout.limits
-        if not self._starts_suffice and (refusal is None or refusal.limiting_joints):
-            starts = islice(scatter(limits, self._seed), MAX_RESTARTS)
-        elif attempts and refusal is None and not self._layout.is_ideal:
-            starts = islice(scatter(limits, min(attempts).positions), _NUDGES)
+        layout = self._layout
+        is_almost = bool(attempts) and min(attempts).error < _ALMOST
+        if any(map(self._is_within_tolerance, attempts)):
+            count = 0 if layout.is_ideal and self._starts_suffice else _NUDGES
+        elif self._starts_suffice:
+            count = MAX_RESTARTS if is_almost and not layout.is_ideal else 0
         else:
-            return []
+            count = MAX_RESTARTS if refusal is None or refusal.limiting_joints else 0
+        near = min(attempts).positions if is_almost else self._seed
+        starts = islice(scatter(layout.limits, near), count)
         more = []
         for start in starts:
             more.append(self._refine(start))
@@ -134,6 +148,10 @@ class Search:
         if monotonic() > self._deadline:
             raise TimeoutError
         return self._refiner.refine(*self._target, start, self._turn_weight)
+
+    def _is_within_tolerance(self, attempt: Attempt) -> bool:
+        metres, radians = self._tolerances
+        return attempt.residual <= metres and attempt.yaw_residual <= radians
 
     def _within_limits(self, positions: Positions) -> Positions:
         limits = self._layout.limits
