@@ -14,13 +14,16 @@ from typing import IO, Any, TextIO
 from diffdrive_odometry.errors import InputError
 
 _XML_DECLARATION = re.compile(rb'\s*<\?xml[^>]*encoding\s*=\s*["\']([\w.-]+)')
+_BREAK_BETWEEN_ROWS = re.compile(rb'[\d.,;]{2}\r?\n[-\d.,;]{2}')
+_HEAD_BYTES = 4096
 
 
 def open_text(path: str | Path) -> TextIO:
     """Open UTF-8, -16 or -32 text, or XML that names its code page; bad bytes read as U+FFFD."""
     try:
         file = open(path, 'rb')  # noqa: SIM115 - opened once, since it may be a pipe
-        return io.TextIOWrapper(file, _detect_encoding(file.peek(200)[:200]), errors='replace')
+        encoding = _detect_encoding(file.peek(_HEAD_BYTES)[:_HEAD_BYTES])
+        return io.TextIOWrapper(file, encoding, errors='replace')
     except OSError as error:
         raise InputError(f'cannot read {path}: {error.strerror}; check the path') from None
 
@@ -63,6 +66,9 @@ def atomic_output(path: str | Path, mode: str = 'w') -> Iterator[IO[Any]]:
 
 
 def _detect_encoding(head: bytes) -> str:
+    # Noise from a serial port can start like UTF-16, but its rows have a byte for each digit.
+    if len(_BREAK_BETWEEN_ROWS.findall(head)) > 1 and not _XML_DECLARATION.match(head):
+        return 'utf-8-sig'
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return 'utf-32'
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

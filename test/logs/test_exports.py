@@ -177,6 +177,38 @@ def test_numbered_joints_need_their_names(export, read):
     assert wheels(read(NUMBERED[export], joint_order=tuple(NAMES))) == EXPECTED
 
 
+def test_too_few_names_for_numbered_joints_are_doubted(read, caplog):
+    series = (foxglove_series(f'/js.position[{at}]', lambda step: [step]) for at in range(3))
+    text = FOXGLOVE_HEADER + ''.join(series)
+    read(text, joint_order=('left_wheel', 'castor', 'right_wheel'))
+    assert not caplog.records
+    read(text, joint_order=('left_wheel', 'right_wheel'))
+    assert '--joint-order has 2 names, and its messages have 3 joints' in caplog.text
+
+
+@pytest.mark.parametrize('nanoseconds', ['    nanosec: 20', '    nsecs:        20'])
+def test_an_echo_that_is_not_csv_is_told_the_flag(nanoseconds, read):
+    with pytest.raises(InputError, match='ros2 topic echo --csv'):
+        read(f'header:\n  stamp:\n    sec: 1\n{nanoseconds}\nname:\n- left_wheel\n---\n')
+
+
+@pytest.mark.parametrize(
+    ('titles', 'unread'),
+    [
+        ('gt_x,gt_y,gt_yaw', 'gt_x, gt_y'),
+        ('x_true (m),y_true (m),z', 'x_true (m), y_true (m)'),
+        ('x,why,yaw', 'x'),
+        ('x,y,theta', 'theta'),
+        ('x,y,heading (deg)', 'heading (deg)'),
+        ('accel_x,accel_y,heading', ''),
+        ('x,y,z', ''),
+    ],
+)
+def test_what_looks_like_a_reference_is_not_ignored_in_silence(titles, unread, read, caplog):
+    read(f'time,left_wheel,right_wheel,{titles}\n0.5,0,0,1,2,3\n')
+    assert re.findall('not read as the reference: (.*);', caplog.text) == [unread] * bool(unread)
+
+
 def test_the_advice_for_numbered_joints_works_as_typed(config_folder, tmp_path, capsys):
     log = tmp_path / 'plot_data.csv'
     log.write_text(FOXGLOVE_HEADER + foxglove_series('/js.position[0]', lambda step: [step]))

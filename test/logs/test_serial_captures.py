@@ -78,7 +78,25 @@ def test_boot_messages_and_a_serial_monitors_times(read, caplog):
 
 def test_rows_above_the_header_are_not_lost_in_silence(read, caplog):
     assert len(read('\n'.join([*ROWS[:4], HEADER, *ROWS]))) == len(ROWS)
-    assert '4 rows above its header, on line 5, are left out' in caplog.text
+    assert 'skipped 4 rows above its header, which is on line 5' in caplog.text
+
+
+@pytest.mark.parametrize('line_break', [b'', b'\r\n'])
+@pytest.mark.parametrize(
+    'noise', [b'\0', b'\0\0\0\0', b'\0\xf8\0\x80', b'\xff\xfe\x80', b'\xfe\xff', b'x\x9c~\x03']
+)
+def test_noise_while_the_port_opens_does_not_hide_the_header(noise, line_break, read):
+    assert read(noise + line_break + capture(ROWS)) == read(capture(ROWS))
+
+
+def test_a_title_in_another_code_page_is_not_noise(read):
+    text = 'Qualität,millis,left_wheel,right_wheel\n9,20,1,2\n'
+    assert read(text.encode('latin-1'))[0].stamp_ns == 20 * 10**6
+
+
+def test_a_capture_with_no_header_is_shown_its_first_row(read):
+    with pytest.raises(InputError, match=f"names its columns.*its first row is '{ROWS[0]}'"):
+        read('\n'.join(ROWS))
 
 
 def test_a_restart_is_no_garbled_time(read, caplog):

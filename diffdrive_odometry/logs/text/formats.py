@@ -22,6 +22,9 @@ MAX_TITLE_CHARACTERS = 200_000
 
 _DELIMITERS = ',;\t| '
 _STARTS_WITH_A_NUMBER = re.compile(r'[\s"]*[-+]?\d')
+# What a serial port gives while it opens, but not a word such as Qualität in another code page.
+_LEADING_NOISE = re.compile(r'^(?![A-Za-z]{2})[^,;\t|]{0,100}[\0-\b\x0e-\x1f\x7f\ufffd](?= *\w)')
+_ECHO_AS_YAML = re.compile(r'\s+(nanosec|nsecs): +\d+\s*')
 
 
 def read_csv(
@@ -53,10 +56,17 @@ def read_csv(
 def _find_start(path: Path, lines: Iterator[NumberedLine], joint_names: Sequence[str]) -> Titles:
     """Consume the lines up to the header; failing that, return the likeliest, to be refused."""
     likeliest, best_score = None, (0, False, 0)
-    characters = 0
+    characters, first_row = 0, ''
     row_counts: Counter[tuple[str, int]] = Counter()
     for number, line in islice(lines, MAX_TITLE_LINES):
-        is_row = _STARTS_WITH_A_NUMBER.match(line)
+        if _ECHO_AS_YAML.fullmatch(line):
+            raise InputError(
+                'these messages were printed as YAML; print them as CSV, with '
+                '`ros2 topic echo --csv` or `rostopic echo -p`'
+            )
+        line = _LEADING_NOISE.sub('', line)
+        if is_row := _STARTS_WITH_A_NUMBER.match(line):
+            first_row = first_row or line
         if (is_row and all(best_score[:2])) or characters > MAX_TITLE_CHARACTERS:
             break  # it was no title, since the rows have begun
         characters += len(line)
@@ -67,8 +77,9 @@ def _find_start(path: Path, lines: Iterator[NumberedLine], joint_names: Sequence
             titles = Titles(cells, number, delimiter)
             if _is_start(titles, joint_names):
                 if count := row_counts[delimiter, len(cells)]:
-                    message = '%s: %d rows above its header, on line %d, are left out'
-                    LOGGER.warning(message, path, count, number)
+                    which = '1 row' if count == 1 else f'{count} rows'
+                    message = '%s: skipped %s above its header, which is on line %d'
+                    LOGGER.warning(message, path, which, number)
                 return titles
             row_counts[delimiter, len(cells)] += bool(is_row)
             score = (titles.count_joints(joint_names), bool(titles.time), len(cells))
@@ -85,6 +96,7 @@ def _find_start(path: Path, lines: Iterator[NumberedLine], joint_names: Sequence
     raise InputError(
         "this is not a bag, and it has no CSV header with a 'time' column; "
         f'start it with a line that names its columns, such as {example}'
+        + (f' (its first row is {first_row!r:.100})' if first_row else '')
     )
 
 

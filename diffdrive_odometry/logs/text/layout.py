@@ -17,6 +17,10 @@ _RATE_UNITS = {
     'dps': RADIANS_PER_UNIT['deg'],
 }
 _NOT_RADIANS = re.compile(r'deg|°|rpm|rev|turn')
+# Titles that may be meant for the reference, but as well for the robot's own estimate.
+_LIKE_A_REFERENCE = r'(gt|ground.?truth|true|truth|ref|reference|mocap|vicon|slam|pose?|position)'
+_LIKE_A_POSITION = rf'/([xy]|{_LIKE_A_REFERENCE}.?[xy]|[xy].?{_LIKE_A_REFERENCE})'
+_LIKE_A_YAW = rf'/({_LIKE_A_REFERENCE}.?)?(yaw|theta|heading|psi)(.?(deg|rad))?'
 
 
 class Form(Enum):
@@ -60,17 +64,19 @@ def find_layout(
     """Return the layout, or raise an InputError that lists the columns."""
     names: dict[int, str] = {}
     if titles.count_joints(needs.joint_names) < len(needs.joint_names):
-        titles, names = _name_numbered_joints(titles, first_rows, needs, selection)
+        titles, names = _name_numbered_joints(path, titles, first_rows, needs, selection)
     joints = Joints(*_find_joints(path, titles, needs.joint_names, selection), names)
     gyro = _find_gyro(path, titles, needs, selection) if needs.takes_gyro else None
     reference, form = _find_reference(path, titles, needs, selection)
     if needs.requires_reference and not reference:
         raise titles.error('it holds no reference; add columns x and y (and yaw, if known)')
+    if form is Form.PLANAR and len(reference) < 3:
+        _warn_of_unread_reference(path, titles, joints, bool(reference))
     return Layout(titles, joints, gyro, reference, form)
 
 
 def _name_numbered_joints(
-    titles: Titles, first_rows: Sequence[Row], needs: Needs, selection: LogSelection
+    path: Path, titles: Titles, first_rows: Sequence[Row], needs: Needs, selection: LogSelection
 ) -> tuple[Titles, dict[int, str]]:
     """Turn titles such as /joint_states.position[0] into /joint_states/left/position."""
     numbered = titles.numbered('position|velocity')
@@ -83,8 +89,9 @@ def _name_numbered_joints(
         cells = (row[place].strip() for row in first_rows if len(row) == len(titles.cells))
         if match[1] == topic and (name := next(filter(None, cells), '')):
             names[place] = order[int(match[3])] = name
+    indices = {int(match[3]) for match in numbered.values() if match[1] == topic}
     if not order:
-        is_short = len({match[3] for match in numbered.values()}) < len(needs.joint_names)
+        is_short = len(indices) < len(needs.joint_names)
         raise titles.error(
             'its joints have numbers and no names; '
             + ('export every joint, with position[:], and ' if is_short else '')
@@ -101,6 +108,12 @@ def _name_numbered_joints(
     for index, name in order.items():
         if name in needs.joint_names and not named.count_joints([name]):
             raise titles.error(f'the joint {name!r} has no column; export position[{index}] too')
+    if not names and max(indices) >= len(order):
+        message = (
+            '%s: --joint-order has %d names, and its messages have %d joints or more; list them '
+            'all, in the order of the name array, or another joint may be taken for a wheel'
+        )
+        LOGGER.warning(message, path, len(order), max(indices) + 1)
     return named, names
 
 
@@ -159,6 +172,14 @@ def _find_reference(
     for topic in _choose(log, list(by_topic), selection.reference_topic, 'reference'):
         return _message_reference(titles, by_topic[topic][1], by_topic[topic][0])
     return [], Form.PLANAR
+
+
+def _warn_of_unread_reference(path: Path, titles: Titles, joints: Joints, has_xy: bool) -> None:
+    pattern, names = (_LIKE_A_YAW, "it 'yaw'") if has_xy else (_LIKE_A_POSITION, 'them x, y, yaw')
+    taken = {*joints.positions.values(), *joints.velocities.values()}
+    if unread := [titles.cells[at] for at in titles.matching(pattern) if at not in taken]:
+        message = '%s: not read as the reference: %s; to use that, name %s'
+        LOGGER.warning(message, path, ', '.join(unread), names)
 
 
 def _message_reference(titles: Titles, message: str, first: str) -> tuple[list[Column], Form]:
