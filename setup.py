@@ -25,6 +25,7 @@ setup(
         (f'share/{NAME}', ['package.xml']),
         (f'share/{NAME}/config', glob('config/*.*')),
         (f'share/{NAME}/description', glob('description/*.*')),
+        (f'share/{NAME}/examples', glob('examples/*.*')),
         (f'share/{NAME}/launch', glob('launch/*.py')),
     ],
     python_requires='>=3.10',

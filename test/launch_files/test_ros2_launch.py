@@ -13,6 +13,8 @@ from ament_index_python.packages import get_packages_with_prefixes
 from rcl_interfaces.srv import GetParameters
 
 from launch_probe import ARM_CONFIG, BASE_CONFIG, press_ctrl_c, start
+import readme
+from tools.example_log import TRUE_ROBOT
 
 
 @contextmanager
@@ -55,6 +57,16 @@ def test_arguments_reach_the_node(ros, tmp_path, file, config, node, true):
         assert parameter(ros, f'/one/{node}', 'use_sim_time').bool_value
         ros.spin_until(lambda: ros.node.count_publishers('/tf'), 'a publisher of /tf')
         ros.spin_until(lambda: ros.node.count_subscribers('/one/joint_states'), 'a subscriber')
+
+
+def test_the_readme_ends_with_a_node_on_the_calibrated_file(ros, tmp_path, monkeypatch):
+    readme.run_command_line_examples(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    (arguments,) = readme.commands('ros2 launch diffdrive_odometry ')
+    with launched(*arguments, processes=1):
+        track_m = parameter(ros, '/wheel_odometry', 'wheel_separation').double_value
+        assert track_m == pytest.approx(TRUE_ROBOT['wheel_separation'], rel=2e-3)
+        assert parameter(ros, '/wheel_odometry', 'enable_odom_tf').bool_value
 
 
 def test_the_demo_takes_its_own_domain_and_not_the_callers(ros):

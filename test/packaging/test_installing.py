@@ -83,7 +83,7 @@ def assert_is_an_ament_package(prefix):
     assert (prefix / 'share/ament_index/resource_index/packages' / NAME).exists()
     shipped = [
         path.relative_to(ROOT)
-        for folder in ('config', 'description', 'launch')
+        for folder in ('config', 'description', 'examples', 'launch')
         for path in (ROOT / folder).rglob('*.*')
         if '__pycache__' not in path.parts
     ]

@@ -241,7 +241,7 @@ def _digest(step: Step) -> str:
 
 
 def _installed_files() -> str:
-    names = [path.name for folder in ('config', 'description', 'launch')
+    names = [path.name for folder in ('config', 'description', 'examples', 'launch')
              for path in ROOT.glob(f'{folder}/*.*')]  # fmt: skip
     return repr(sorted(names)) + (ROOT / 'setup.py').read_text()
 
