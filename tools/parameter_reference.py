@@ -39,6 +39,7 @@ _SECTIONS = (
         (*declarations.CORRECTIONS, *SCRUB_PARAMETERS),
     ),
     ('Odometry: encoders', '', declarations.ENCODERS),
+    ('Odometry: twist', '', declarations.TWIST),
     (
         'Odometry: noise',
         'Each is a standard deviation; [the kinematics page](kinematics.md#covariance) has the '

@@ -177,12 +177,21 @@ ENCODERS = (
     _choice('integration', 'exact', 'Exact arcs; the others are for comparison', INTEGRATORS),
 )
 
+TWIST = (
+    _live(
+        'twist.smoothing',
+        1.0,
+        'Larger gives a smoother twist that lags more; 0 gives the raw difference of two samples',
+        between(0.0, 10.0),
+    ),
+)
+
 SLIP = (
     Parameter('slip.enabled', bool, True, 'Whether redundant wheels are compared', live=True),
     _live(
         'slip.min_distance',
         0.005,
-        'Disagreement, in m, that is never slip. Keep it above two encoder ticks',
+        'Disagreement between wheels, in m, that is never slip, on top of what ticks explain',
         non_negative,
     ),
     _live(
@@ -213,6 +222,7 @@ PARAMETERS = (
     *CORRECTIONS,
     *SCRUB_PARAMETERS,
     *ENCODERS,
+    *TWIST,
     *NOISE_PARAMETERS,
     *GYRO_PARAMETERS,
     *SLIP,

@@ -74,7 +74,7 @@ class AnySequence(RuleBasedStateMachine):
             return 0.0
         elapsed_s = (stamp_ns - self.estimates[-1].stamp_ns) * 1e-9
         if not elapsed_s:  # a repeated stamp may carry one period's travel
-            elapsed_s = self.odometry._sampler.timeline.period_s or 0.1
+            elapsed_s = self.odometry._sampler.clock.period_s or 0.1
         if self.odometry.health().handled:  # the end of a glitch or slip gives back up to 1 s
             elapsed_s = max(elapsed_s, 1.0)
         swivel = sum(wheel.trail for wheel in self.odometry.config.kinematics.wheels) * tau

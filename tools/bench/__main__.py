@@ -6,7 +6,7 @@ import sys
 
 from tools.processes import HAS_ROS
 
-WITHOUT_ROS = ('accuracy', 'ik', 'replay')
+WITHOUT_ROS = ('accuracy', 'twist', 'ik', 'replay')
 WITH_ROS = ('nodes', 'arm_node', 'endurance')
 
 

@@ -15,6 +15,7 @@ from diffdrive_odometry.parameters import Parameter, between
 
 # Keeps the matrix positive definite through rounding, however long the drive.
 _DIAGONAL_MARGIN = 1 + 1e-9
+_TWIST_FLOORS = ('noise.speed', 'noise.yaw_rate')
 
 
 def _deviation(name: str, default: float, description: str, lowest: float = 0.0) -> Parameter:
@@ -65,6 +66,16 @@ class NoiseModel(NamedTuple):
     def from_parameters(cls, parameters: Mapping[str, Any]) -> NoiseModel:
         """Square the standard deviations."""
         return cls(*(parameters[f'noise.{name}'] ** 2 for name in cls._fields))
+
+    def without_guesses(self) -> NoiseModel:
+        """Return the model for the twist: the floors, and the values that are not the defaults.
+
+        A default is a guess at a typical robot. It belongs in the pose, where errors add up, but
+        in the twist it would hide the error that is measured from the encoders themselves.
+        """
+        guesses = [each for each in NOISE_PARAMETERS if each.name not in _TWIST_FLOORS]
+        defaults = {each.name.removeprefix('noise.'): each.default**2 for each in guesses}
+        return self._replace(**{k: 0.0 for k, v in defaults.items() if getattr(self, k) == v})
 
     def step_covariance(
         self, projection: Projection, travels: Sequence[float], turn: float

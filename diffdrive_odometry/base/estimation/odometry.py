@@ -2,7 +2,7 @@
 
 from cmath import rect
 from collections.abc import Mapping, Sequence
-from math import isfinite, remainder, tau
+from math import isfinite, remainder, sqrt, tau
 from operator import mul
 from typing import NamedTuple
 
@@ -13,10 +13,17 @@ from diffdrive_odometry.base.estimation.gyro.fusion import GyroFusion
 from diffdrive_odometry.base.estimation.gyro.model import GyroSample
 from diffdrive_odometry.base.estimation.integration import INTEGRATORS
 from diffdrive_odometry.base.estimation.noise import PoseError
-from diffdrive_odometry.base.estimation.slip import SlipMonitor
+from diffdrive_odometry.base.estimation.slip import Slip, SlipMonitor
 from diffdrive_odometry.base.estimation.speedometer import Speedometer
-from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance, add_covariances
+from diffdrive_odometry.base.model.projection import (
+    ZERO_COVARIANCE,
+    Covariance,
+    Projection,
+    add_covariances,
+    combine,
+)
 from diffdrive_odometry.base.model.solver import Solver
+from diffdrive_odometry.base.sensing.faults import NOTHING_LOST
 from diffdrive_odometry.base.sensing.gatherer import JointSample
 from diffdrive_odometry.base.sensing.sampler import Sampler, WheelStep
 from diffdrive_odometry.errors import InputError
@@ -49,6 +56,9 @@ class Health(NamedTuple):
     warnings: Sequence[str]  # the recent ones
     gyro: str = 'off'  # or 'waiting', 'used', or what is wrong with it
     gyro_bias: float = 0.0  # rad/s
+    tick_rad: float = 0.0  # the coarsest wheel's, as learnt; zero while no tick has shown
+    rate_hz: float = 0.0  # of the samples
+    jitter_s: float = 0.0  # the standard deviation of their stamps about a steady beat
 
 
 class Odometry:
@@ -58,8 +68,8 @@ class Odometry:
         """Start at the origin; the first sample only sets the baseline."""
         self.config = config
         self._sampler = Sampler(config)
-        self._slip = SlipMonitor(config, self._sampler.faults)
-        self._speedometer = Speedometer()
+        self._slip = SlipMonitor(config, self._sampler.wheels, self._sampler.faults)
+        self._speedometer = Speedometer(self._sampler.wheels)
         self._gyro = GyroFusion(config, self._sampler.faults) if config.gyro.enabled else None
         self._stamp_ns = 0
         self.configure(config)
@@ -75,6 +85,11 @@ class Odometry:
         """How many samples gave no estimate, by cause."""
         return self._sampler.faults.dropped
 
+    @property
+    def lost(self) -> Mapping[str, int]:
+        """Those of `dropped` that were at fault, and not merely parts of a later sample."""
+        return {cause: n for cause, n in self.dropped.items() if cause not in NOTHING_LOST}
+
     def configure(self, config: OdometryConfig) -> None:
         """Adopt other geometry, scales or noise for the same joints. The pose is kept."""
         if config.joint_names != self.config.joint_names:
@@ -83,6 +98,7 @@ class Odometry:
         self._solver = Solver(config.kinematics.wheels, config.kinematics.steering_joints)
         self._radii = [wheel.radius for wheel in config.kinematics.encoded_wheels]
         self._scrubs = bool(config.scrub.turn or config.scrub.travel)
+        self._twist_noise = config.noise.without_guesses()
         self._integrator = INTEGRATORS[config.parameters['integration']]
         self._sampler.configure(config)
         self._slip.configure(config)
@@ -122,12 +138,12 @@ class Odometry:
         wheel_step = self._sampler.step(sample)
         if wheel_step is None:
             return None
-        stamp_ns, duration_s, rotations, angles, previous_angles, rates = wheel_step
+        stamp_ns, duration_s, rotations, angles, previous_angles, unread = wheel_step
         travels = list(map(mul, rotations, self._radii))
         if self._solver.coupled:
             steered = [remainder(new - old, tau) for new, old in zip(angles, previous_angles)]
             travels = self._solver.rolled(travels, angles, steered)
-        solution = self._solver.solve(travels, angles, previous_angles)
+        solution = self._solver.solve(travels, angles, previous_angles, unread)
         if solution is None:
             self._sampler.faults.drop(
                 'undetermined',
@@ -137,6 +153,7 @@ class Odometry:
 
         step, projection = solution
         slip = self._slip.check(projection, travels, step, duration_s)
+        self._add_twist(wheel_step, projection, slip)
         if slip:
             step = slip.step
         if self._scrubs:
@@ -144,14 +161,10 @@ class Odometry:
         covariance = self.config.noise.step_covariance(projection, travels, step[2])
         if slip:
             covariance = add_covariances(covariance, slip.covariance)
-        if rates is None:
-            self._speedometer.add(step, covariance, duration_s)
-        else:
-            self._restart_speedometer(wheel_step)
-        if slip:
             step = self.config.scrub.apply(slip.step_with_refund)
         if self._gyro:
-            step, covariance = self._gyro.steer(stamp_ns, self._yaw, step, covariance, 0.0)
+            ticks = self._tick_variance(projection)
+            step, covariance = self._gyro.steer(stamp_ns, self._yaw, step, covariance, ticks)
 
         forward, sideways, turn = step
         to_chord, by_turn = self._integrator(self._yaw, turn)
@@ -164,7 +177,7 @@ class Odometry:
     def estimate(self) -> Estimate:
         """Return the present estimate. Its twist is the mean since the last one."""
         noise, position, yaw = self.config.noise, self._position, self._yaw
-        twist, twist_covariance = self._speedometer.read(noise)
+        twist, twist_covariance = self._speedometer.read(self._twist_noise)
         if self._gyro:
             twist, twist_covariance = self._gyro.fuse_twist(twist, twist_covariance)
             noise = self._gyro.remaining_noise
@@ -187,12 +200,27 @@ class Odometry:
             sampler.faults.recent(within_s),
             gyro.state if gyro else 'off',
             gyro.bias if gyro else 0.0,
+            max(w.tracker.noise.tick_m / abs(r) for w, r in zip(sampler.wheels, self._radii)),
+            1 / sampler.clock.period_s if sampler.clock.period_s else 0.0,
+            sqrt(sampler.clock.jitter_variance),
         )
 
-    def _restart_speedometer(self, wheel_step: WheelStep) -> None:
-        """Take the twist from the wheels' rates, where there is no step to measure it by."""
-        speeds = list(map(mul, wheel_step.rates or (), self._radii))
-        if solution := self._solver.solve(speeds, wheel_step.angles, wheel_step.angles):
-            twist, projection = self.config.scrub.apply(solution[0]), solution[1]
-            covariance = self.config.noise.step_covariance(projection, speeds, twist[2])
-            self._speedometer.restart(twist, covariance)
+    def _add_twist(self, wheel_step: WheelStep, projection: Projection, slip: Slip | None) -> None:
+        """Turn the wheels' speeds into the body's, as their travels were turned into its step."""
+        _, duration_s, _, angles, previous_angles, unread = wheel_step
+        speeds = [wheel.speed for wheel in self._sampler.wheels]
+        if slip and slip.excluded:
+            projection = self._solver.projection(angles, unread + slip.excluded) or projection
+        twist = combine(projection.gains, speeds)
+        if self._solver.castors and duration_s:
+            swings = self._solver.swings(angles, previous_angles)
+            twist = combine(projection.swivel_gains, [each / duration_s for each in swings], twist)
+        if self._scrubs:
+            twist = self.config.scrub.apply(twist)
+        widening = slip.covariance if slip else ZERO_COVARIANCE
+        self._speedometer.add(twist, projection, widening, duration_s)
+
+    def _tick_variance(self, projection: Projection) -> float:
+        """Return the variance that the encoders' ticks give the wheels' yaw at any moment."""
+        pairs = zip(projection.gains, self._sampler.wheels)
+        return sum((gain[2] * wheel.tracker.noise.tick_m) ** 2 for gain, wheel in pairs) / 12

@@ -14,6 +14,7 @@ from diffdrive_odometry.base.model.projection import (
 )
 from diffdrive_odometry.base.model.wheels import Row
 from diffdrive_odometry.base.sensing.faults import Faults
+from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
 
 _MEMORY_S = 0.25  # long enough to average out ticks and jitter
 _DEVIATIONS = 4.0
@@ -21,6 +22,8 @@ _MIN_REDUNDANCY = 0.02  # below this, the other wheels say next to nothing about
 _EQUALLY_LIKELY = 0.9
 _STANDING = 0.05  # of the wheels' mean travel
 _STEPS_BEFORE_BLAME = 3  # blame rests on how the wheels ran before
+_LARGEST_REMAINDER = 0.3  # of a wheel's excess: more than this points at a second wheel
+_PROBATION_S = 0.5  # for which a second wheel may turn out to have slipped too
 
 
 class Slip(NamedTuple):
@@ -29,6 +32,7 @@ class Slip(NamedTuple):
     step: Row  # without the wheel to blame, if there is one
     step_with_refund: Row  # also undoes what that wheel added before it was found
     covariance: Covariance  # to add to the step's
+    excluded: tuple[int, ...] = ()  # that wheel's index
 
 
 @dataclass
@@ -37,16 +41,23 @@ class _Episode:
 
     slipped: Sequence[float]  # each wheel's excess so far
     covered: list[float]  # the square of it that the covariance already holds
+    is_certain: bool = False  # else it may be an encoder's first tick
     suspects: list[int] = field(default_factory=list)
     excluded: int | None = None
+    excluded_s: float = 0.0  # for how long
+    largest_m: float = 0.0  # the excess of that wheel at its peak
+    taken_m: float = 0.0  # the travel that has been taken from it
+    is_unclear: bool = False  # a blame has proved wrong
 
 
 class SlipMonitor:
     """Compares each wheel's travel with what the others imply: the difference is its excess."""
 
-    def __init__(self, config: OdometryConfig, faults: Faults) -> None:
+    def __init__(
+        self, config: OdometryConfig, wheels: Sequence[WheelSensor], faults: Faults
+    ) -> None:
         """Start with wheels that agree."""
-        self._faults = faults
+        self._wheels, self._faults = wheels, faults
         self._joints = config.kinematics.wheel_joints
         # Sums that forget, in metres.
         self._recent_excess = [0.0] * len(self._joints)
@@ -70,7 +81,7 @@ class SlipMonitor:
     @property
     def is_slipping(self) -> bool:
         """Whether the wheels disagree at present."""
-        return self._episode is not None
+        return self._episode is not None and self._episode.is_certain
 
     @property
     def excluded_joint(self) -> str:
@@ -101,19 +112,27 @@ class SlipMonitor:
         distance = sum(map(abs, travels)) / len(travels)
         self._recent_distance = kept * self._recent_distance + distance
 
-        largest, allowed = max(map(abs, self._recent_excess)), self._allowed_excess()
+        largest, allowed = max(map(abs, self._recent_excess)), self._min_distance
+        if largest > allowed / 2:
+            allowed = self._allowed_excess()
+        if largest <= (allowed / 2 if self.is_slipping else allowed):
+            self._episode = None
         if largest <= allowed / 2:
             self._travel_before_slip = self._recent_travel
-            self._episode = None
         episode = self._episode
         if episode is None:
             if largest <= allowed:
                 return None
             self._episode = episode = _Episode(self._recent_excess, [0.0] * len(excess))
-            self._faults.handled['slip'] += 1
         elif episode.excluded is None or len(episode.suspects) > 1:  # the blame may be wrong
             episode.slipped = [old + new for old, new in zip(episode.slipped, excess)]
-        return self._mend(episode, projection.gains, step, excess)
+        if not episode.is_certain:
+            if largest <= allowed + self._allowed_for_first_tick():
+                episode.suspects = self._suspects()
+                return Slip(step, step, _widening(episode, projection.gains))
+            episode.is_certain = True
+            self._faults.handled['slip'] += 1
+        return self._mend(episode, projection, step, excess, duration_s)
 
     def _adopt(self, projection: Projection) -> None:
         # A wheel's residual is its excess times its redundancy: the fit absorbs the rest.
@@ -129,33 +148,55 @@ class SlipMonitor:
 
     def _allowed_excess(self) -> float:
         noise, distance = self._noise, self._recent_distance
-        random = max(noise.roll, noise.slide) * distance * max(self._amplifications)
+        amplification = max(self._amplifications)
+        tick_m = max(wheel.tracker.noise.tick_m for wheel in self._wheels)
+        random = max(noise.roll, noise.slide) * distance * amplification
         repeating = noise.forward_scale * distance * distance
-        return self._min_distance + _DEVIATIONS * sqrt(random + repeating)
+        return self._min_distance + amplification * tick_m + _DEVIATIONS * sqrt(random + repeating)
+
+    def _allowed_for_first_tick(self) -> float:
+        return max(self._amplifications) * max(
+            min(wheel.tracker.noise.possible_tick_m, wheel.counter.coarsest_tick_m)
+            for wheel in self._wheels
+        )
 
     def _mend(
-        self, episode: _Episode, gains: Sequence[Row], step: Row, excess: Sequence[float]
+        self,
+        episode: _Episode,
+        projection: Projection,
+        step: Row,
+        excess: Sequence[float],
+        duration_s: float,
     ) -> Slip:
-        is_new = episode.excluded is None
-        if is_new:
-            episode.suspects = self._suspects()
-            if episode.suspects and self._step_count > _STEPS_BEFORE_BLAME:
-                episode.excluded = self._culprit(episode.suspects)
-        culprit = episode.excluded
+        gains, culprit = projection.gains, episode.excluded
+        owed_m = 0.0
         if culprit is None:
-            self._faults.warn('slip', 'the wheels disagree, so one slips; the covariance grows')
+            episode.suspects = self._suspects()
+            culprit = episode.excluded = self._culprit(episode, projection)
+            if culprit is not None:
+                # Bounded, so that a long, mild disagreement is not undone in one leap.
+                so_far_m = min(episode.slipped[culprit], 2 * self._recent_excess[culprit], key=abs)
+                owed_m = so_far_m - excess[culprit]
+        elif episode.excluded_s < _PROBATION_S and not self._is_alone(
+            episode, culprit, projection
+        ):
+            episode.excluded, episode.is_unclear = None, True
+            given_back = combine([gains[culprit]], [episode.taken_m], step)
+            return Slip(step, given_back, _widening(episode, gains))
+        if culprit is None:
+            self._faults.warn('slip', 'the wheels disagree, so some slip; the covariance grows')
             return Slip(step, step, _widening(episode, gains))
 
         self._faults.warn(
             'wheel left out',
             f'wheel {self._joints[culprit]!r} slips or its encoder is dead; it is left out',
         )
-        earlier = 0.0
-        if is_new:  # bounded, so that a long, mild disagreement is not undone in one leap
-            so_far = min(episode.slipped[culprit], 2 * self._recent_excess[culprit], key=abs)
-            earlier = so_far - excess[culprit]
+        episode.excluded_s += duration_s
+        episode.largest_m = max(episode.largest_m, abs(self._recent_excess[culprit]))
+        episode.taken_m += excess[culprit] + owed_m
         step = combine([gains[culprit]], [-excess[culprit]], step)
-        return Slip(step, combine([gains[culprit]], [-earlier], step), _widening(episode, gains))
+        refunded = combine([gains[culprit]], [-owed_m], step)
+        return Slip(step, refunded, _widening(episode, gains), (culprit,))
 
     def _suspects(self) -> list[int]:
         """Return the wheels that could each explain the disagreement alone."""
@@ -166,19 +207,39 @@ class SlipMonitor:
         least = _EQUALLY_LIKELY * max(explained)
         return [index for index, each in enumerate(explained) if each and each >= least]
 
-    def _culprit(self, suspects: Sequence[int]) -> int | None:
-        """Return a wheel that alone stands still, or the likeliest suspect if it is far off."""
-        distance = self._recent_distance
-        standing = [
-            index
-            for index, travel in enumerate(self._recent_travel)
-            if abs(travel) < _STANDING * distance
-        ]
-        if len(standing) == 1 and standing[0] in suspects:
-            return standing[0]
-        culprit = max(suspects, key=self._departure)
-        limit = self._min_distance + self._exclusion_ratio * distance
-        return culprit if abs(self._recent_excess[culprit]) > limit else None
+    def _culprit(self, episode: _Episode, projection: Projection) -> int | None:
+        """Return the wheel that the data single out, if it is far enough off to be left out."""
+        if not episode.suspects or self._step_count <= _STEPS_BEFORE_BLAME:
+            return None
+        culprit = self._standing_alone()
+        if culprit not in episode.suspects:
+            culprit = max(episode.suspects, key=self._departure)
+            limit = self._min_distance + self._exclusion_ratio * self._recent_distance
+            if episode.is_unclear or abs(self._recent_excess[culprit]) <= limit:
+                return None
+        return culprit if self._is_alone(episode, culprit, projection) else None
+
+    def _standing_alone(self) -> int | None:
+        least = _STANDING * self._recent_distance
+        standing = [i for i, travel in enumerate(self._recent_travel) if abs(travel) < least]
+        return standing[0] if len(standing) == 1 else None
+
+    def _is_alone(self, episode: _Episode, culprit: int, projection: Projection) -> bool:
+        """Tell whether the rest agree without a wheel, and none of them could be to blame."""
+        excess = self._recent_excess[culprit]
+        tolerance = _LARGEST_REMAINDER * max(abs(excess), episode.largest_m)
+        x, y, w = combine([projection.gains[culprit]], [excess])
+        for index, (row, other, amplification) in enumerate(
+            zip(projection.rolling_rows, self._recent_excess, self._amplifications)
+        ):
+            remainder = other + (row[0] * x + row[1] * y + row[2] * w) * amplification
+            if index != culprit and abs(remainder) > tolerance + self._allowed_excess() / 2:
+                return False
+        rivals = [index for index in episode.suspects if index != culprit]
+        if not rivals or culprit == self._standing_alone():
+            return True
+        has_departed = episode.largest_m or self._departure(culprit) > abs(excess) - tolerance
+        return bool(has_departed) and all(self._departure(index) < tolerance for index in rivals)
 
     def _departure(self, index: int) -> float:
         """Return how much of its excess a wheel's own change of speed accounts for."""

@@ -1,38 +1,65 @@
-"""The twist, as the mean of the body steps since it was last read."""
+"""The twist to publish, from the wheels' speeds, with the covariance that their errors give it."""
+
+from collections.abc import Sequence
 
 from diffdrive_odometry.base.estimation.noise import NoiseModel
-from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance, add_covariances
+from diffdrive_odometry.base.model.projection import (
+    ZERO_COVARIANCE,
+    Covariance,
+    Projection,
+    add_covariances,
+)
 from diffdrive_odometry.base.model.wheels import Row
+from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
 from diffdrive_odometry.geometry import Twist
-
-_Span = tuple[Row, Covariance, float]  # a step, its covariance and its duration in seconds
 
 
 class Speedometer:
-    """Keeps its last reading until time has passed, so a repeated stamp makes no spike."""
+    """Gives the mean of the twists since it was last read, so that skipped samples still count."""
 
-    def __init__(self) -> None:
+    def __init__(self, wheels: Sequence[WheelSensor]) -> None:
         """Start at rest."""
-        self.restart((0.0, 0.0, 0.0), ZERO_COVARIANCE)
+        self._wheels = wheels
+        self._twist: Row = 0.0, 0.0, 0.0
+        self._projection: Projection | None = None
+        self._slip = ZERO_COVARIANCE
+        self._span_s, self._is_read = 1.0, True
 
-    def restart(self, twist: Row, covariance: Covariance) -> None:
-        """Forget the steps so far, and read this twist until there are new ones."""
-        self._shown: _Span = twist, covariance, 1.0
-        self._unread: _Span | None = None
-
-    def add(self, step: Row, covariance: Covariance, duration_s: float) -> None:
-        """Count a body step toward the next reading."""
-        if self._unread:
-            (forward, sideways, turn), earlier_covariance, earlier_s = self._unread
-            step = forward + step[0], sideways + step[1], turn + step[2]
-            covariance = add_covariances(covariance, earlier_covariance)
-            duration_s += earlier_s
-        self._unread = step, covariance, duration_s
+    def add(self, twist: Row, projection: Projection, slip: Covariance, duration_s: float) -> None:
+        """Count a sample's twist. `slip` is the covariance that slip has added to its step."""
+        self._projection = projection
+        if self._is_read:
+            self._twist, self._slip = twist, slip
+            if duration_s:
+                self._span_s, self._is_read = duration_s, False
+            return
+        self._span_s += duration_s
+        share, (vx, vy, wz) = duration_s / self._span_s, self._twist
+        self._twist = (
+            vx + share * (twist[0] - vx),
+            vy + share * (twist[1] - vy),
+            wz + share * (twist[2] - wz),
+        )
+        if slip is not ZERO_COVARIANCE:
+            self._slip = add_covariances(self._slip, slip)
 
     def read(self, noise: NoiseModel) -> tuple[Twist, Covariance]:
         """Return the twist and its covariance."""
-        if self._unread and self._unread[2]:
-            self._shown, self._unread = self._unread, None
-        (forward, sideways, turn), covariance, duration_s = self._shown
-        twist = Twist(forward / duration_s, sideways / duration_s, turn / duration_s)
-        return twist, noise.twist_covariance(twist, covariance, duration_s)
+        self._is_read = True
+        twist, span_s, projection = self._twist, self._span_s, self._projection
+        step_covariance = self._slip
+        if projection and (noise.roll or noise.slide or noise.turn):
+            travels = [wheel.speed * span_s for wheel in self._wheels]
+            random = noise.step_covariance(projection, travels, twist[2] * span_s)
+            step_covariance = add_covariances(step_covariance, random)
+        xx, xy, xw, yy, yw, ww = noise.twist_covariance(twist, step_covariance, span_s)
+        for (x, y, w), wheel in zip(projection.gains if projection else (), self._wheels):
+            variance = wheel.variance
+            weighted_x, weighted_y = variance * x, variance * y
+            xx += weighted_x * x
+            xy += weighted_x * y
+            xw += weighted_x * w
+            yy += weighted_y * y
+            yw += weighted_y * w
+            ww += variance * w * w
+        return Twist(*twist), (xx, xy, xw, yy, yw, ww)

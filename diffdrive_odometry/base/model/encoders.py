@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from math import remainder, tau
+from math import remainder
 from typing import Any, NamedTuple
 
 
@@ -38,8 +38,3 @@ class Encoder(NamedTuple):
         angle = reported * self.position_scale + self.offset
         period = self.wrap * self.position_scale
         return remainder(angle, period) if period else angle
-
-    def usual_wraps(self) -> tuple[float, ...]:
-        """Return the periods at which drivers let a wheel's angle repeat."""
-        turn = tau / abs(self.position_scale)
-        return turn, 2 * turn, tau, 2 * tau

@@ -23,6 +23,11 @@ class Projection(NamedTuple):
     swivel_gains: Sequence[Row]  # the same for each castor's trail times its swivel
     sliding_spread: Covariance  # the step's covariance if each sliding row errs by a metre
 
+    def implied(self, travels: Sequence[float]) -> list[float]:
+        """Return each wheel's travel in the body step that best fits these."""
+        forward, sideways, turn = combine(self.gains, travels)
+        return [x * forward + y * sideways + w * turn for x, y, w in self.rolling_rows]
+
 
 def project(
     rolling_rows: Sequence[Row],

@@ -7,6 +7,8 @@ from diffdrive_odometry.base.model.projection import Projection, combine, projec
 from diffdrive_odometry.base.model.wheels import Row, Wheel
 
 _MIN_RELATIVE_DETERMINANT = 1e-9
+_MOST_MAPS_KEPT = 8
+_NO_ROW = (0.0, 0.0, 0.0)
 
 
 class Solver:
@@ -26,7 +28,7 @@ class Solver:
         first = wheels[0]
         self.size = max(hypot(w.x - first.x, w.y - first.y) + w.trail for w in wheels) or 1.0
         self._min_determinant = _MIN_RELATIVE_DETERMINANT * self.size**2
-        self._last: tuple[Sequence[float] | None, Projection | None] = None, None
+        self._last: dict[tuple[int, ...], tuple[Sequence[float], Projection | None]] = {}
 
     def rolled(
         self, travels: Sequence[float], angles: Sequence[float], steered: Sequence[float]
@@ -37,8 +39,19 @@ class Solver:
             rolled[place] -= wheel.travel_by_steering(angles[index]) * steered[index]
         return rolled
 
+    def swings(self, angles: Sequence[float], previous_angles: Sequence[float]) -> list[float]:
+        """Return each castor's trail times its swivel."""
+        return [
+            trail * remainder(angles[index] - previous_angles[index], tau)
+            for index, trail in self.castors
+        ]
+
     def solve(
-        self, travels: Sequence[float], angles: Sequence[float], previous_angles: Sequence[float]
+        self,
+        travels: Sequence[float],
+        angles: Sequence[float],
+        previous_angles: Sequence[float],
+        without: tuple[int, ...] = (),
     ) -> tuple[Row, Projection] | None:
         """Return the body step for the rims' travels and the map that gave it, if there is one.
 
@@ -46,23 +59,37 @@ class Solver:
         """
         swings = []
         if self.castors:
-            angles = list(angles)
-            for index, trail in self.castors:
-                swivel = remainder(angles[index] - previous_angles[index], tau)
-                angles[index] -= swivel / 2
-                swings.append(trail * swivel)
-        projection = self.projection(angles)
+            angles, swings = list(angles), self.swings(angles, previous_angles)
+            for (index, trail), swing in zip(self.castors, swings):
+                angles[index] -= swing / trail / 2
+        projection = self.projection(angles, without)
         if projection is None:
             return None
         step = combine(projection.gains, travels)
         return (combine(projection.swivel_gains, swings, step) if swings else step), projection
 
-    def projection(self, angles: Sequence[float]) -> Projection | None:
-        """Return the least-squares map, or None if these angles leave a motion unseen."""
-        last_angles, projection = self._last
-        if angles != last_angles:
-            projection = project(*self.rows(angles), self._min_determinant)
-            self._last = angles, projection
+    def projection(
+        self, angles: Sequence[float], without: tuple[int, ...] = ()
+    ) -> Projection | None:
+        """Return the least-squares map, or None if these angles leave a motion unseen.
+
+        The wheels in `without` get no weight.
+        """
+        last = self._last.get(without)
+        if last and angles == last[0]:
+            return last[1]
+        rolling, sliding, swivel = self.rows(angles)
+        used = (
+            [_NO_ROW if i in without else row for i, row in enumerate(rolling)]
+            if without
+            else rolling
+        )
+        projection = project(used, sliding, swivel, self._min_determinant)
+        if projection and without:
+            projection = projection._replace(rolling_rows=rolling)
+        if len(self._last) > _MOST_MAPS_KEPT:
+            self._last.clear()
+        self._last[without] = angles, projection
         return projection
 
     def rows(self, angles: Sequence[float]) -> tuple[list[Row], list[Row], list[Row]]:

@@ -5,6 +5,9 @@ from time import monotonic
 
 from diffdrive_odometry.errors import LOGGER
 
+NOTHING_LOST = ('part of a later sample', 'other joints only')
+"""The causes for which a sample gives no estimate although nothing is wrong with it."""
+
 _WARNING_PERIOD_S = 10.0
 
 

@@ -14,13 +14,14 @@ MAX_JOINTS_IN_SAMPLE = 10_000
 _MOST_LAYOUTS_KEPT = 32
 _MOST_NAMES_KEPT = 256
 _PATIENCE_S = 1.0
+_LONGEST_AGE_S = 0.5
 _MISSPELLING_SIMILARITY = 0.8
 
 
 class JointSample(NamedTuple):
     """What a JointState holds. `positions` and `velocities` may each be empty.
 
-    `arrival_ns` stands in for stamps that were never set.
+    `arrival_ns` stands in for stamps that were never set, or that are in the wrong unit.
     """
 
     stamp_ns: int
@@ -30,8 +31,14 @@ class JointSample(NamedTuple):
     arrival_ns: int | None = None
 
 
-Reading = tuple[int, list[float], list[float], list[float]]
-"""A stamp, the wheels' positions and velocities, and the steering positions; NaN if absent."""
+class Reading(NamedTuple):
+    """The base's joints at one stamp. An array that the samples lack is empty, or NaN."""
+
+    stamp_ns: int
+    positions: list[float]  # of the wheels
+    velocities: list[float]
+    steering: list[float]
+    ages_s: list[float]  # how much older each wheel's values are, where they come separately
 
 
 @dataclass
@@ -66,10 +73,9 @@ class Gatherer:
         """Return a reading once every joint has been heard from."""
         stamp_ns, names, positions, velocities, _ = sample
         # Nothing tells which joints an array of another length belongs to.
-        if len(positions) != len(names):
+        has_positions, has_velocities = len(positions) == len(names), len(velocities) == len(names)
+        if not has_positions:
             positions = [nan] * len(names)
-        if len(velocities) != len(names):
-            velocities = [nan] * len(names)
 
         if type(names) is not list:
             names = list(names)
@@ -80,7 +86,10 @@ class Gatherer:
                 return None
             layout = self._layout_of(tuple(names))
             if len(layout) < len(self._latest):
-                values = {name: (positions[i], velocities[i]) for name, i in layout.items()}
+                values = {
+                    name: (positions[index], velocities[index] if has_velocities else nan)
+                    for name, index in layout.items()
+                }
                 return self._gather_part(stamp_ns, values)
             indices = list(layout.values())
             self._whole_names = list(names)
@@ -88,11 +97,12 @@ class Gatherer:
 
         self._waiting_since_s = None
         wheels, steering = self._whole_indices
-        return (
+        return Reading(
             stamp_ns,
-            [positions[index] for index in wheels],
-            [velocities[index] for index in wheels],
+            [positions[index] for index in wheels] if has_positions else [],
+            [velocities[index] for index in wheels] if has_velocities else [],
             [positions[index] for index in steering] if steering else [],
+            [],
         )
 
     def warn_if_stalled(self) -> None:
@@ -158,21 +168,32 @@ class Gatherer:
         )
 
     def _is_complete(self, stamp_ns: int) -> bool:
-        joints = self._latest.values()
-        if not all(joint.is_fresh for joint in joints):
+        joints = [each for each in self._latest.values() if not self._has_died(each, stamp_ns)]
+        if not (any(w.is_fresh for w in self._wheels) and all(each.is_fresh for each in joints)):
             return False
         # After a lost message the joints would pair up a period apart for ever.
         lags = any(stamp_ns - (joint.stamp_ns or 0) > joint.period_ns / 2 for joint in joints)
         self._has_waited = lags and not self._has_waited
         return not self._has_waited
 
+    def _has_died(self, joint: _Latest, stamp_ns: int) -> bool:
+        """Tell whether a wheel has long been silent, so that the others need not wait for it."""
+        patience_ns = max(_LONGEST_AGE_S * 1e9, 3 * joint.period_ns)
+        is_wheel = any(joint is wheel for wheel in self._wheels)
+        return is_wheel and not joint.is_fresh and stamp_ns - (joint.stamp_ns or 0) > patience_ns
+
     def _take(self) -> Reading:
+        wheels = self._wheels
+        stamp_ns = max(joint.stamp_ns or 0 for joint in wheels if joint.is_fresh)
+        ages_s = [(stamp_ns - (joint.stamp_ns or 0)) * 1e-9 for joint in wheels]
+        reading = Reading(
+            stamp_ns,
+            [joint.position if joint.is_fresh else nan for joint in wheels],
+            [joint.velocity if joint.is_fresh else nan for joint in wheels],
+            [joint.position for joint in self._steering],
+            [age_s if age_s <= _LONGEST_AGE_S else 0.0 for age_s in ages_s],
+        )
         for joint in self._latest.values():
             joint.is_fresh = False
         self._waiting_since_s = None
-        return (
-            max(joint.stamp_ns or 0 for joint in self._wheels),
-            [joint.position for joint in self._wheels],
-            [joint.velocity for joint in self._wheels],
-            [joint.position for joint in self._steering],
-        )
+        return reading

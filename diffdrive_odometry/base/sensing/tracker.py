@@ -1,0 +1,139 @@
+"""One wheel's speed and its variance, from the steps of its count (docs/kinematics.md).
+
+Only a count that changes measures the wheel. One that stands still may be a coarse encoder between
+ticks or a slow driver between reads, so it merely limits the speed, until the change is overdue.
+"""
+
+from math import copysign, sqrt
+
+from diffdrive_odometry.base.sensing.motion_filter import MotionFilter
+from diffdrive_odometry.base.sensing.reading_noise import ReadingNoise
+
+HARDEST_ACCELERATION = 10.0  # m/s^2, about all that friction allows
+
+_STARTING_ACCELERATION = 2.0  # m/s^2
+_UNKNOWN_SPEED_VARIANCE = 0.5**2
+_LONGEST_WAIT_S = 1.0  # for a tick
+_LONGEST_FILTERED_S = 0.4  # after so long, the earlier speed says little
+_JITTER_LEFT = 0.02  # of the stamps' jitter, as a variance, once the steady beat is used
+_MARGIN = 1.5  # on the filter's variance, since its errors are not Gaussian
+
+
+class Tracker:
+    """`speed` is in m/s at the rim, at the last sample."""
+
+    def __init__(self) -> None:
+        """Start with an unknown speed."""
+        self.speed, self.variance = 0.0, _UNKNOWN_SPEED_VARIANCE
+        self.noise = ReadingNoise()
+        self.filter = MotionFilter()
+        self.is_at_rest = self._has_just_started = False
+        self._has_doubted = False
+        self._pending_m = self.waited_s = 0.0  # since the last measurement
+        # Of the last measurement: its length, how long the count stood, and its mean speed.
+        self._interval_s = self._held_s = self._mean_speed = 0.0
+        self._overshoot_m = 0.0  # how far the wheel may have been past the tick's edge
+        self._wobble_error = self._wobble_size = 0.0
+
+    def assume(self, speed: float) -> None:
+        """Carry on at this speed, across a step that the count does not measure."""
+        self.filter.hold(speed)
+        self.speed = self._mean_speed = speed
+        self._pending_m, self.waited_s, self._has_doubted = 0.0, 0.0, False
+        self.is_at_rest = self.is_at_rest and not speed
+
+    def forget(self) -> None:
+        """Start again with an unknown speed. If there are ticks, one alone tells little."""
+        self.assume(0.0)
+        self.variance, self._interval_s = _UNKNOWN_SPEED_VARIANCE, 0.0
+        self.is_at_rest, self._has_just_started = self.noise.tick_m > 0, False
+        self.waited_s = _LONGEST_WAIT_S * self.is_at_rest
+
+    def expected_m(self, elapsed_s: float) -> float:
+        """Return the step that the next sample should bring, if it is so much later."""
+        return self.filter.speed * (self.waited_s + elapsed_s) - self._pending_m
+
+    def update(self, step_m: float, duration_s: float, wobble_s: float, jitter: float) -> None:
+        """Take in a sample. `wobble_s` and the variance `jitter` are the clock's."""
+        if wobble_s:
+            duration_s = self._steadied(step_m, duration_s, wobble_s)
+        self.waited_s = waited_s = self.waited_s + duration_s
+        self._pending_m = pending_m = self._pending_m + step_m
+        noise, speed = self.noise, self.filter.speed
+        noise.add_step(step_m, duration_s)
+        if -1e-12 < pending_m < 1e-12:
+            self._wait()
+            return
+
+        miss_m = abs(pending_m - speed * waited_s) - 2 * noise.tick_m
+        miss_m -= HARDEST_ACCELERATION / 2 * waited_s * waited_s
+        is_impossible = False
+        if miss_m > 0 and self._interval_s and not self.is_at_rest:
+            timing = speed * speed * (noise.timing_variance + jitter)
+            is_impossible = miss_m**2 > 16 * (timing + self.filter.variance * waited_s**2)
+        if is_impossible and not (self._has_doubted or self._has_just_started):
+            # A stale copy is undone by the next reading, and a real leap in speed is confirmed.
+            self._has_doubted = True
+            return
+        self._measure(duration_s, jitter, is_impossible)
+        self._pending_m, self.waited_s, self._has_doubted = 0.0, 0.0, False
+        self.speed, self.variance = self.filter.speed, _MARGIN * self.filter.variance
+
+    def _steadied(self, step_m: float, duration_s: float, wobble_s: float) -> float:
+        """Return a duration without as much of the stamps' wobble as the wheel does not share."""
+        wobble_m = self.speed * wobble_s
+        error_m = self.speed * duration_s - step_m
+        self._wobble_error = error = 0.99 * self._wobble_error + error_m * wobble_m
+        self._wobble_size = size = 0.99 * self._wobble_size + wobble_m * wobble_m
+        if error <= 0 or size < 1e-18:
+            return duration_s
+        return max(duration_s - wobble_s * min(error / size, 1.0), duration_s / 10)
+
+    def _measure(self, duration_s: float, jitter: float, is_leap: bool) -> None:
+        """Tell the filter of a count that has changed, in a sample of this duration."""
+        step_m, span_s, tick_m = self._pending_m, self.waited_s, self.noise.tick_m
+        is_starting = self.is_at_rest
+        if is_starting:
+            # A second lone tick shows a crawl. Otherwise the wheel has only just set off.
+            setting_off_s = sqrt(2 * abs(step_m) / _STARTING_ACCELERATION)
+            longest_s = _LONGEST_WAIT_S if self._has_just_started else setting_off_s
+            span_s = min(span_s, max(longest_s, duration_s))
+        # The wheel crossed a tick's edge during this sample, so it cannot be far past that edge.
+        overshoot_m = step_m * duration_s / span_s
+        width_m, last_width_m = min(tick_m, abs(overshoot_m)), min(tick_m, abs(self._overshoot_m))
+        if not is_starting and self._interval_s:
+            step_m += copysign(tick_m - last_width_m, self._overshoot_m) / 2
+            step_m -= copysign(tick_m - width_m, overshoot_m) / 2
+        self._overshoot_m = overshoot_m
+        self._held_s = span_s - duration_s if span_s == self.waited_s else 0.0
+
+        mean_speed, variance = step_m / span_s, width_m * width_m / 12 + 1e-14
+        surprise_m = 0.0 if is_starting else step_m - self._mean_speed * span_s
+        variance = self.noise.variance(surprise_m, mean_speed, variance)
+        variance += _JITTER_LEFT * jitter * mean_speed * mean_speed
+        if is_starting or is_leap or not self._interval_s or span_s > _LONGEST_FILTERED_S:
+            self.filter.restart(mean_speed, variance, span_s)
+        else:
+            self.filter.update(step_m, variance, span_s)
+            if not tick_m and abs(surprise_m) < 1e-6 * abs(step_m):  # exact and steady
+                self.filter.hold(mean_speed)
+        self._interval_s, self._mean_speed = span_s, mean_speed
+        self._has_just_started, self.is_at_rest = is_starting, False
+
+    def _wait(self) -> None:
+        """Predict while the count stands still, and come to rest once its change is overdue."""
+        waited_s, tick_m, speed = self.waited_s, self.noise.tick_m, self.filter.speed
+        if not self.is_at_rest:
+            braking_s = min(2 * abs(speed) / HARDEST_ACCELERATION + 0.03, 2.5 * self._interval_s)
+            is_tick_due = abs(speed) * waited_s >= 1.5 * tick_m or waited_s > _LONGEST_WAIT_S
+            if not (is_tick_due and waited_s > braking_s and waited_s > 2 * self._held_s):
+                predicted = speed + self.filter.acceleration * waited_s
+                fastest = 1.2 * max(tick_m, abs(speed) * self._interval_s) / waited_s
+                is_onward = predicted * speed > 0
+                self.speed = copysign(min(abs(predicted), fastest), speed) if is_onward else 0.0
+                self.variance = _MARGIN * self.filter.variance_after(waited_s)
+                self.variance += (predicted - self.speed) ** 2
+                return
+            self.filter.hold(0.0)
+            self.is_at_rest, self._has_doubted = True, False
+        self.speed, self.variance = 0.0, (tick_m / min(waited_s, _LONGEST_WAIT_S)) ** 2
