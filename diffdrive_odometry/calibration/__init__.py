@@ -4,6 +4,6 @@ It works in three stages: `data` reads the logs, `fit` finds the values, and `re
 """
 
 from diffdrive_odometry.calibration.data.recording import record
-from diffdrive_odometry.calibration.fit.outcome import Outcome, calibrate
+from diffdrive_odometry.calibration.fit.result import Calibration, calibrate
 
-__all__ = ['Outcome', 'calibrate', 'record']
+__all__ = ['Calibration', 'calibrate', 'record']

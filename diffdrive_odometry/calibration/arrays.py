@@ -58,6 +58,13 @@ def robust_deviation(values: Floats) -> float:
     return _DEVIATIONS_PER_MEDIAN * float(np.median(sizes)) if sizes.size else 0.0
 
 
+def weighted_median(values: Floats, weights: Floats) -> float:
+    """Return the value that has half of the weight on either side."""
+    order = np.argsort(values)
+    totals = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
+
+
 def integrate(steps: Floats) -> Poses:
     """Compose (3, n) body steps as exact arcs, into n + 1 poses that start at the origin."""
     forward, sideways, turn = steps
@@ -77,3 +84,16 @@ def align(moving: Poses, fixed: Poses, lever: float) -> tuple[Points, Floats]:
     votes += lever**2 * np.nan_to_num(np.exp(1j * (fixed.yaw - moving.yaw)))
     turn = np.angle(votes.sum(axis=1, keepdims=True))
     return fixed_centre - moving_centre * np.exp(1j * turn), turn
+
+
+def laid_on(fixed: Poses, moving: Poses, lever: float, carried: Poses | None = None) -> Poses:
+    """Move one path to lie best on another, as `align` does. Return it, or what it has carried."""
+    row = np.arange(len(fixed.yaw))[None]
+    shift, turn = (each.item() for each in align(moving.at(row), fixed.at(row), lever))
+    result = carried or moving
+    return Poses(result.position * np.exp(1j * turn) + shift, result.yaw + turn)
+
+
+def evenly(indices: Indices, most: int) -> Indices:
+    """Return at most so many of the indices, the first and the last among them."""
+    return indices[np.linspace(0, len(indices) - 1, min(most, len(indices))).round().astype(int)]

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration.fit import umbmark
-from diffdrive_odometry.calibration.report import summary
-from diffdrive_odometry.calibration.report.calibrated_file import check_output, updated_file
+from diffdrive_odometry.calibration.report import tables
+from diffdrive_odometry.calibration.report.calibrated_file import controller_advice, updated_file
+from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.errors import LOGGER
 from diffdrive_odometry.files import atomic_output
 
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add('--config', required=True, type=Path, metavar='YAML', help='the parameters driven with')
     add('--output', required=True, type=Path, metavar='YAML', help='the parameter file to write')
-    add('--force', action='store_true', help='let --output replace --config')
+    add_force_argument(parser)
     add('--side', required=True, type=float, metavar='METRES', help='the side of the square')
     for direction in ('clockwise', 'anticlockwise'):
         add(
@@ -38,14 +39,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Correct the track and the ratio of the radii."""
     config = OdometryConfig.from_file(args.config)
-    check_output(args.output, args.config, args.force)
+    output = Output('--output', args.output, Kind.CALIBRATION, updates=args.config)
+    check_outputs([output], [args.config], args.force)
     result = umbmark.calibrate(config, args.side, args.clockwise, args.anticlockwise)
-    changes = {name: each.value for name, each in result.geometry.items()}
     header = 'Written by `umbmark`. Each +- is a standard deviation.'
-    text = updated_file(args.config, changes, summary.comments(result.geometry), header)
+    text = updated_file(args.config, result.geometry, header)
+    for_controller = controller_advice(args.config, config, result.geometry)
     with atomic_output(args.output) as file:
         file.write(text)
-    print(summary.fitted_table('Geometry', result.geometry).as_text())
+    print(tables.fitted_table('Geometry', result.geometry).as_text())
     print(
         f'\nThe squares ended {1000 * result.error_before:.1f} mm from their start, on average in '
         f'the worse direction; this explains all but {1000 * result.error_after:.1f} mm.\n'
@@ -53,6 +55,8 @@ def run(args: argparse.Namespace) -> int:
         f'wrote {args.output}',
         flush=True,
     )
+    if for_controller:
+        print(f'\n{for_controller}', flush=True)
     if result.error_after > result.error_before / 2:
         LOGGER.warning(
             'the track and the radii explain little of these end points; check that X is ahead '

@@ -8,15 +8,23 @@ from simulated_logs import simulate
 from diffdrive_odometry.base import JointSample, Odometry
 from diffdrive_odometry.calibration.arrays import integrate, wrap
 from diffdrive_odometry.calibration.data.recording import record
-from diffdrive_odometry.calibration.fit.noise import noise_of
-from diffdrive_odometry.calibration.fit.pose_covariance import covariance_terms
-from diffdrive_odometry.calibration.fit.wheel_model import body_motion
+from diffdrive_odometry.calibration.fit.model.pose_covariance import covariance_terms
+from diffdrive_odometry.calibration.fit.model.wheel_model import body_motion
+from diffdrive_odometry.calibration.fit.noise.pose_noise import noise_of
 
 
-@pytest.mark.parametrize('drive', DRIVES)
-def test_poses_and_covariances_equal_the_odometrys(drive):
+@pytest.mark.parametrize(
+    ('drive', 'oddities'),
+    [
+        *((drive, {}) for drive in DRIVES),
+        ('differential', {'left_wheel_radius_multiplier': -1.02}),
+        ('swerve', {'tyre_offset': 0.04, 'steering_coupling': 0.5}),
+        ('tricycle', {'steering_coupling': -0.3}),
+    ],
+)
+def test_poses_and_covariances_equal_the_odometrys(drive, oddities):
     changes = {'scrub.turn': 0.05, 'scrub.travel': -0.03, 'noise.stamp': 0.02}
-    config = shipped(drive, changes)
+    config = shipped(drive, {**changes, **oddities})
     records = simulate(config, duration_s=15)
     estimates = feed(Odometry(config), (r for r in records if isinstance(r, JointSample)))[1:]
 

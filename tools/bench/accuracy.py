@@ -15,9 +15,9 @@ import numpy as np
 from diffdrive_odometry.base import Odometry, OdometryConfig
 from diffdrive_odometry.calibration.arrays import Floats
 from diffdrive_odometry.calibration.data.recording import record
-from diffdrive_odometry.calibration.fit import score
-from diffdrive_odometry.calibration.fit.outcome import calibrate
-from diffdrive_odometry.calibration.fit.unknowns import reconfigured
+from diffdrive_odometry.calibration.fit.model.unknowns import reconfigured
+from diffdrive_odometry.calibration.fit.result import calibrate
+from diffdrive_odometry.calibration.fit.validation import score
 from diffdrive_odometry.logs import ReferencePose, read_log
 from diffdrive_odometry.logs.records import Record
 from tools.processes import ROOT

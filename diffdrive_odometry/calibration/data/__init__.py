@@ -1,1 +1,1 @@
-"""The first stage: logs become arrays of wheel steps and reference poses, cut into windows."""
+"""The first stage: logs become arrays of wheel steps, gyroscope turns and reference poses."""

@@ -13,16 +13,16 @@ from scipy.optimize import least_squares
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration.arrays import Floats, Points, integrate
-from diffdrive_odometry.calibration.data.recording import WheelSteps
-from diffdrive_odometry.calibration.fit.drive_unknowns import list_unknowns
-from diffdrive_odometry.calibration.fit.unknowns import (
+from diffdrive_odometry.calibration.data.wheel_steps import WheelSteps
+from diffdrive_odometry.calibration.fit.model.drive_unknowns import list_unknowns
+from diffdrive_odometry.calibration.fit.model.unknowns import (
     Fitted,
     Role,
     changed_parameters,
     fitted_parameters,
     reconfigured,
 )
-from diffdrive_odometry.calibration.fit.wheel_model import body_motion
+from diffdrive_odometry.calibration.fit.model.wheel_model import body_motion
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Twist
 

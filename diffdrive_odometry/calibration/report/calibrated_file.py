@@ -3,29 +3,49 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.config import NODE_NAME
-from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.logs import check_not_an_input
-from diffdrive_odometry.parameter_file import format_parameters, read_sections
+from diffdrive_odometry.base.controllers.corrections import corrected_controller
+from diffdrive_odometry.base.controllers.reading import read_self_contained
+from diffdrive_odometry.calibration.fit.model.unknowns import Fitted, reconfigured
+from diffdrive_odometry.calibration.fit.result import Calibration
+from diffdrive_odometry.calibration.report.tables import length, rounded
+from diffdrive_odometry.logs.sensor import ReferenceSensor
+from diffdrive_odometry.parameter_file import format_parameters
 
 _SIGNIFICANT_DIGITS = 7
 
 
-def updated_file(
-    path: Path, changes: Mapping[str, float], comments: Mapping[str, str], header: str
-) -> str:
+def calibrated_file(path: Path, calibration: Calibration) -> str:
+    """Return the starting file's text, with a calibration's changes."""
+    before, after = (length(s.largest_error) for s in calibration.held_out[calibration.pairing])
+    mount = calibration.fit.predictor.mount(calibration.fit.guess)
+    header = [
+        'Written by `calibrate`. Each +- is a standard deviation.',
+        f'Cross-validated position error: {before} before, {after} after.'
+        if calibration.is_adopted
+        else 'The fitted geometry was no better than the start, which is kept.',
+        *(f'Not determined, and left as it was: {each.name}' for each in calibration.undetermined),
+        # `replay` reads these.
+        *(ReferenceSensor(mount, lag.value).note(name) for name, lag in calibration.lags.items()),
+    ]
+    return updated_file(path, calibration.written, '\n'.join(header))
+
+
+def updated_file(path: Path, changes: Mapping[str, Fitted], header: str) -> str:
     """Return the file's text with `changes` made. Other values and other nodes are kept."""
-    sections = read_sections(path)
+    sections = read_self_contained(path)
+    comments = {n: f'+- {rounded(each)[1]}, was {each.start:.6g}' for n, each in changes.items()}
     ours = [
         values
         for pattern, values in sections.items()
         if pattern.endswith(('/*', '/**', f'/{NODE_NAME}'))
     ]
     home = next(values for values in ours if 'drive' in values)
-    for name, value in changes.items():
+    for name, fitted in changes.items():
         # Whichever section wins, it must hold the new value.
         for values in [values for values in ours if name in values] or [home]:
-            values[name] = float(f'{value:.{_SIGNIFICANT_DIGITS}g}')
+            values[name] = float(f'{fitted.value:.{_SIGNIFICANT_DIGITS}g}')
     texts: list[str] = []
     for pattern, values in sections.items():
         is_ours = any(values is each for each in ours)
@@ -37,9 +57,8 @@ def updated_file(
     return '\n'.join(texts)
 
 
-def check_output(output: Path, config: Path, may_replace_config: bool) -> None:
-    """Refuse to write over the starting file, unless that was asked for."""
-    try:
-        check_not_an_input(output, [] if may_replace_config else [config])
-    except InputError as error:
-        raise InputError(f'{error}, or add --force') from None
+def controller_advice(path: Path, config: OdometryConfig, changes: Mapping[str, Fitted]) -> str:
+    """Return the changes under a ros2_control controller's own names, if the file has one."""
+    corrected = reconfigured(config, {name: each.value for name, each in changes.items()})
+    values = corrected_controller(path, corrected)
+    return values and f'So that commands gain too, set these in the controller:\n\n{values}'

@@ -1,6 +1,6 @@
-"""What the driving says about each unknown: the fit, linearised and kept window by window.
+"""What the driving says about each unknown: the fit, linearised and kept block by block.
 
-Refitting with other unknowns, or without some windows, is then one small linear solve. That makes
+Refitting with other unknowns, or without some blocks, is then one small linear solve. That makes
 it cheap to choose the unknowns, to jackknife their uncertainty and to cross-validate.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from diffdrive_odometry.calibration.arrays import Floats, Indices
-from diffdrive_odometry.calibration.fit.unknowns import Role, Unknown
+from diffdrive_odometry.calibration.fit.model.unknowns import Role, Unknown
 
 WEAK_PRIOR = 1.0  # a standard deviation for every unknown, which only keeps equations solvable
 
@@ -23,7 +23,7 @@ _OBSERVATIONS_COUNTED = 32
 _LOOSEST = 0.1
 _PLAINLY_THERE = 4.0  # times such a deviation
 _MOST_BORROWED_DEVIATION = 0.05
-_SIGNIFICANT = 2.5  # standard deviations
+_SIGNIFICANT, _LIKELY = 2.5, 1.0  # standard deviations
 
 
 @dataclass(frozen=True)
@@ -33,24 +33,27 @@ class Choice:
     solved: tuple[int, ...]
     confounded: tuple[int, ...] = ()
     """Solved, so as not to distort the others, but inseparable from one that is held."""
+    unproven: tuple[int, ...] = ()
+    """Determined, but held, since the start may as well be right."""
 
 
 @dataclass(frozen=True)
 class NormalEquations:
-    """Each window's normal equations: `grams[w] @ values = moments[w]`."""
+    """Each block's normal equations: `grams[b] @ values = moments[b]`."""
 
     unknowns: Sequence[Unknown]
     grams: Floats
     moments: Floats
     observation_counts: Floats
+    """As far as the encoders' noise may be behind their errors."""
 
-    def of_windows(self, windows: Indices) -> NormalEquations:
-        """Return the equations of some windows alone."""
+    def of_blocks(self, blocks: Indices) -> NormalEquations:
+        """Return the equations of some blocks alone."""
         return replace(
             self,
-            grams=self.grams[windows],
-            moments=self.moments[windows],
-            observation_counts=self.observation_counts[windows],
+            grams=self.grams[blocks],
+            moments=self.moments[blocks],
+            observation_counts=self.observation_counts[blocks],
         )
 
     def solve(self, solved: Sequence[int]) -> Floats:
@@ -73,7 +76,8 @@ class NormalEquations:
             is_needed = loose[-1] < max(_LOOSEST, size / _PLAINLY_THERE)
             if is_needed and index not in excluded and np.all(loose[:geometry_count] < _LOOSEST):
                 solved.append(index)
-        borrowed = np.sqrt(np.diag(self._borrowed_covariance(solved, excluded)))
+        assumed = self._with_role(Role.ASSUMED)
+        borrowed = np.sqrt(np.diag(self._borrowed_covariance(solved, [*excluded, *assumed])))
         confounded = [
             index
             for index in self._with_role(Role.GEOMETRY)
@@ -81,12 +85,15 @@ class NormalEquations:
         ]
         held = set(self._with_role(Role.GEOMETRY)) - set(solved)
         solved = self._add_corrections(solved, sorted(held), excluded)
-        return Choice(tuple(sorted(solved)), tuple(confounded))
+        believed = [index for index in self._with_role(Role.GEOMETRY) if index not in confounded]
+        proven = self._weeded(solved, believed)
+        unproven = set(solved) - set(proven)
+        return Choice(tuple(sorted(proven)), tuple(confounded), tuple(sorted(unproven)))
 
     def covariance(self, solved: Sequence[int], excluded: Sequence[int] = ()) -> Floats:
         """Return the covariance of all unknowns; zero for those that are held."""
         covariance = self._borrowed_covariance(solved, excluded)
-        # Estimated from few windows, errors have Student's tails; three deviations must hold them.
+        # Estimated from few blocks, errors have Student's tails; three deviations must hold them.
         widening = stdtrit(len(self.grams) - 1, ndtr(3.0)) / 3
         covariance[np.ix_(solved, solved)] += widening**2 * self._fit_covariance(solved)
         return covariance
@@ -113,11 +120,25 @@ class NormalEquations:
             if can_add(index) and self._is_significant(solved, index)
         ]:
             solved = [*solved, max(useful, key=lambda index: self._explained([*solved, index]))]
-        while len(solved) > main:
-            significances = self._significances(solved)[main:]
-            if significances.min() > _SIGNIFICANT:
+        return self._weeded(solved, solved[main:])
+
+    def _weeded(self, solved: list[int], doubtful: Sequence[int]) -> list[int]:
+        """Drop the least significant of the doubtful unknowns, while one is not significant.
+
+        Less is asked of a part of the geometry that the fit knows better than a tape would.
+        """
+        while places := [place for place, index in enumerate(solved) if index in doubtful]:
+            deviations = np.sqrt(np.diag(self._fit_covariance(solved)))
+            needed = [
+                _LIKELY
+                if each.role is Role.GEOMETRY and deviation < each.tolerance
+                else _SIGNIFICANT
+                for each, deviation in zip((self.unknowns[i] for i in solved), deviations)
+            ]
+            margins = (np.abs(self.solve(solved)[solved]) / deviations / needed)[places]
+            if margins.min() > 1:
                 break
-            del solved[main + int(significances.argmin())]
+            solved = np.delete(solved, places[margins.argmin()]).tolist()
         return solved
 
     def _with_role(self, *roles: Role) -> list[int]:
@@ -144,7 +165,7 @@ class NormalEquations:
     def _fit_covariance(self, solved: Sequence[int]) -> Floats:
         """Return the jackknife's covariance, raised to the model's own where that is larger.
 
-        The jackknife needs no noise model, but from a few windows it is too small by chance.
+        The jackknife needs no noise model, but from a few blocks it is too small by chance.
         """
         grams, moments = self._restricted(solved)
         gram, moment = grams.sum(axis=0), moments.sum(axis=0)
@@ -161,7 +182,7 @@ class NormalEquations:
         """Return what the solved unknowns inherit from held ones, whose start may be wrong."""
         held = [
             index
-            for index in self._with_role(Role.GEOMETRY, Role.REFERENCE)
+            for index in self._with_role(Role.GEOMETRY, Role.REFERENCE, Role.ASSUMED)
             if index not in solved and index not in excluded
         ]
         gram = self.grams.sum(axis=0)

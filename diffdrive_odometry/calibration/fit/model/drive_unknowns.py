@@ -1,12 +1,17 @@
 """What can be fitted on each drive."""
 
 from collections.abc import Iterator
-from math import copysign, inf
+from math import copysign, inf, isclose, tau
 
 from diffdrive_odometry.base import OdometryConfig, Wheel
+from diffdrive_odometry.base.model.encoders import Encoder
 from diffdrive_odometry.base.model.scrub import MOST_SCRUB
-from diffdrive_odometry.calibration.data.recording import LONGEST_LAG_S
-from diffdrive_odometry.calibration.fit.unknowns import Role, Unknown, robot_size
+from diffdrive_odometry.calibration.fit.model.unknowns import (
+    Role,
+    Unknown,
+    robot_size,
+    starting_value,
+)
 
 _FACTOR = (-0.9, 9.0)
 _STRAIGHT = 'drive a few metres straight, and turn both ways'
@@ -16,19 +21,29 @@ _STEERING = 'drive with the steering at many angles, from full left to full righ
 
 def list_unknowns(config: OdometryConfig, fits_scrub: bool) -> list[Unknown]:
     """Return the unknowns of a robot, those that matter most first."""
-    anywhere = (-inf, inf)
+    anywhere, wheels = (-inf, inf), config.kinematics.wheels
     return [
         Unknown('yaw', Role.REFERENCE, doubt=0.02, bounds=anywhere),
         Unknown('x', Role.REFERENCE, doubt=0.02, bounds=anywhere),
         Unknown('y', Role.REFERENCE, doubt=0.02, bounds=anywhere),
-        Unknown('lag', Role.REFERENCE, doubt=0.05, bounds=(-LONGEST_LAG_S, LONGEST_LAG_S)),
+        *_gyro(config),
         *_rigid_moves(config),
-        *_sizes(config),
+        _factor(
+            config, '', _STRAIGHT, 'wheel_radius', *(f'wheels.{w.name}.radius' for w in wheels)
+        ),
         *_steering(config),
+        *_spacing(config),
         *_rollers(config),
-        *(each for wheel in config.kinematics.wheels for each in _corrections(config, wheel)),
+        *(each for wheel in wheels for each in _corrections(config, wheel)),
         *(_scrub(config) if fits_scrub else ()),
     ]
+
+
+def _gyro(config: OdometryConfig) -> Iterator[Unknown]:
+    scale, lag_s = config.gyro.scale, config.gyro.lag_s
+    yield Unknown('gyro.scale', Role.CORRECTION, {'gyro.scale': scale}, 0.01, _FACTOR, reach=0.1)
+    bounds = (min(-0.999 - lag_s, 0.0), max(0.999 - lag_s, 0.0))
+    yield Unknown('gyro.lag', Role.CORRECTION, {'gyro.lag': 1.0}, bounds=bounds, reach=0.5)
 
 
 def _rigid_moves(config: OdometryConfig) -> Iterator[Unknown]:
@@ -44,48 +59,80 @@ def _rigid_moves(config: OdometryConfig) -> Iterator[Unknown]:
     yield Unknown('the heading of all wheels', Role.FRAME, slopes)
 
 
-def _sizes(config: OdometryConfig) -> Iterator[Unknown]:
+def _factor(
+    config: OdometryConfig, label: str, advice: str, *names: str, doubt: float = 0.3
+) -> Unknown:
+    """Return an unknown that scales those of some parameters that are set."""
+    slopes = {name: config.parameters[name] for name in names if config.parameters.get(name)}
+    return Unknown(label or names[0], Role.GEOMETRY, slopes, doubt, _FACTOR, advice, 0.3, 0.05)
+
+
+def _spacing(config: OdometryConfig) -> Iterator[Unknown]:
     parameters, wheels = config.parameters, config.kinematics.wheels
-
-    def factor(label: str, advice: str, *names: str) -> Unknown:
-        slopes = {name: parameters[name] for name in names if parameters.get(name)}
-        return Unknown(label or names[0], Role.GEOMETRY, slopes, 0.3, _FACTOR, advice)
-
-    yield factor('', _STRAIGHT, 'wheel_radius', *(f'wheels.{w.name}.radius' for w in wheels))
     drive = parameters['drive']
     if drive == 'differential':
         # Where wheels skid, the track stays the tape's, and the multiplier takes the difference.
         skids = len(wheels) > 2 or parameters['wheel_separation_multiplier'] != 1
-        yield factor('', _TURNS, 'wheel_separation' + '_multiplier' * skids)
+        yield _factor(config, '', _TURNS, 'wheel_separation' + '_multiplier' * skids)
         left, right = (f'{side}_wheel_radius_multiplier' for side in ('left', 'right'))
-        mean = (parameters[left] + parameters[right]) / 2
-        slopes = {left: -mean, right: mean}
-        yield Unknown('the ratio of the radii', Role.GEOMETRY, slopes, 0.1, advice=_TURNS)
+        mean = (abs(parameters[left]) + abs(parameters[right])) / 2
+        slopes = {
+            left: -copysign(mean, parameters[left]),
+            right: copysign(mean, parameters[right]),
+        }
+        yield Unknown(
+            'the ratio of the radii', Role.GEOMETRY, slopes, 0.1, advice=_TURNS, tolerance=0.002
+        )
     elif drive == 'omni':
-        yield factor('', _TURNS, 'robot_radius')
+        yield _factor(config, '', _TURNS, 'robot_radius')
     elif drive == 'mecanum':  # the wheels feel only the sum of the two
-        yield factor('wheelbase plus wheel_separation', _TURNS, 'wheelbase', 'wheel_separation')
+        label = 'wheelbase plus wheel_separation'
+        yield _factor(config, label, _TURNS, 'wheelbase', 'wheel_separation')
     elif drive == 'custom':
         places = (f'wheels.{wheel.name}.{axis}' for wheel in wheels for axis in 'xy')
-        yield factor("the wheels' spacing", _TURNS, *places)
-    else:
-        yield factor('', _TURNS, 'wheelbase')
+        yield _factor(config, "the wheels' spacing", _TURNS, *places)
+    elif drive == 'ackermann':
+        # Gentle turns show only the steering gain over the wheelbase, and a tape shows the latter.
+        yield _factor(config, '', _STEERING, 'wheelbase', doubt=0.03)
         if len(parameters['wheel_names']) + len(parameters['steering_names']) > 2:
-            yield factor('', _TURNS, 'wheel_separation')
+            yield _factor(config, '', _TURNS, 'wheel_separation')
+    else:
+        yield _factor(config, '', _TURNS, 'wheelbase')
+        yield _factor(config, '', _TURNS, 'wheel_separation')
+
+
+def geared_steering(config: OdometryConfig) -> list[Encoder]:
+    """Return the steering encoders whose gain is in doubt.
+
+    It is not, for a castor or a module whose count repeats with each full turn.
+    """
+    castors = {wheel.steering_joint for wheel in config.kinematics.wheels if wheel.trail}
+    return [
+        encoder
+        for encoder in config.steering_encoders
+        if encoder.joint not in castors
+        and (
+            _has_axle(config)
+            or not isclose(abs(encoder.wrap * encoder.position_scale), tau, rel_tol=1e-3)
+        )
+    ]
+
+
+def _has_axle(config: OdometryConfig) -> bool:
+    return any(wheel.type == 'fixed' for wheel in config.kinematics.wheels)
 
 
 def _steering(config: OdometryConfig) -> Iterator[Unknown]:
     for encoder in config.steering_encoders:
         name = f'joints.{encoder.joint}.position_offset'
-        yield Unknown(name, Role.GEOMETRY, {name: 1.0}, 0.05, (-1.0, 1.0), _TURNS)
-    castors = {wheel.steering_joint for wheel in config.kinematics.wheels if wheel.trail}
+        yield Unknown(name, Role.GEOMETRY, {name: 1.0}, 0.05, (-1.0, 1.0), _TURNS, tolerance=0.005)
     # A car's steering is sensed through a linkage; a module's usually on its own axis.
-    role = Role.GEOMETRY if config.parameters['drive'] == 'ackermann' else Role.CORRECTION
-    for encoder in config.steering_encoders:
-        if not encoder.wrap and encoder.joint not in castors:  # a full turn fixes their gains
-            prefix = f'joints.{encoder.joint}.position_'
-            slopes = {prefix + 'scale': encoder.position_scale, prefix + 'offset': encoder.offset}
-            yield Unknown(prefix + 'scale', role, slopes, bounds=(-0.9, 2.0), advice=_STEERING)
+    is_car = config.parameters['drive'] == 'ackermann'
+    role, doubt = (Role.GEOMETRY, 0.1) if is_car else (Role.CORRECTION, 0.03)
+    for encoder in geared_steering(config):
+        prefix = f'joints.{encoder.joint}.position_'
+        slopes = {prefix + 'scale': encoder.position_scale, prefix + 'offset': encoder.offset}
+        yield Unknown(prefix + 'scale', role, slopes, doubt, (-0.9, 2.0), _STEERING, 0.3)
 
 
 def _rollers(config: OdometryConfig) -> Iterator[Unknown]:
@@ -105,9 +152,10 @@ def _corrections(config: OdometryConfig, wheel: Wheel) -> Iterator[Unknown]:
     if drive == 'differential':
         peers = tuple(peer for peer in peers if (peer.y > 0) == (wheel.y > 0))
     if wheel in peers and len(peers) > 1:  # `wheel_radius` stays their mean
+        names = {peer: f'wheels.{peer.name}.radius_multiplier' for peer in peers}
         slopes = {
-            f'wheels.{peer.name}.radius_multiplier': (peer is wheel) - 1 / len(peers)
-            for peer in peers
+            name: ((peer is wheel) - 1 / len(peers)) * copysign(1, starting_value(config, name))
+            for peer, name in names.items()
         }
         yield Unknown(f'the radius of {wheel.name}', Role.CORRECTION, slopes, doubt=0.1)
 

@@ -8,22 +8,32 @@ from math import log, pi
 import numpy as np
 
 from diffdrive_odometry.calibration.arrays import Floats
-from diffdrive_odometry.calibration.fit.cross_validation import Trial
+from diffdrive_odometry.calibration.fit.validation.track import Track
 
 _LEAST_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True)
 class Score:
-    """Trials, each with the `noise.*` values that it is judged by."""
+    """Tracks, each with the values of the noise that it is judged by."""
 
-    trials: Sequence[Trial]
+    tracks: Sequence[Track]
     noises: Sequence[Floats]
 
     @property
     def largest_error(self) -> float:
-        """Each trial's largest position error, averaged over the trials."""
-        return float(np.mean([trial.misses.max() for trial in self.trials]))
+        """Each track's largest position error, averaged over the tracks."""
+        return float(np.mean([track.misses.max() for track in self.tracks]))
+
+    @property
+    def largest_yaw_error(self) -> float:
+        """The same for the yaw; NaN if the truth has none."""
+        return float(np.mean([np.fmax.reduce(np.abs(track.errors[2])) for track in self.tracks]))
+
+    @property
+    def distance(self) -> float:
+        """How far a track goes, on average."""
+        return float(np.mean([track.distances[-1] for track in self.tracks]))
 
     @property
     def rms_error(self) -> float:
@@ -46,13 +56,13 @@ class Score:
 
     @cached_property
     def _errors(self) -> Floats:
-        return np.hstack([trial.errors[:, 1:] for trial in self.trials])
+        return np.hstack([track.errors[:, 1:] for track in self.tracks])
 
     @cached_property
     def _covariances(self) -> Floats:
-        pairs = zip(self.trials, self.noises)
+        pairs = zip(self.tracks, self.noises)
         return np.hstack(
-            [trial.covariances(noise)[:, 1:] + trial.jitter for trial, noise in pairs]
+            [(track.covariances(noise) + track.truth_covariances)[:, 1:] for track, noise in pairs]
         )
 
 

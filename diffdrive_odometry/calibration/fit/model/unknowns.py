@@ -9,12 +9,12 @@ import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration.arrays import Floats
-from diffdrive_odometry.geometry import Pose
 
 
 class Role(Enum):
     """When an unknown is fitted."""
 
+    ASSUMED = auto()  # never, since these sensors cannot show it; its doubt widens the others'
     REFERENCE = auto()  # a property of the reference; it is not written to the parameters
     GEOMETRY = auto()  # wherever the driving determines it
     FRAME = auto()  # a correction that moves all the wheels together, tried before the others
@@ -30,10 +30,14 @@ class Unknown:
     slopes: Mapping[str, float] = field(default_factory=dict)
     """What one unit adds to each parameter."""
     doubt: float = 0.03
-    """How far from zero it may be, before any data."""
+    """How far from zero it usually is, before any data."""
     bounds: tuple[float, float] = (-0.6, 0.6)
     advice: str = ''
     """What to drive to determine it."""
+    reach: float = 0.0
+    """How far from zero to look for it, if that is further than `doubt`."""
+    tolerance: float = 0.03
+    """How far off a carefully measured start is. A less certain fit must prove the start wrong."""
 
 
 class Fitted(NamedTuple):
@@ -44,24 +48,11 @@ class Fitted(NamedTuple):
     deviation: float
 
 
-class Mount(NamedTuple):
-    """The reference sensor's pose on the base, and how late its stamps are."""
-
-    x: float = 0.0
-    y: float = 0.0
-    yaw: float = 0.0
-    lag_s: float = 0.0
-
-
 # Every list of unknowns starts with these. Moving all the wheels one way looks exactly like
 # moving the sensor the other, so a fit takes only one of each pair.
-MOUNT_YAW, MOUNT_X, MOUNT_Y, LAG, WHEELS_X, WHEELS_Y, WHEELS_YAW = range(7)
-
-
-def mount_of(values: Floats, known: Pose | None) -> Mount:
-    """Return the reference's share of the unknowns."""
-    x, y, yaw = known or values[[MOUNT_X, MOUNT_Y, MOUNT_YAW]].tolist()
-    return Mount(x, y, yaw, float(values[LAG]))
+MOUNT_YAW, MOUNT_X, MOUNT_Y, GYRO_SCALE, GYRO_LAG, WHEELS_X, WHEELS_Y, WHEELS_YAW, RADIUS = range(
+    9
+)
 
 
 def starting_value(config: OdometryConfig, name: str) -> float:
@@ -101,4 +92,4 @@ def reconfigured(config: OdometryConfig, changed: Mapping[str, Any]) -> Odometry
 
 def robot_size(config: OdometryConfig) -> float:
     """Return the length by which a turn is compared with a distance."""
-    return max(config.scrub.size, config.kinematics.encoded_wheels[0].radius)
+    return max(config.scrub.size, abs(config.kinematics.encoded_wheels[0].radius))

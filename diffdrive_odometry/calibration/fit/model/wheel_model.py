@@ -1,12 +1,14 @@
 """The odometry's wheel-to-body model, for all steps at once. Tests hold it equal to `Odometry`."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig, Wheel
 from diffdrive_odometry.calibration.arrays import Floats
-from diffdrive_odometry.calibration.data.recording import WheelSteps
+from diffdrive_odometry.calibration.data.wheel_steps import WheelSteps
 
 _LEAST_RELATIVE_DETERMINANT = 1e-12
 
@@ -25,6 +27,11 @@ class Motion(NamedTuple):
     measured: Floats
     """(rows, n): the metres along each row."""
 
+    def between(self, first: int, last: int) -> Motion:
+        """Return the steps between two samples."""
+        count = self.steps.shape[-1]
+        return Motion(*(a[..., first:last] if a.shape[-1] == count else a for a in self))
+
     def misfits(self) -> Floats:
         """Return how far each row disagrees with the body's steps, in metres."""
         return self.measured - _product(self.rows.swapaxes(0, 1), self.rolled)
@@ -37,9 +44,14 @@ def body_motion(config: OdometryConfig, wheels: WheelSteps, read_with: OdometryC
         config.steering_encoders, read_with.steering_encoders, wheels.angles, wheels.swivels
     ):
         gain = new.position_scale / old.position_scale
-        angles[new.joint], swivels[new.joint] = (angle - old.offset) * gain + new.offset, swivel
+        angle = (angle - old.offset) * gain + new.offset
+        if period := new.wrap * new.position_scale:
+            angle = angle - period * np.rint(angle / period)
+        angles[new.joint], swivels[new.joint] = angle, swivel * gain
 
     kinematics = config.kinematics
+    for joint in {wheel.steering_joint for wheel in kinematics.wheels if wheel.trail} - {''}:
+        angles[joint] = angles[joint] - swivels[joint] / 2  # a castor counts halfway through
     sliding_wheels = [wheel for wheel in kinematics.wheels if wheel.resists_sliding]
     wheel_count, step_count = wheels.rotations.shape
     rows = np.empty((3, wheel_count + len(sliding_wheels), step_count if angles else 1))
@@ -48,6 +60,8 @@ def body_motion(config: OdometryConfig, wheels: WheelSteps, read_with: OdometryC
     for index, wheel in enumerate(kinematics.encoded_wheels):
         rows[:, index] = rows_of[wheel][0]
         measured[index] = wheel.radius * wheels.rotations[index]
+        if (joint := wheel.steering_joint) and (wheel.tyre_offset or wheel.steering_coupling):
+            measured[index] -= _travel_by_steering(wheel, angles[joint]) * swivels[joint]
     for index, wheel in enumerate(sliding_wheels, wheel_count):
         rows[:, index] = rows_of[wheel][1]
         if wheel.trail:
@@ -75,10 +89,21 @@ def _rows(wheel: Wheel, angles: Floats) -> tuple[Floats, Floats]:
         angles = np.arctan2(x * sine, x * cosine - (y - wheel.linked_at_y) * sine)
     along = np.exp(1j * (wheel.heading + angles))
     driven = along * (1 + 1j * np.tan(wheel.roller_angle))
+    lever = x * driven.imag - y * driven.real - wheel.tyre_offset
     return (
-        np.array([driven.real, driven.imag, x * driven.imag - y * driven.real]),
+        np.array([driven.real, driven.imag, lever]),
         np.array([-along.imag, along.real, x * along.real + y * along.imag - wheel.trail]),
     )
+
+
+def _travel_by_steering(wheel: Wheel, angles: Floats) -> Floats | float:
+    """Return what `Wheel.travel_by_steering` does, for many angles."""
+    travel = wheel.travel_by_steering(0.0)
+    if wheel.linked_at_y is None:
+        return travel
+    sine = np.sin(angles)
+    across = np.cos(angles) - (wheel.y - wheel.linked_at_y) / wheel.x * sine
+    return travel / (sine**2 + across**2)
 
 
 def _pseudoinverse(rows: Floats) -> Floats:

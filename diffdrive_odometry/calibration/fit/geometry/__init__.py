@@ -1,0 +1,1 @@
+"""Finds the geometry, and the mounts and lags of the sensors that it is compared with."""

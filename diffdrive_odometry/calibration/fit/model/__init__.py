@@ -1,0 +1,1 @@
+"""What the odometry would do with other parameters, worked out for all steps at once."""

@@ -1,0 +1,1 @@
+"""Finds the sizes of the errors that no geometry removes."""

@@ -1,0 +1,1 @@
+"""Judges a result on driving that its fit did not see."""

@@ -1,0 +1,166 @@
+"""The gyroscope's and calibration's accuracy on real runs, each left out of the fit in turn."""
+
+from collections.abc import Iterator, Sequence
+from math import inf
+from pathlib import Path
+from types import NoneType
+from typing import NamedTuple
+
+import numpy as np
+
+from diffdrive_odometry.base import GyroSample, Odometry, OdometryConfig
+from diffdrive_odometry.calibration import calibrate, record
+from diffdrive_odometry.calibration.arrays import Floats, Poses, align
+from diffdrive_odometry.calibration.fit.model.unknowns import reconfigured
+from diffdrive_odometry.calibration.fit.validation import score
+from diffdrive_odometry.logs import ReferencePose, read_log
+from diffdrive_odometry.logs.records import Record
+
+COLUMNS = ('nominal', 'calibrated', 'gyro', 'calibrated and gyro', 'fitted to the gyro')
+MOST_RATIO = 1.1  # to the best of an earlier trial's columns
+LEAST_COVERAGE, MOST_COVERAGE = 0.85, 0.99
+
+
+class RunSet(NamedTuple):
+    """How the runs in one folder are scored; see the data's README."""
+
+    best_of_trial_m: float
+    lag_s: float = 0.0
+    span_s: float = inf
+    """The pose is set anew this often."""
+    is_exact: bool = True
+    """Whether the reference is good enough to start from, and to judge the covariance by."""
+    mount_yaw: float = 0.0
+
+
+SETS = {
+    'warthog': RunSet(1.61, lag_s=0.37),
+    'husky_spliced': RunSet(0.89, span_s=10.0),
+    'husky_gnss': RunSet(5.8, is_exact=False),
+    'car': RunSet(inf, mount_yaw=0.015),  # its one run is cut in two; the trial left it out
+}
+
+
+class Result(NamedTuple):
+    """Of one way to run the odometry."""
+
+    largest_error_m: float
+    within_95: float
+
+
+def drive(config: OdometryConfig, records: Sequence[Record], runs: RunSet) -> list[Floats]:
+    """Return (8, n) for each span: the errors in x and y, and then their covariance."""
+    poses = [each for each in records if isinstance(each, ReferencePose)]
+    times_s = np.array([each.stamp_ns for each in poses]) * 1e-9 - runs.lag_s
+    _, x, y, yaw = np.array(poses, dtype=float).T
+    spans = []
+    for rows in _estimates(config, records, runs.span_s):
+        is_within = (times_s >= rows[0, 0]) & (times_s <= rows[0, -1])
+        if np.count_nonzero(is_within) < 3:
+            continue
+        rows[3] = np.unwrap(rows[3])
+        at_poses = np.array([np.interp(times_s[is_within], rows[0], row) for row in rows[1:]])
+        odometry = Poses((at_poses[0] + 1j * at_poses[1])[None], at_poses[2][None])
+        truth = Poses((x + 1j * y)[None, is_within], yaw[None, is_within] - runs.mount_yaw)
+        anchors = slice(1 if runs.is_exact else None)
+        shift, turn = align(
+            *(Poses(*(a[:, anchors] for a in each)) for each in (truth, odometry)), 1.0
+        )
+        misses = (odometry.position - truth.position * np.exp(1j * turn) - shift)[0]
+        is_moving = np.r_[
+            False, np.diff(odometry.position[0]) != 0
+        ]  # rests would outvote the rest
+        spans.append(np.vstack([misses.real, misses.imag, at_poses[3:]])[:, is_moving])
+    return [span for span in spans if span.size]
+
+
+def _estimates(
+    config: OdometryConfig, records: Sequence[Record], span_s: float
+) -> Iterator[Floats]:
+    """Yield (10, n) for each span: the time, the pose and its covariance."""
+    odometry = Odometry(config)
+    rows: list[tuple[float, ...]] = []
+    for each in records:
+        if isinstance(each, GyroSample):
+            odometry.add_gyro(each)
+        elif not isinstance(each, ReferencePose) and (estimate := odometry.update(each)):
+            rows.append((estimate.stamp_ns * 1e-9, *estimate.pose, *estimate.pose_covariance))
+            if rows[-1][0] - rows[0][0] >= span_s:
+                yield np.transpose(rows)
+                odometry.set_pose()
+                rows = []
+    if span_s == inf:
+        yield np.transpose(rows)
+
+
+def left_out(folder: Path) -> dict[str, Result]:
+    """Return each column's result. Each run is driven with what the others gave."""
+    nominal = OdometryConfig.from_file(folder / 'robot.yaml')
+    paths = sorted(folder.glob('*.csv'))
+    logs = [list(read_log(path, nominal.joint_names, with_gyro=True)) for path in paths]
+    if len(logs) == 1:
+        logs = [logs[0][: len(logs[0]) // 2], logs[0][len(logs[0]) // 2 :]]
+    fused = reconfigured(nominal, {'gyro.enabled': True})
+    spans: dict[str, list[Floats]] = {column: [] for column in COLUMNS}
+    for log in logs:
+        others = [each for each in logs if each is not log]
+        configs = (
+            nominal,
+            _calibrated(nominal, others, without=GyroSample),
+            fused,
+            _calibrated(fused, others),
+            _calibrated(nominal, others, without=ReferencePose),
+        )
+        for column, config in zip(COLUMNS, configs):
+            spans[column] += drive(config, log, SETS[folder.name])
+    return {column: _result(each) for column, each in spans.items()}
+
+
+def _calibrated(
+    start: OdometryConfig, logs: Sequence[Sequence[Record]], without: type = NoneType
+) -> OdometryConfig:
+    recordings = [
+        recording
+        for index, log in enumerate(logs)
+        for recording in record(str(index), (r for r in log if not isinstance(r, without)), start)
+    ]
+    return reconfigured(start, calibrate(start, recordings).parameters)
+
+
+def _result(spans: Sequence[Floats]) -> Result:
+    errors, covariances = np.split(np.hstack(spans), [2])
+    return Result(
+        float(np.mean([np.hypot(*span[:2]).max() for span in spans])),
+        score.coverage(score.position_distances(errors, covariances), 0.95),
+    )
+
+
+def misses(name: str, results: dict[str, Result]) -> list[str]:
+    """Return the targets that a set's results do not meet."""
+    nominal, calibrated, gyro, both, fitted = (results[each].largest_error_m for each in COLUMNS)
+    runs, within_95 = SETS[name], results['calibrated and gyro'].within_95
+    met = {
+        'accuracy': min(gyro, both) <= MOST_RATIO * runs.best_of_trial_m,
+        'no worse': max(calibrated, fitted) <= nominal and both <= gyro,
+        'coverage': not runs.is_exact or LEAST_COVERAGE <= within_95 <= MOST_COVERAGE,
+    }
+    return [target for target, is_met in met.items() if not is_met]
+
+
+def report(data: Path) -> bool:
+    """Print the table, and return whether every target is met."""
+    print('| runs |', ' | '.join(COLUMNS), '| in 95 % ellipse |')
+    print('|---' * (len(COLUMNS) + 2) + '|')
+    all_met = True
+    for name, runs in SETS.items():
+        results = left_out(data / name)
+        missed = misses(name, results)
+        all_met &= not missed
+        within_95 = f'{100 * results["calibrated and gyro"].within_95:.0f} %'
+        print(
+            f'| {name}{"".join(f", MISSED {each}" for each in missed)} |',
+            ' | '.join(f'{results[column].largest_error_m:.2f}' for column in COLUMNS),
+            f'| {within_95 if runs.is_exact else ""} |',
+            flush=True,
+        )
+    return all_met
