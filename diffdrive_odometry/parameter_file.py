@@ -221,6 +221,8 @@ class _Reader:
         if isinstance(node, yaml.MappingNode):
             yield from self._mapping_leaves(node, keys)
         elif isinstance(node, yaml.SequenceNode):
+            if not self._is_strict and not all(isinstance(n, yaml.ScalarNode) for n in node.value):
+                return  # ROS 1 takes lists of lists, but none is a parameter that we read
             items = [self._scalar(item) for item in node.value]
             kinds = {str(type(item)).replace('int', 'float') for item in items}
             if len(kinds) > 1 and self._is_strict:

@@ -24,9 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add('--urdf', type=Path, metavar='FILE', help='a URDF or xacro file')
     add(
         '--controllers',
+        action='append',
+        default=[],
         type=Path,
         metavar='FILE',
-        help='a ros2_control parameter file, in place of any that the URDF names',
+        help='a ros2_control parameter file, in place of any that the URDF names; may be repeated',
     )
     add('--controller', metavar='NAME', help='the drive controller, where that file has several')
     add(

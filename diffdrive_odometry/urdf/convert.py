@@ -1,6 +1,6 @@
 """From a robot's own files to checked parameters for both nodes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,15 +12,12 @@ from diffdrive_odometry.urdf.base.evidence import Evidence, controller_alone
 from diffdrive_odometry.urdf.base.survey import Answers
 from diffdrive_odometry.urdf.base.wheels import Wheel, find_wheels
 from diffdrive_odometry.urdf.reading.document import Document, read_document
-from diffdrive_odometry.urdf.reading.expansion import needs_packages
+from diffdrive_odometry.urdf.reading.expansion import MissingPackageError, needs_packages
 from diffdrive_odometry.urdf.reading.meshes import Meshes
-from diffdrive_odometry.urdf.sources.controller_choice import (
-    KNOWN_CONTROLLERS,
-    ControllerFiles,
-    point_out_controllers,
-)
+from diffdrive_odometry.urdf.sources.controller_choice import KNOWN_CONTROLLERS, ControllerFiles
 from diffdrive_odometry.urdf.sources.gazebo import controller_files, gazebo_claims
 from diffdrive_odometry.urdf.sources.imu import gyro_parameters
+from diffdrive_odometry.urdf.sources.nearby import point_out_files
 from diffdrive_odometry.urdf.tree import Body, build_tree
 from diffdrive_odometry.urdf.writing import Draft
 
@@ -29,7 +26,7 @@ class Request(NamedTuple):
     """The files to read, and what the user says of them. With no `arm`, none is looked for."""
 
     urdf: Path | None
-    controllers: Path | None
+    controllers: Sequence[Path]
     controller_name: str | None
     xacro_arguments: Mapping[str, str]
     base: Answers
@@ -46,12 +43,33 @@ class Conversion(NamedTuple):
 
 def convert(request: Request) -> Conversion:
     """Read a URDF, a controllers' file, or both."""
-    given = ControllerFiles(
-        [request.controllers] if request.controllers else [], are_required=True
-    )
+    given = ControllerFiles(request.controllers, are_required=True)
     if request.urdf:
         with errors_in(request.urdf):
-            return _convert_description(request.urdf, given, request)
+            try:
+                return _convert_description(request.urdf, given, request)
+            except MissingPackageError as error:
+                return _in_place_of_description(request.urdf, error, given, request)
+    return _convert_controller(given, request)
+
+
+def _in_place_of_description(
+    path: Path, error: InputError, given: ControllerFiles, request: Request
+) -> Conversion:
+    """Go by the controller alone, if it is enough and no arm is asked for."""
+    if not given.paths or request.arm not in (None, ArmAnswers()):
+        raise error
+    try:
+        conversion = _convert_controller(given, request)
+    except InputError:
+        raise error from None
+    LOGGER.warning(
+        "%s is left out, and with it the base frame's place, the IMU and any arm: %s", path, error
+    )
+    return conversion
+
+
+def _convert_controller(given: ControllerFiles, request: Request) -> Conversion:
     controller = given.drive(request.controller_name, ())
     with errors_in(given.paths[0]):
         if controller is None:
@@ -84,8 +102,8 @@ def _convert_description(path: Path, given: ControllerFiles, request: Request) -
             given.name,
             KNOWN_CONTROLLERS,
         )
-    elif not controller:
-        point_out_controllers(document.packages, [each.joint for each in base.walk()][1:])
+    if not controller:
+        point_out_files(document, [each.joint for each in base.walk()][1:], bool(given.paths))
     claims = files.claims() + gazebo_claims(document.root)
     odometry = Evidence(document, base, wheels, claims, request.base).weigh(controller)
     odometry.update(gyro_parameters(document, base, files.imu_frames()))

@@ -140,6 +140,60 @@ def test_an_unknown_controller_still_gives_its_sizes(init, controllers):
     assert (parameters['drive'], parameters['wheel_radius']) == ('mecanum', 0.08)
 
 
+def test_a_ros_1_multiplier_is_of_the_track_between_the_joints(init, tmp_path):
+    path = tmp_path / 'control.yaml'
+    path.write_text('b: {left_wheel: l, right_wheel: r, wheel_separation_multiplier: 1.5}')
+    robot = Robot()
+    robot.wheel('l', 0, 0.25, heading=0)  # the joints are 3 cm inboard of the tyres
+    robot.wheel('r', 0, -0.25, heading=pi)
+    config = init(robot, '--controllers', str(path))
+    assert config.kinematics.forward({'l': -1, 'r': 1}).wz == approx(0.2 / (1.5 * 0.44))
+    assert not config.parameters['tf_frame_prefix']
+
+
+def test_a_makers_swerve_controller_refines_the_drawing(init, tmp_path, caplog):
+    path = tmp_path / 'control.yaml'
+    path.write_text(
+        'swerve: {tire_radius_m: 0.098, track_width: 0.41, wheel_separation_x: 0.62,\n'
+        '  limits: [[-3, 3], [-3, 3]], wheel_radius_multiplier: 1.02}'
+    )
+    robot = Robot()
+    for name, (ahead, left) in CORNERS.items():
+        robot.wheel(name, 0.3 * ahead, 0.2 * left, steer=1)
+    parameters = init(robot, '--controllers', str(path)).parameters
+    sizes = [parameters[name] for name in ('wheel_radius', 'wheel_separation', 'wheelbase')]
+    assert (parameters['drive'], sizes) == ('swerve', [0.098, 0.41, 0.62])
+    assert 'wheel_radius_multiplier 1.02, which is not applied' in caplog.text
+
+
+def test_a_second_file_adds_to_the_controller(init, controllers, tmp_path):
+    path = tmp_path / 'measured.yaml'
+    path.write_text('base: {ros__parameters: {wheel_separation_multiplier: 2.0}}')
+    config = init(four_wheels(), *controllers(base=SKID), '--controllers', str(path))
+    assert config.kinematics.forward(SPIN).wz == approx(0.2 / 0.8)
+
+
+@pytest.mark.parametrize(
+    ('left', 'message'),
+    [({'radius': 0.104}, 'radii of 0.104 and 0.1'), ({'heading': 0.02}, 'headings of 0.020 and')],
+)
+def test_sides_that_are_drawn_unlike_are_pointed_out(left, message, init, caplog):
+    robot = Robot()
+    for name, (ahead, side) in CORNERS.items():
+        robot.wheel(name, 0.3 * ahead, 0.2 * side, steer=1, **(left if name == 'fl' else {}))
+    init(robot)
+    [warning] = caplog.messages
+    assert f'fl and fr have {message}' in warning
+
+
+def test_a_tyre_that_is_placed_by_eye_is_still_measured(init):
+    robot = Robot()
+    for name, y in (('left', 0.25), ('right', -0.25)):
+        shape = '<cylinder radius="0.1" length="0.02"/>', (0.018, y, 0.1), (0, 1, 0)
+        robot.joint(name, 'continuous', (0, y, 0.1), (0, 1, 0), shape=shape)
+    assert init(robot).parameters['wheel_radius'] == 0.1
+
+
 def test_one_of_several_controllers(init, controllers, tmp_path, capsys):
     assert init(differential(), *controllers(a=SKID, b=TWO_WHEELS)).joint_names[0] == 'left'
     flags = controllers(a=SKID, b=SKID | {'wheel_radius': 0.2})

@@ -1,7 +1,7 @@
 """xacro, from a source tree that has not been built."""
 
 import pytest
-from urdf_builder import differential, run_init
+from urdf_builder import Robot, differential, run_init
 
 from diffdrive_odometry.base import OdometryConfig
 
@@ -76,6 +76,46 @@ def test_wheels_from_a_missing_package_are_not(package, capsys):
     parts = include('base.xacro') + include('$(find maker)/a.xacro') + '<xacro:rear_wheels/>'
     assert run_init(own, xacro(parts)) == 1
     assert "it needs the package 'maker'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ('sizes', 'status'), [('wheel_radius: 0.1, wheel_separation: 0.4', 0), ('', 1)]
+)
+def test_a_whole_controller_stands_in_for_a_missing_package(
+    sizes, status, package, capsys, caplog
+):
+    values = f'left_wheel_names: [left], right_wheel_names: [right], {sizes}'
+    own = package('own', {'c.yaml': f'base: {{ros__parameters: {{{values}}}}}'})
+    top = xacro(include('$(find maker)/base.xacro'))
+    assert run_init(own, top, '--controllers', str(own / 'c.yaml')) == status
+    assert "it needs the package 'maker'" in (capsys.readouterr().err if status else caplog.text)
+    assert status or track(own) == 0.4
+
+
+@pytest.mark.parametrize(('value', 'drive'), [('True', 'mecanum'), ('false', 'differential')])
+def test_an_argument_for_mecanum_wheels_tells_the_rollers(value, drive, package, caplog):
+    robot = Robot()
+    for index, place in enumerate([(0.3, 0.2), (0.3, -0.2), (-0.3, 0.2), (-0.3, -0.2)]):
+        robot.wheel(f'wheel_{index}', *place)
+    own = package('own', {'base.xacro': robot.text()})
+    top = xacro(f'<xacro:arg name="use_mecanum" default="{value}"/>' + include('base.xacro'))
+    assert run_init(own, top) == 0
+    assert OdometryConfig.from_file(own / 'robot.yaml').parameters['drive'] == drive
+    assert f'from the argument use_mecanum:={value}' in caplog.text
+
+
+def test_other_values_for_the_arguments_are_pointed_out(package, caplog):
+    files = {
+        'base.xacro': BASE.replace('"0.1"', '"$(arg tyre)"'),
+        'config/sizes.yaml': '/**: {ros__parameters: {tyre: 0.04, rate: 5}}',
+    }
+    own = package('own', files)
+    top = xacro('<xacro:arg name="tyre" default="0.1"/>' + include('base.xacro'))
+    assert run_init(own, top, '--xacro-arg', 'tyre:=0.040') == 0
+    assert not caplog.records
+    assert run_init(own, top) == 0
+    [message] = caplog.messages
+    assert 'sizes.yaml' in message and message.endswith('give --xacro-arg tyre:=0.04')
 
 
 def test_an_unknown_argument_is_an_error(package, capsys):

@@ -55,7 +55,7 @@ def _differential(settings: Settings) -> None:
     for side in ('left', 'right'):
         settings.length(f'{side}_wheel_radius_multiplier', 'wheel_radius_multiplier')
         settings.copy(f'{side}_wheel_radius_multiplier')
-    _output(settings, prefixes_namespace=True)
+    _output(settings, prefixes_namespace='left_wheel_names' in settings.values)
 
 
 def _steering(settings: Settings) -> None:

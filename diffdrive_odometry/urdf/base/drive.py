@@ -1,7 +1,8 @@
 """Turns surveyed wheels into the odometry's parameters."""
 
 from dataclasses import replace
-from math import sin
+from itertools import combinations
+from math import hypot, isclose, sin
 import re
 from statistics import fmean, mode
 from typing import Any
@@ -16,6 +17,9 @@ from diffdrive_odometry.urdf.base.wheels import Wheel
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.writing import DRAWING, Draft
 
+_MOST_MISPLACEMENT = 0.1  # of a wheel that is meant to mirror another, as a share of their track
+_LEAST_UNLIKENESS = 0.005  # in radius, as a share
+
 
 def drive_parameters(wheels: list[Wheel], base_link: str) -> Draft:
     """Return a preset's parameters if the layout is one, and else those of a custom drive."""
@@ -26,6 +30,7 @@ def drive_parameters(wheels: list[Wheel], base_link: str) -> Draft:
             'joint_states reports with --encoders'
         )
     _warn_of_swapped_sides(wheels)
+    _warn_of_unlike_sides(wheels)
     wheels = _on_a_virtual_axle(wheels)
     radius = mode(wheel.radius for wheel in sensed)
     drive = match_preset(wheels) or _custom(wheels, radius)
@@ -86,6 +91,27 @@ def _warn_of_swapped_sides(wheels: list[Wheel]) -> None:
                 opposite.name,
             )
             return
+
+
+def _warn_of_unlike_sides(wheels: list[Wheel]) -> None:
+    """Robots are built symmetric, so a difference between the sides is mostly the drawing's."""
+    faults = []
+    for left, right in combinations(sorted(wheels, key=lambda wheel: -wheel.y), 2):
+        misplacement = hypot(left.x - right.x, left.y + right.y)
+        if left.type != right.type or misplacement >= _MOST_MISPLACEMENT * (left.y - right.y):
+            continue
+        radii = left.radius or 0.0, right.radius or 0.0
+        pair = f'{left.name} and {right.name} have'
+        if left.joint and right.joint and not isclose(*radii, rel_tol=_LEAST_UNLIKENESS):
+            faults.append(f'{pair} radii of {radii[0]:.4g} and {radii[1]:.4g}')
+        if left.type == 'steered' and abs(sin(left.heading + right.heading)) > ANGLE_TOLERANCE:
+            faults.append(f'{pair} headings of {left.heading:.3f} and {right.heading:.3f} rad')
+    if faults:
+        LOGGER.warning(
+            'in the URDF, %s; if the robot is symmetric, its odometry will curve until you '
+            'make them alike',
+            '; '.join(faults),
+        )
 
 
 def _on_a_virtual_axle(wheels: list[Wheel]) -> list[Wheel]:

@@ -45,7 +45,8 @@ class Evidence:
         """`wheels` are as they were found in the drawing."""
         self._document, self._base, self._wheels, self._answers = document, base, wheels, answers
         self._claims = claims
-        self._rollers = described_rollers(wheels, frictions(document.root, base), self._claims)
+        surfaces = frictions(document.root, base)
+        self._rollers = described_rollers(wheels, surfaces, claims, document.arguments)
 
     def weigh(self, controller: Draft | None) -> Draft:
         """Return the odometry's checked parameters."""

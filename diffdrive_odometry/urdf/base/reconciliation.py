@@ -44,7 +44,17 @@ def take_figures(draft: Draft, wheels: Sequence[Wheel]) -> None:
     for name in sorted(drawn.keys() - values.keys()):
         source = driven[0].radius_source if name == 'wheel_radius' else DRAWING
         draft.set(name, drawn[name], source)
+    if draft.sources.get('wheel_separation') == DRAWING:
+        _keep_measured_track(draft, driven)
     warn_of_disagreement(values, draft.sources['drive'], drawn, DRAWING)
+
+
+def _keep_measured_track(draft: Draft, driven: Sequence[Wheel]) -> None:
+    """Given no track, a ROS 1 controller takes its joints', and its multiplier is of that."""
+    sides = [float(wheel.spin.origin[1]) for wheel in driven if wheel.spin]
+    if draft.values.get('wheel_separation_multiplier', 1) != 1 and max(sides) > min(sides):
+        source = "the URDF's joints, as the controller takes it"
+        draft.set('wheel_separation', max(sides) - min(sides), source)
 
 
 def _drive_the_steered_axle(draft: Draft, driven: Sequence[Wheel]) -> None:

@@ -21,6 +21,7 @@ ROLLERS_OF_DRIVE = {
 }
 ROLLER_KINDS = ('none', 'mecanum', 'omni')
 
+_ROLLERS_OF_SWITCH = {'true': 'mecanum', '1': 'mecanum', 'false': 'none', '0': 'none'}
 _MOST_ROLLER_FRICTION = 0.5  # across a roller, as a share of that along it
 _LEAST_GRIP = 0.3  # the friction coefficient of a tyre that is not meant to slide
 _LEAST_SKEW = radians(15)  # an angle that is surely meant, and no rounding error or toe-in
@@ -37,7 +38,10 @@ class Rollers:
 
 
 def described_rollers(
-    wheels: Sequence[Wheel], frictions: Mapping[str, Friction], claims: Sequence[Claim]
+    wheels: Sequence[Wheel],
+    frictions: Mapping[str, Friction],
+    claims: Sequence[Claim],
+    xacro_arguments: Mapping[str, str],
 ) -> list[Rollers]:
     """Return all that the description says of rollers, the surest first."""
     plain = [wheel for wheel in wheels if wheel.type == 'fixed' and not wheel.is_castor]
@@ -56,6 +60,9 @@ def described_rollers(
         return guess('the directions of the wheels', 'omni')
     if all(re.search('mecanum', _names(wheel), re.IGNORECASE) for wheel in plain):
         return guess("the wheels' names", 'mecanum')
+    for name, value in xacro_arguments.items():
+        if 'mecanum' in name.lower() and value.lower() in _ROLLERS_OF_SWITCH:
+            return guess(f'the argument {name}:={value}', _ROLLERS_OF_SWITCH[value.lower()])
     # Such a plugin slides the robot about, and is also used to spare a skid steer its friction.
     if slider := next((each for each in claims if each.drive == 'holonomic'), None):
         return guess(slider.source, 'mecanum')

@@ -12,7 +12,7 @@ from diffdrive_odometry.urdf.tree import Array, Body, Mesh
 
 MESH = 'the mesh'
 MOST_LEAN = radians(20)  # camber, and the lean of a kingpin
-_MOST_OFF_AXIS = 0.1  # for the centre of a tyre, in radii
+_MOST_OFF_AXIS = 0.25  # for the centre of a tyre, in radii; many are placed by eye
 _LEAST_ROUNDNESS = 0.85  # the least reach from the axle over the greatest; an octagon has 0.92
 _TREAD_DEPTH = 0.1  # in radii
 _RADII = 0.003, 2.5  # beyond these, a mesh is in other units than it is taken to be

@@ -44,6 +44,8 @@ class Document(NamedTuple):
     packages: Packages
     missing_packages: list[str]
     """Those whose xacro files are left out."""
+    arguments: dict[str, str]
+    """The value that each xacro argument had, given or by default."""
 
     @property
     def hardware_joints(self) -> frozenset[str]:
@@ -60,9 +62,9 @@ class Document(NamedTuple):
 def read_document(path: Path, xacro_arguments: Mapping[str, str]) -> Document:
     """Read a URDF, expanding it first if it is xacro."""
     text = read_text(path, MAX_CHARACTERS)
-    root, missing = parse_xml(text), list[str]()
+    root, missing, arguments = parse_xml(text), list[str](), dict[str, str]()
     if _is_xacro(root):
-        text, missing = expand(path, text, xacro_arguments)
+        text, missing, arguments = expand(path, text, xacro_arguments)
         root = parse_xml(text)
     elif xacro_arguments:
         raise InputError('it is not xacro, so it takes no arguments; leave out --xacro-arg')
@@ -82,7 +84,7 @@ def read_document(path: Path, xacro_arguments: Mapping[str, str]) -> Document:
             ', '.join(map(repr, missing)),
         )
         links, joints = _largest_tree(links, joints)
-    return Document(links, joints, root, Packages(path), missing)
+    return Document(links, joints, root, Packages(path), missing, arguments)
 
 
 def _largest_tree(links: list[Any], joints: list[Any]) -> tuple[list[Any], list[Any]]:

@@ -22,11 +22,17 @@ _RUNS_AWAY = (
 )
 
 
+class MissingPackageError(InputError):
+    """A description cannot do without a package that was not found."""
+
+
 class Expansion(NamedTuple):
     """A URDF, without whatever the missing packages would have added to it."""
 
     urdf: str
     missing_packages: list[str]
+    arguments: dict[str, str]
+    """The value that each had, given or by default."""
 
 
 def expand(path: Path, text: str, arguments: Mapping[str, str]) -> Expansion:
@@ -51,12 +57,12 @@ def expand(path: Path, text: str, arguments: Mapping[str, str]) -> Expansion:
         )
     for name in answer['taken_as_empty']:
         LOGGER.warning('taking %r to be empty; if it is not, give --xacro-arg', name)
-    return Expansion(answer['urdf'], missing)
+    return Expansion(answer['urdf'], missing, answer['values'])
 
 
 def needs_packages(names: Sequence[str], problem: str = '') -> InputError:
     """Return the error for a description that cannot do without these packages."""
-    return InputError(
+    return MissingPackageError(
         f'it needs the package {" or ".join(map(repr, names))}{problem and f" ({problem})"}; '
         "source a workspace that has it, or put its folder beside this file's repository"
     )

@@ -122,6 +122,7 @@ def _answer(path: str, text: str, arguments: dict[str, str]) -> dict[str, Any]:
         **answer,
         'missing': expander.missing,
         'arguments': sorted(expander.arguments.known),
+        'values': {name: str(value) for name, value in expander.arguments.items()},
         'taken_as_empty': sorted(expander.arguments.taken_as_empty),
     }
 

@@ -16,11 +16,12 @@ _DRIVES = {
     'planar.?move|force.?based.?move|omni': 'holonomic',
 }
 _FIGURES = {
-    'wheels?radius': ('wheel_radius', 1.0),
-    'wheels?diameter': ('wheel_radius', 0.5),
-    'wheels?separation': ('wheel_separation', 1.0),
-    'wheelbase': ('wheelbase', 1.0),
+    '(wheels?|t[iy]re)radius': ('wheel_radius', 1.0),
+    '(wheels?|t[iy]re)diameter': ('wheel_radius', 0.5),
+    'wheels?separation[wy]?|wheeltrack|trackwidth': ('wheel_separation', 1.0),
+    'wheelbase|wheelseparation[hx]': ('wheelbase', 1.0),
 }
+_UNIT = '(m|meters|metres)?'
 
 
 class Claim(NamedTuple):
@@ -52,7 +53,7 @@ def read_claim(
         if key.endswith('joint'):
             claim.joints.append(str(value).strip())
         for pattern, (ours, factor) in _FIGURES.items():
-            if re.fullmatch(pattern, key) and (size := number(value, 0.0)) > 0:
+            if re.fullmatch(f'({pattern}){_UNIT}', key) and (size := number(value, 0.0)) > 0:
                 claim.figures.setdefault(ours, factor * size)
     return claim
 

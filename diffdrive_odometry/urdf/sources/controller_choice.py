@@ -1,8 +1,7 @@
 """Chooses the drive controller that belongs to a robot."""
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from itertools import islice
+from contextlib import contextmanager
 from pathlib import Path
 import re
 from typing import Any
@@ -15,15 +14,14 @@ from diffdrive_odometry.base.controllers.reading import (
 )
 from diffdrive_odometry.base.controllers.settings import Settings
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
-from diffdrive_odometry.files import read_text
-from diffdrive_odometry.parameter_file import MAX_CHARACTERS, Sections, read_sections
-from diffdrive_odometry.urdf.reading.packages import Packages, missing_package
-from diffdrive_odometry.urdf.sources.claims import Claim, read_claim
+from diffdrive_odometry.parameter_file import Sections, read_sections
+from diffdrive_odometry.urdf.reading.packages import missing_package
+from diffdrive_odometry.urdf.sources.claims import Claim, number, read_claim
 from diffdrive_odometry.urdf.writing import Draft
 
 KNOWN_CONTROLLERS = 'diff_drive, steering, tricycle, mecanum or omni'
 _PLACEHOLDER = re.compile(r'\$\([^)]*\)/?|\$\{[^}]*\}/?|<[^>]*>/?')  # for a launch file to fill
-_MOST_FILES_TRIED = 300
+_SIZE_MULTIPLIER = re.compile(r'(radius|separation|base|track).*multiplier')
 
 
 class ControllerFiles:
@@ -69,7 +67,19 @@ class ControllerFiles:
 
     def claims(self) -> list[Claim]:
         """Return what the files say, if they have no controller that we know."""
-        return [] if find_controllers(self.sections) else [_claim(self.name, self.sections)]
+        if find_controllers(self.sections):
+            return []
+        for values in self.sections.values():
+            for name, value in values.items():
+                if _SIZE_MULTIPLIER.search(name) and number(value, 1.0) != 1:
+                    LOGGER.warning(
+                        '%s has %s %s, which is not applied, as its controller is of an unknown '
+                        'kind; multiply that size by it',
+                        self.name,
+                        name,
+                        value,
+                    )
+        return [claim_of(self.name, self.sections)]
 
     def drive(self, name: str | None, joints: Collection[str]) -> Draft | None:
         """Return the named controller's parameters, or those of the one that has these joints."""
@@ -78,7 +88,7 @@ class ControllerFiles:
             return None
         with errors_in(self.name):
             if not name and len(controllers) > 1:
-                controllers = [c for c in controllers if _drives(c, joints)] or controllers
+                controllers = [c for c in controllers if drives(c, joints)] or controllers
             controller = choose(controllers, name, 'choose one with --controller NAME')
         with self._faults(), errors_in(self.name):
             settings = controller.translate()
@@ -106,33 +116,15 @@ def joints_of(parameters: dict[str, Any]) -> list[str]:
     return [joint for name in JOINT_LISTS for joint in parameters.get(name) or ()]
 
 
-def point_out_controllers(packages: Packages, joints: Collection[str]) -> None:
-    """Warn if the robot's repository has a controller for these joints, which was not named."""
-    found = []
-    for path in islice(packages.neighbours('*.yaml'), _MOST_FILES_TRIED):
-        with suppress(InputError):
-            text = read_text(path, MAX_CHARACTERS)
-            if 'test' not in path.parts[-3:] and any(joint in text for joint in joints):
-                sections = read_sections(path, is_foreign=True)
-                controllers = find_controllers(sections)
-                is_ours = any('drive' in values for values in sections.values())
-                has_sizes = not (controllers or is_ours) and _claim(path.name, sections).figures
-                if has_sizes or any(_drives(each, joints) for each in controllers):
-                    found.append(path)
-    if found:
-        LOGGER.warning(
-            "a controller for these wheels was not read; for its owner's figures, give %s",
-            ' or '.join(f'--controllers {path}' for path in found[:3]),
-        )
-
-
-def _claim(source: str, sections: Sections) -> Claim:
+def claim_of(source: str, sections: Sections) -> Claim:
+    """Return what a file of unknown controllers says of the drive."""
     settings = [item for values in sections.values() for item in values.items()]
     types = [str(value) for name, value in settings if name.split('.')[-1] == 'type']
     return read_claim(source, types, settings)._replace(is_measured=True)
 
 
-def _drives(controller: Controller, joints: Collection[str]) -> bool:
+def drives(controller: Controller, joints: Collection[str]) -> bool:
+    """Tell whether all of a controller's joints are among these."""
     try:
         return set(joints_of(controller.translate().parameters)) <= set(joints)
     except InputError:

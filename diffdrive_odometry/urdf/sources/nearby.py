@@ -1,0 +1,70 @@
+"""Points out files in the robot's repository that may know better than its description."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+import re
+
+from diffdrive_odometry.base.controllers.reading import find_controllers
+from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.files import read_text
+from diffdrive_odometry.parameter_file import MAX_CHARACTERS, Sections, read_sections
+from diffdrive_odometry.urdf.reading.document import Document
+from diffdrive_odometry.urdf.sources.claims import number
+from diffdrive_odometry.urdf.sources.controller_choice import claim_of, drives
+
+_MOST_FILES_TRIED = 300
+_SIZES_THE_DRIVE = re.compile('wheel|track|t[iy]re', re.IGNORECASE)
+
+
+def point_out_files(document: Document, joints: Collection[str], has_controllers: bool) -> None:
+    """Warn of a controller for these joints, and of other values for the xacro arguments.
+
+    Which file a robot is launched with only its launch file knows, so none is taken unasked.
+    """
+    sizes = [name for name in document.arguments if _SIZES_THE_DRIVE.search(name)]
+    controllers, arguments = [], []
+    for path, text, sections in _files(document, [*joints, *sizes]):
+        if any(joint in text for joint in joints) and _has_controller(sections, joints):
+            controllers.append(path)
+        elif (values := _other_arguments(sections, document.arguments)).keys() & set(sizes):
+            arguments.append((path, values))
+    if controllers and not has_controllers:
+        LOGGER.warning(
+            "a controller for these wheels was not read; for its owner's figures, give %s",
+            ' or '.join(f'--controllers {path}' for path in controllers[:3]),
+        )
+    for path, values in arguments[:3]:
+        LOGGER.warning(
+            '%s has other values for the xacro arguments; if the robot is launched with those, '
+            'give %s',
+            path,
+            ' '.join(f'--xacro-arg {name}:={value}' for name, value in values.items()),
+        )
+
+
+def _files(document: Document, words: Collection[str]) -> Iterator[tuple[Path, str, Sections]]:
+    """Yield other software's parameter files that have any of these words."""
+    for path in islice(document.packages.neighbours('*.yaml'), _MOST_FILES_TRIED):
+        with suppress(InputError):
+            text = read_text(path, MAX_CHARACTERS)
+            if 'test' not in path.parts[-3:] and any(word in text for word in words):
+                sections = read_sections(path, is_foreign=True)
+                if not any('drive' in values for values in sections.values()):
+                    yield path, text, sections
+
+
+def _has_controller(sections: Sections, joints: Collection[str]) -> bool:
+    if controllers := find_controllers(sections):
+        return any(drives(each, joints) for each in controllers)
+    return bool(claim_of('', sections).figures)
+
+
+def _other_arguments(sections: Sections, arguments: Mapping[str, str]) -> dict[str, float]:
+    return {
+        name: value
+        for values in sections.values()
+        for name, value in values.items()
+        if type(value) in (int, float) and number(arguments.get(name), value) != value
+    }
