@@ -1,13 +1,11 @@
 """Turns a bag's messages into joint samples, gyroscope samples and reference poses."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
 from math import isfinite, nan
 from typing import Any
 
 from diffdrive_odometry.base import GyroSample, JointSample
-from diffdrive_odometry.errors import LOGGER
-from diffdrive_odometry.logs import topics
+from diffdrive_odometry.logs import stamps, topics
 from diffdrive_odometry.logs.gnss import LocalPlane
 from diffdrive_odometry.logs.records import (
     Needs,
@@ -22,8 +20,6 @@ from diffdrive_odometry.logs.storage import Bag
 from diffdrive_odometry.logs.storage.formats import TF_MESSAGE
 from diffdrive_odometry.logs.transforms import FramePair, yaw_of
 
-# A simulation may start with a few stamps of 0. After this many, they are never set.
-_MOST_ZERO_STAMPS = 5000
 # Sources with no heading, such as GNSS, say so with a huge variance (rad^2).
 _UNKNOWN_YAW_VARIANCE = 100.0
 
@@ -39,13 +35,13 @@ def read_bag(
     frames = FramePair(*selection.reference_frames) if selection.reference_frames else None
     joints_are_stamped = _is_stamped(bag, joints_topic, needs.joint_names)
     # Everything must be on the joints' clock, which without stamps is the time of receipt.
-    stamped = {topic for topic in others if joints_are_stamped and _has_stamps(bag, topic)}
+    stamped = {topic for topic in others if joints_are_stamped and _is_stamped(bag, topic)}
     plane = LocalPlane()
     names_seen: set[str] = set()
     for topic, receive_ns, message in bag.messages([joints_topic, *others], progress):
         if topic == joints_topic:
             names_seen.update(message.names)
-            yield JointSample(*message[:4]) if joints_are_stamped else message
+            yield stamps.on_one_clock(message, joints_are_stamped)
             continue
         if isinstance(message, GyroSample):
             yield message if topic in stamped else message._replace(stamp_ns=receive_ns)
@@ -69,24 +65,21 @@ def _stamp_ns(header: Any) -> int:
     return stamp_ns
 
 
-def _has_stamps(bag: Bag, topic: str) -> bool:
-    if bag.topics[topic] == TF_MESSAGE or _is_stamped(bag, topic):
-        return True
-    LOGGER.warning('%s: %s has no stamps; using its receive times', bag.path, topic)
-    return False
+def _message_stamp_ns(message: Any) -> int:
+    is_sample = isinstance(message, (JointSample, GyroSample))
+    return int(message.stamp_ns) if is_sample else _stamp_ns(message.header)
 
 
 def _is_stamped(bag: Bag, topic: str, joint_names: Sequence[str] = ()) -> bool:
-    """Look ahead for a stamp that is not 0, on the messages about these joints if any."""
-    messages: Iterable[Any] = (
-        message for _, _, message in bag.messages([topic], ignore_progress, warn=False)
+    """Look ahead at a topic's stamps, on the messages about these joints if any."""
+    if bag.topics[topic] == TF_MESSAGE:
+        return True
+    times_ns = (
+        (_message_stamp_ns(each), receive_ns)
+        for _, receive_ns, each in bag.messages([topic], ignore_progress, warn=False)
+        if not joint_names or not set(each.names).isdisjoint(joint_names)
     )
-    if joint_names:
-        messages = (each for each in messages if not set(each.names).isdisjoint(joint_names))
-    return any(
-        each.stamp_ns if isinstance(each, (JointSample, GyroSample)) else _stamp_ns(each.header)
-        for each in islice(messages, _MOST_ZERO_STAMPS)
-    )
+    return stamps.keep_time(bag.path, topic, times_ns)
 
 
 def _planar_pose(message: Any, type_name: str, plane: LocalPlane) -> tuple[float, float, float]:

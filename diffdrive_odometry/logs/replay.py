@@ -43,7 +43,7 @@ class Summary:
     distance: float = 0.0
     final_pose: Pose = field(default_factory=Pose)
     dropped: Mapping[str, int] = field(default_factory=dict)
-    """Counts of samples, by cause."""
+    """Counts of the samples that were lost, by cause."""
     error: ErrorSummary | None = None
 
 
@@ -93,7 +93,7 @@ def _integrate(
     track: Spool | None,
 ) -> Summary:
     odometry = Odometry(config)
-    summary = Summary(dropped=odometry.dropped)
+    summary = Summary()
     file.write(output_format.header)
     for record in records:
         if isinstance(record, ReferencePose):
@@ -116,6 +116,7 @@ def _integrate(
             comparison.add_odometry(estimate.stamp_ns, pose)
         if track:
             track.append((*pose, *estimate.pose_covariance))
+    summary.dropped = odometry.lost
     return summary
 
 

@@ -65,9 +65,10 @@ def bag(tmp_path):
 @pytest.mark.parametrize('kind', WRITERS)
 def test_every_format_gives_the_same_exact_records(kind, tmp_path, caplog):
     samples, references = read(WRITERS[kind](tmp_path))
-    assert [tuple(sample) for sample in samples] == [
-        (START_NS + step * PERIOD_NS, WHEELS, [0.1 * step] * 2, [], None) for step in range(20)
+    assert [sample[:4] for sample in samples] == [
+        (START_NS + step * PERIOD_NS, WHEELS, [0.1 * step] * 2, []) for step in range(20)
     ]
+    assert {sample.arrival_ns - sample.stamp_ns for sample in samples} == {1000}
     assert references == [
         (START_NS + step * PERIOD_NS, 0.01 * step, 0, 0) for step in range(0, 20, 5)
     ]
@@ -154,7 +155,7 @@ def test_time_may_start_at_zero(bag):
     assert [(each.stamp_ns, each.arrival_ns) for each in samples] == [
         (0, None),
         (0, None),
-        (20, None),
+        (20, 3 * 10**6),
     ]
     assert [reference.stamp_ns for reference in references] == [0, 20]
 

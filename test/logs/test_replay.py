@@ -148,6 +148,48 @@ def test_a_bag_without_stamps_runs_on_its_receive_times(replay, tmp_path, out):
     assert rows[-1, 4:7] == pytest.approx(ARC)
 
 
+@pytest.mark.parametrize('pace', [1000, 0.001], ids=['ms in sec', 'us in nanosec'])
+def test_stamps_in_the_wrong_unit_give_way_to_receive_times(
+    pace, replay, tmp_path, out, capsys, caplog
+):
+    entries = []
+    for time, *wheels in arc_rows():
+        now_ns = START_NS + round(time * 1e9)
+        entries.append(('/joints', now_ns, ROS2.joints(round((7 + time) * pace * 1e9), wheels)))
+        entries.append(('/truth', now_ns, ROS2.pose(now_ns, *truth(time))))
+    assert replay(write_mcap(tmp_path / 'run.mcap', entries)) == 0
+    assert read_rows(out / 'run.csv')[-1, 4:7] == pytest.approx(ARC)
+    assert 'against 50 reference poses: max 0.000000 m' in capsys.readouterr().out
+    [warning] = caplog.messages
+    assert 'far from the pace of time' in warning
+
+
+@pytest.mark.parametrize(
+    'receive_ns',
+    [lambda _: 0, lambda step: START_NS + 1000 * step, lambda step: START_NS + step * 10**9],
+    ids=['never set', 'written by a script', 'a slow simulation'],
+)
+def test_odd_receive_times_do_not_harm_good_stamps(receive_ns, replay, tmp_path, out, caplog):
+    entries = [
+        ('/joints', receive_ns(step), ROS2.joints(step * PERIOD_NS, wheels))
+        for step, (_, *wheels) in enumerate(arc_rows())
+    ]
+    assert replay(write_mcap(tmp_path / 'run.mcap', entries)) == 0
+    rows = read_rows(out / 'run.csv')
+    assert rows[:, 0] == pytest.approx(0.02 * np.arange(50))
+    assert rows[-1, 4:7] == pytest.approx(ARC)
+    assert not caplog.records
+
+
+def test_joints_in_rows_of_their_own_are_not_called_dropped(replay, tmp_path, out, capsys):
+    rows = [
+        row for time, left, right in arc_rows() for row in [(time, left, ''), (time, '', right)]
+    ]
+    assert replay(write_csv(tmp_path / 'run.csv', rows)) == 0
+    assert read_rows(out / 'run.csv')[-1, 1:4] == pytest.approx(Pose.exp(ARC.scaled(0.98)))
+    assert 'dropped' not in capsys.readouterr().out
+
+
 def test_dropped_samples_are_counted(replay, tmp_path, out, capsys):
     rows = [(1.0, 0, 0), (1.04, 0.4, 0.4), (1.02, 0.2, 0.2), (1.06, 0.6, 0.6)]
     assert replay(write_csv(tmp_path / 'run.csv', rows)) == 0

@@ -38,6 +38,12 @@ class Interval(NamedTuple):
         )
 
 
+def is_wrong_pace(elapsed_s: float, waited_s: float) -> bool:
+    """Tell whether stamps that advanced so far, in the time waited, may be in another unit."""
+    do_race = elapsed_s > _FIRST_GAP_S and elapsed_s > _WRONG_PACE * waited_s
+    return do_race or 0 <= _WRONG_PACE * elapsed_s < waited_s
+
+
 class Clock:
     """Learns the period of the samples and the jitter of their stamps."""
 
@@ -106,8 +112,9 @@ class Clock:
 
     def _check_stamps(self, are_unset: bool, elapsed_s: float, waited_s: float) -> bool:
         """Choose between the stamps and the arrival times. Return whether the stamps race."""
-        do_race = elapsed_s > _FIRST_GAP_S and elapsed_s > _WRONG_PACE * waited_s
-        if do_race or 0 <= _WRONG_PACE * elapsed_s < waited_s or are_unset:
+        is_off_pace = is_wrong_pace(elapsed_s, waited_s)
+        do_race = is_off_pace and elapsed_s > waited_s
+        if is_off_pace or are_unset:
             # No single sample decides: it may follow a pause, or come out of a queue.
             self._pace_doubt += 1.0 if are_unset else 0.34 if do_race else min(waited_s, 0.1) / 1.5
         else:

@@ -11,6 +11,7 @@ import re
 
 from diffdrive_odometry.base import JointSample
 from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.logs import stamps
 from diffdrive_odometry.logs.records import Needs, Record, check_joints
 from diffdrive_odometry.logs.text.lines import Row
 from diffdrive_odometry.logs.text.rows import RowParser, Rows
@@ -47,7 +48,7 @@ def read_echo(rows: Rows, titles: Titles, needs: Needs) -> Iterator[Record]:
     has_time = False
     for _, sample in rows.parsed(parser):
         names_seen.update(sample.names)
-        has_time = has_time or bool(sample.stamp_ns or sample.arrival_ns)
+        has_time = has_time or bool(sample.stamp_ns)
         yield sample
     if names_seen:
         check_joints(needs.joint_names, names_seen, 'in its messages')
@@ -111,33 +112,39 @@ class _Ros1Parser:
         self._times = TimeFormat(numbers, 1)
         self._joint_names = joint_names
         self._header_arrays = tuple(each for each in _ARRAYS if titles.find(f'field.{each}0'))
-        self._is_stamped = any(row[2].strip('0 ') for row in rows.first if len(row) > 4)
         self._arrays_by_joint: dict[str, tuple[str, ...]] = {}
         shapes: Counter[tuple[tuple[str, ...], int]] = Counter()
+        times_ns = []
         for row in rows.first:
-            with suppress(GarbledError):
+            with suppress(InputError):
                 names, cells = self._split(row)
                 shapes[tuple(names), len(cells) // len(names)] += 1
+                if not set(names).isdisjoint(joint_names):
+                    times_ns.append(self._times_ns(row))
+        self._is_stamped = stamps.keep_time(rows.path, 'the topic', times_ns)
         for shape, _ in shapes.most_common():  # so that a garbled row teaches nothing
             self._arrays(*shape)
 
     def parse(self, row: Row) -> JointSample:
         names, cells = self._split(row)
         values, count = self._numbers.to_floats(cells), len(names)
-        stamp_ns, receive_ns = map(self._times.to_nanoseconds, (row[2], row[0]))
+        stamp_ns, receive_ns = self._times_ns(row)
         arrays = self._arrays(names, len(cells) // count)
         if len(arrays) * count != len(cells):
             raise _not_a_message(row)
         found = {name: values[at * count : (at + 1) * count] for at, name in enumerate(arrays)}
-        arrival_ns = None if self._is_stamped else receive_ns
-        return JointSample(
-            stamp_ns, names, found.get('position', []), found.get('velocity', []), arrival_ns
-        )
+        positions, velocities = found.get('position', []), found.get('velocity', [])
+        sample = JointSample(stamp_ns, names, positions, velocities, receive_ns)
+        return stamps.on_one_clock(sample, self._is_stamped)
 
     def continues(self, row: Row, earlier: Row) -> bool:
         names, cells = self._split(row)
         is_effort = self._arrays(names, len(cells) // len(names))[-1] == 'effort'
         return not is_effort and len(earlier) == len(row) and self._split(earlier)[0] == names
+
+    def _times_ns(self, row: Row) -> tuple[int, int]:
+        """Return a row's stamp and its time of receipt."""
+        return self._times.to_nanoseconds(row[2]), self._times.to_nanoseconds(row[0])
 
     def _split(self, row: Row) -> tuple[list[str], Row]:
         """Return a row's names, and the cells of its arrays of numbers."""
