@@ -23,7 +23,12 @@ from diffdrive_odometry.calibration.fit.noise.pose_noise import noise_of
     ],
 )
 def test_poses_and_covariances_equal_the_odometrys(drive, oddities):
-    changes = {'scrub.turn': 0.05, 'scrub.travel': -0.03, 'noise.stamp': 0.02}
+    changes = {
+        'scrub.turn': 0.05,
+        'scrub.travel': -0.03,
+        'noise.stamp': 0.02,
+        'twist.smoothing': 0,
+    }
     config = shipped(drive, {**changes, **oddities})
     records = simulate(config, duration_s=15)
     estimates = feed(Odometry(config), (r for r in records if isinstance(r, JointSample)))[1:]
