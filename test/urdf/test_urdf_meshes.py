@@ -39,6 +39,11 @@ def write_binary_stl_that_starts_as_text(path, triangles):
     path.write_bytes(b'solid wheel\n'.ljust(80) + path.read_bytes()[80:])
 
 
+def write_edited_text_stl(path, triangles):
+    write_stl(path, triangles, stl.Mode.ASCII)
+    path.write_bytes(path.read_bytes().replace(b'\n', b'\r') + b' \n\n')
+
+
 def write_obj(path, triangles):
     lines = [f'v {x} {y} {z}' for x, y, z in triangles.reshape(-1, 3)] + ['vn 9 9 9', 'vt 5 5']
     lines += [f'f {i + 1}/1/1 {i + 2}/1/1 {i + 3}/1/1' for i in range(0, 3 * len(triangles), 3)]
@@ -66,6 +71,7 @@ def write_dae(path, triangles):
 WRITERS = {
     'binary.STL': write_stl,
     'text.stl': lambda path, triangles: write_stl(path, triangles, stl.Mode.ASCII),
+    'edited.stl': write_edited_text_stl,
     'solid.stl': write_binary_stl_that_starts_as_text,
     'wheel.obj': write_obj,
     'wheel.dae': write_dae,

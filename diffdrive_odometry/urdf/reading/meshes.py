@@ -1,6 +1,7 @@
 """Reads the vertices of an STL, COLLADA or OBJ mesh."""
 
 from collections.abc import Callable
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 import warnings
@@ -74,7 +75,9 @@ def _stl(path: Path) -> list[Array]:
         triangles = int.from_bytes(file.read(84)[80:], 'little')
     if 0 <= path.stat().st_size - (84 + 50 * triangles) < 50:
         return [mesh.Mesh.from_file(str(path), calculate_normals=False, mode=Mode.BINARY).vectors]
-    solids = mesh.Mesh.from_multi_file(str(path), calculate_normals=False, speedups=False)
+    # The library stops at blank lines after the last solid, and knows only one line ending.
+    text = BytesIO(b''.join(line + b'\n' for line in path.read_bytes().strip().splitlines()))
+    solids = mesh.Mesh.from_multi_file('', calculate_normals=False, fh=text, speedups=False)
     return [solid.vectors for solid in solids]
 
 

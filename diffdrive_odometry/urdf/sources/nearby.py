@@ -15,6 +15,7 @@ from diffdrive_odometry.urdf.sources.claims import number
 from diffdrive_odometry.urdf.sources.controller_choice import claim_of, drives
 
 _MOST_FILES_TRIED = 300
+_NOT_THE_ROBOTS = {'test', 'examples'}  # folders
 _SIZES_THE_DRIVE = re.compile('wheel|track|t[iy]re', re.IGNORECASE)
 
 
@@ -49,7 +50,7 @@ def _files(document: Document, words: Collection[str]) -> Iterator[tuple[Path, s
     for path in islice(document.packages.neighbours('*.yaml'), _MOST_FILES_TRIED):
         with suppress(InputError):
             text = read_text(path, MAX_CHARACTERS)
-            if 'test' not in path.parts[-3:] and any(word in text for word in words):
+            if _NOT_THE_ROBOTS.isdisjoint(path.parts[-3:]) and any(word in text for word in words):
                 sections = read_sections(path, is_foreign=True)
                 if not any('drive' in values for values in sections.values()):
                     yield path, text, sections
