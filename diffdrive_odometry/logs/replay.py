@@ -72,7 +72,8 @@ def replay(
             if not summary.row_count:
                 raise InputError(
                     f'{log}: none of its {summary.sample_count} joint samples can be used; '
-                    "check that they hold what 'feedback' asks for, for every joint"
+                    f'check that each of {", ".join(config.joint_names)} has values, of the '
+                    "kind that 'feedback' asks for"
                 )
         summary.error, comparison = min(
             ((each.summary(), each) for each in comparisons),

@@ -229,6 +229,17 @@ def test_a_missing_joint_is_named_with_the_nearest(export, read):
         read(EXPORTS[export], ['left_whel', 'right_wheel'])
 
 
+def test_an_echo_without_names_is_told_a_header_that_works(read):
+    rows = '5,0,,,1.0,2.0,,\n5,20000000,,,1.5,2.5,,\n'
+    with pytest.raises(InputError, match="sec,nanosec,frame and so on, with each joint's name"):
+        read(rows)
+    samples = read(f'sec,nanosec,frame,name,{",".join(JOINTS)}\n{rows}')
+    assert [(each.stamp_ns, each.positions) for each in samples] == [
+        (5_000_000_000, [1.0, 2.0]),
+        (5_020_000_000, [1.5, 2.5]),
+    ]
+
+
 def test_stamps_that_were_never_set(read):
     samples = read(ros1_header() + rows_of(ros1_row, stamp_ns=0))
     assert [each.arrival_ns - DELAY_NS for each in samples] == STAMPS_NS

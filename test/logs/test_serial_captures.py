@@ -1,6 +1,7 @@
 """Logs that came down a serial line: stray text, garbled rows, and an end cut anywhere."""
 
 from functools import partial
+from itertools import chain
 from math import sin
 from random import Random
 
@@ -50,6 +51,38 @@ def test_a_bad_line_is_skipped_and_named(line, read, caplog):
     assert read(capture([*ROWS[:5], line, *ROWS[5:]])) == clean
     [warning] = caplog.messages
     assert 'skipped 1 unreadable line, line 7: ' in warning
+
+
+@pytest.mark.parametrize('cells', ['1022,13691', '10224,3691', '10224,1391', '10224,136'])
+def test_a_row_that_has_lost_digits_is_skipped(cells, read, caplog):
+    assert ROWS[9] == '52193,10224,13691'
+    without = read(capture(ROWS[:9] + ROWS[10:]))
+    assert read(capture([*ROWS[:9], f'52193,{cells}', *ROWS[10:]])) == without
+    [warning] = caplog.messages
+    assert 'line 11: ' in warning and 'has lost digits' in warning
+
+
+@pytest.mark.parametrize('wrap', [16, 360, 1024, 4096, 65536, 10**9])
+def test_dither_and_reversals_at_a_wrap_or_at_zero_lose_no_row(wrap, read, caplog):
+    noise = Random(wrap)
+    rows = []
+    for step in range(2000):
+        count = round(min(wrap / 8, 300) * (sin(0.7 * step) - 0.9)) + noise.randint(-2, 2)
+        rows.append(f'{20 * step},{count % wrap},{count / 4}')
+    assert len(read(capture(rows))) == len(rows)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    'spelling', ['{}:{},{}:{},{}:{}', '{}: {}\t{}: {}\t{}: {}', '{}={} {}={} {}={}']
+)
+def test_labels_on_the_values_serve_as_a_header(spelling, read, caplog):
+    lines = [spelling.format(*chain(*zip(HEADER.split(','), row.split(',')))) for row in ROWS]
+    text = '\r\n'.join([*lines[:5], 'volts:11.9,amps:2,hot:0', *lines[5:], lines[-1][:-2]])
+    assert read(text) == read(capture(ROWS))
+    assert 'line 32 is cut short' in caplog.text and 'line 6: ' in caplog.text
+    with pytest.raises(InputError, match=r"line 1: .*'left_wheel' has no .*millis, L, right"):
+        read(text.replace('left_wheel', 'L'))
 
 
 def test_bad_lines_are_counted_in_one_warning(read, caplog):

@@ -10,9 +10,15 @@ from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import open_text
 from diffdrive_odometry.logs.records import Needs, Progress, Record
 from diffdrive_odometry.logs.selection import LogSelection
-from diffdrive_odometry.logs.text import echo, foxglove
+from diffdrive_odometry.logs.text import echo, foxglove, labelled
 from diffdrive_odometry.logs.text.layout import find_layout
-from diffdrive_odometry.logs.text.lines import Lines, NumberedLine, split_cells, split_rows
+from diffdrive_odometry.logs.text.lines import (
+    Lines,
+    NumberedLine,
+    NumberedRow,
+    split_cells,
+    split_rows,
+)
 from diffdrive_odometry.logs.text.rows import Rows
 from diffdrive_odometry.logs.text.table import read_table
 from diffdrive_odometry.logs.text.titles import Titles
@@ -20,6 +26,8 @@ from diffdrive_odometry.logs.text.titles import Titles
 MAX_TITLE_LINES = 1000
 MAX_TITLE_CHARACTERS = 200_000
 
+_LINES_TO_SEEK_LABELS_IN = 200
+_STARTS_WITH_A_STAMP = re.compile(r'\d{1,10},\d{1,9},([A-Za-z/][\w/]*)?,')
 _DELIMITERS = ',;\t| '
 _STARTS_WITH_A_NUMBER = re.compile(r'[\s"]*[-+]?\d')
 # What a serial port gives while it opens, but not a word such as Qualität in another code page.
@@ -33,9 +41,8 @@ def read_csv(
     """Yield each row's gyroscope sample, joint sample and reference pose, in that order."""
     with open_text(path) as file:
         lines = Lines(file, progress)
-        stream = iter(lines)
-        titles = _find_start(path, stream, needs.joint_names)
-        cells, numbered_rows = titles.cells, split_rows(stream, titles.delimiter)
+        titles, numbered_rows = _titles_and_rows(path, iter(lines), needs.joint_names)
+        cells = titles.cells
         if echo.is_ros2_row(cells):  # it has no header
             rows = Rows(path, lines, chain([(titles.line_number, cells)], numbered_rows), [])
         else:
@@ -53,8 +60,25 @@ def read_csv(
         rows.finish()
 
 
+def _titles_and_rows(
+    path: Path, lines: Iterator[NumberedLine], joint_names: Sequence[str]
+) -> tuple[Titles, Iterator[NumberedRow]]:
+    first_lines = list(islice(lines, _LINES_TO_SEEK_LABELS_IN))
+    lines = chain(first_lines, lines)
+    labels = labelled.common_labels(first_lines)
+    if labels and _is_start(labels, joint_names):
+        return labels, labelled.labelled_rows(lines, labels)
+    try:
+        titles = _find_start(path, lines, joint_names)
+    except InputError:
+        if labels:
+            raise _refusal(labels, joint_names) from None
+        raise
+    return titles, split_rows(lines, titles.delimiter)
+
+
 def _find_start(path: Path, lines: Iterator[NumberedLine], joint_names: Sequence[str]) -> Titles:
-    """Consume the lines up to the header; failing that, return the likeliest, to be refused."""
+    """Consume the lines up to the header; failing that, refuse the likeliest."""
     likeliest, best_score = None, (0, False, 0)
     characters, first_row = 0, ''
     row_counts: Counter[tuple[str, int]] = Counter()
@@ -86,17 +110,24 @@ def _find_start(path: Path, lines: Iterator[NumberedLine], joint_names: Sequence
             is_title = delimiter != ' ' and ''.join(cells).isprintable()
             if not is_row and (score[0] or is_title) and score >= best_score:
                 likeliest, best_score = titles, score
-    example = ','.join(['time', *joint_names])
-    if likeliest and likeliest.time:
-        raise likeliest.missing_joint_error(joint_names)
     if likeliest:
-        raise likeliest.error(
-            f"no column is the time; name one 'time (s)', 'millis' or 'micros', as in {example}"
-        )
+        raise _refusal(likeliest, joint_names)
+    example = ','.join(['time', *joint_names])
+    if _STARTS_WITH_A_STAMP.match(first_row):  # a JointState with no names, or uneven arrays
+        example = "sec,nanosec,frame and so on, with each joint's name above its position"
     raise InputError(
         "this is not a bag, and it has no CSV header with a 'time' column; "
         f'start it with a line that names its columns, such as {example}'
         + (f' (its first row is {first_row!r:.100})' if first_row else '')
+    )
+
+
+def _refusal(titles: Titles, joint_names: Sequence[str]) -> InputError:
+    if titles.time:
+        return titles.missing_joint_error(joint_names)
+    return titles.error(
+        "no column is the time; name one 'time (s)', 'millis' or 'micros', "
+        f'as in {",".join(["time", *joint_names])}'
     )
 
 

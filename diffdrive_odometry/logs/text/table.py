@@ -10,11 +10,12 @@ from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.logs.gnss import LocalPlane
 from diffdrive_odometry.logs.records import Record, ReferencePose
 from diffdrive_odometry.logs.text.clocks import message_clocks, row_clock
+from diffdrive_odometry.logs.text.garbled_numbers import garbling
 from diffdrive_odometry.logs.text.layout import Form, Gyro, Layout
 from diffdrive_odometry.logs.text.lines import Row
 from diffdrive_odometry.logs.text.rows import Rows
 from diffdrive_odometry.logs.text.titles import Titles
-from diffdrive_odometry.logs.text.values import SECOND_NS, GarbledError, NumberFormat, misfit_error
+from diffdrive_odometry.logs.text.values import GarbledError, NumberFormat, misfit_error
 from diffdrive_odometry.logs.transforms import yaw_of
 
 Content = tuple[GyroSample | None, JointSample | None, ReferencePose | None]
@@ -23,25 +24,19 @@ Content = tuple[GyroSample | None, JointSample | None, ReferencePose | None]
 def read_table(rows: Rows, layout: Layout) -> Iterator[Record]:
     """Yield each row's gyroscope sample, joint sample and reference pose."""
     parser = TableParser(rows.path, layout, rows.first)
-    for content in _without_garbled_times(rows.parsed(parser), rows):
+    for content in _without_garbled_rows(rows.parsed(parser), rows):
         yield from filter(None, content)
 
 
-def _without_garbled_times(parsed: Iterable[tuple[int, Content]], rows: Rows) -> Iterator[Content]:
-    """Leave out a row whose time has lost or gained digits, as the rows on both sides show."""
+def _without_garbled_rows(parsed: Iterable[tuple[int, Content]], rows: Rows) -> Iterator[Content]:
+    """Leave out a row that is all numbers, but garbled, as the rows on both sides show."""
     before: JointSample | None = None
     held: Content = None, None, None
     held_number = 0
     for number, content in parsed:
         sample, after = held[1], content[1]
-        if (
-            before
-            and sample
-            and after
-            and before.stamp_ns <= after.stamp_ns
-            and not before.stamp_ns - SECOND_NS <= sample.stamp_ns <= after.stamp_ns + SECOND_NS
-        ):
-            rows.take_back(held_number, 'its time is far from those of the rows around it')
+        if before and sample and after and (problem := garbling(before, sample, after)):
+            rows.take_back(held_number, problem)
         else:
             yield held
             before = sample

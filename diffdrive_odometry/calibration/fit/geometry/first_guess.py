@@ -143,7 +143,10 @@ def _mistakes(
             Poses(position.conj(), -yaw),
         )
         for cause, mended in (
-            ('seems to be in degrees; give it in radians', np.radians(yaw)),
+            (
+                "seems to be in degrees; give it in radians, or name its column 'yaw (deg)'",
+                np.radians(yaw),
+            ),
             ('counts clockwise, as a compass does; give it anticlockwise', -yaw),
             (
                 'seems to be a compass bearing in degrees; give it in radians, anticlockwise',
