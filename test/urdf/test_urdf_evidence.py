@@ -166,6 +166,13 @@ def test_a_makers_swerve_controller_refines_the_drawing(init, tmp_path, caplog):
     assert 'wheel_radius_multiplier 1.02, which is not applied' in caplog.text
 
 
+def test_a_plugin_does_not_override_a_driver_that_confirms_the_drawing(init, controllers, caplog):
+    robot = four_wheels(plugin('gz-sim-diff-drive-system', wheel_radius=0.095))
+    config = init(robot, *controllers(driver={'wheel_radius': 0.1}))
+    assert config.parameters['wheel_radius'] == 0.1
+    assert 'gz-sim-diff-drive-system has 0.095' in caplog.text
+
+
 def test_a_second_file_adds_to_the_controller(init, controllers, tmp_path):
     path = tmp_path / 'measured.yaml'
     path.write_text('base: {ros__parameters: {wheel_separation_multiplier: 2.0}}')

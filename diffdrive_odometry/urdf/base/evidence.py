@@ -123,9 +123,11 @@ class Evidence:
         if self._answers.radii:
             del drawn['wheel_radius']
         tolerance = _MOST_REFINEMENT_UNMEASURED if unmeasured else _MOST_REFINEMENT
-        source = DRAWING
+        source, unsettled = DRAWING, set(draft.values)
         for claim in self._claims:
-            usable = [name for name in differing(drawn, claim.figures) if name in draft.values]
+            usable = [name for name in differing(drawn, claim.figures) if name in unsettled]
+            if claim.is_measured:  # also where it confirms the drawing
+                unsettled -= claim.figures.keys()
             if differing(drawn, claim.figures, tolerance):
                 # Of a controller that we do not know, only the radius has a certain meaning.
                 usable = [name for name in usable if claim.is_measured and name == 'wheel_radius']
