@@ -105,6 +105,16 @@ def test_a_mesh_is_found_in_its_package(address, tmp_path):
     assert written(tmp_path / 'urdf')['wheel_radius'] == 0.1
 
 
+def test_of_several_models_the_descriptions_own_mesh_is_taken(tmp_path):
+    (tmp_path / 'package.xml').write_text('<package><name>mine</name></package>')
+    for model, scale in (('large', 2), ('small', 1)):
+        (tmp_path / model / 'meshes').mkdir(parents=True)
+        write_stl(tmp_path / model / 'meshes' / 'tyre.stl', scale * WHEEL)
+    robot = differential(mesh='filename="package://mine/meshes/tyre.stl"')
+    assert run_init(tmp_path / 'small', robot) == 0
+    assert written(tmp_path / 'small')['wheel_radius'] == approx(0.1)
+
+
 def test_two_copies_of_a_tyre_that_measure_apart_make_one_preset(tmp_path):
     robot = Robot()
     for name, y, radius in (('left', 0.2, 0.1), ('right', -0.2, 0.0999)):

@@ -65,7 +65,12 @@ class Packages:
                     return moved
         # Rules that are computed, as in a setup.py, mostly keep the end of the path.
         alike = [each / installed for each in _folders(package) if (each / installed).is_file()]
+        alike = [each for each in alike if self._is_beside(each, installed)] or alike
         return alike[0] if len(alike) == 1 else path
+
+    def _is_beside(self, path: Path, installed: Path) -> bool:
+        """Tell whether a file is in the description's own folder, of several for each model."""
+        return path.parents[len(installed.parts) - 1] in self._description.parents
 
     def neighbours(self, pattern: str) -> Iterator[Path]:
         """Yield matching files in the description's package, and in the packages beside it."""
