@@ -68,6 +68,40 @@ def test_plots_show_the_solutions_and_the_region(arm, tmp_path, monkeypatch):
     assert (tmp_path / 'arm_reach.png').read_bytes().startswith(b'\x89PNG')
 
 
+def test_an_arm_in_space_takes_back_the_pose_that_it_prints(arm):
+    posture = [0.3, -0.2, 0.5, 0.4, -1.0]
+    header, *_, tool = arm('fk', *posture, config='turret')[1]
+    assert (header[1:], tool[0]) == (['x', 'y', 'z', 'roll', 'pitch', 'yaw'], 'tool')
+    first = arm('ik', *tool[1:], '--seed', *posture, config='turret')[1][1]
+    assert list(map(float, first[1:])) == pytest.approx(posture, abs=1e-4)
+    assert 'give X Y Z or' in arm('ik', 0.3, 0.1, config='turret')[2]
+
+
+def test_a_path_is_printed_as_far_as_it_goes(arm):
+    status, rows, _ = arm('path', '--start', 0, 1, '--to', 0.5, 0, '--to', 0.5, 0.4)
+    assert (status, rows[0]) == (0, ['point', 'time', 'joint_1', 'joint_2'])
+    assert rows[-1][2:] == ['0.000000', '1.570796']
+    status, rows, errors = arm('path', '--start', 0, 1, '--to', 2, 0)
+    assert status == 1 and len(rows) > 2
+    assert 'the fraction is 0.' in errors and 'too far' in errors
+
+
+@pytest.mark.parametrize(
+    ('config', 'arguments', 'label'),
+    [
+        ('scara', ['path', '--start', 0, 1, 0.1, 0, '--to', 0.4, 0.2, 0.1], 'time (s)'),
+        ('scara', ['fk', 0, 1, 0.1, 0], 'posture'),
+        ('turret', ['ik', 0.3, 0.1, 0.1], 'solution 1'),
+        ('turret', ['reach'], "distance from the turret's axis"),
+    ],
+)
+def test_arms_in_space_are_drawn_in_their_plane_and_in_space(
+    arm, tmp_path, config, arguments, label
+):
+    assert arm(*arguments, '--plot', tmp_path / 'arm.svg', config=config)[0] == 0
+    assert all(each in (tmp_path / 'arm.svg').read_text() for each in (label, 'reach', 'z (m)'))
+
+
 def test_ik_imports_neither_ros_nor_anything_slow(config_folder):
     arguments = ['arm', 'ik', '--config', str(config_folder / 'arm_two_link.yaml'), '0.5', '0.4']
     script = (

@@ -3,6 +3,7 @@
 from math import inf, pi
 
 import pytest
+from spatial_arms import shipped
 
 from diffdrive_odometry.arm import ArmConfig, Joint
 from diffdrive_odometry.errors import InputError
@@ -62,3 +63,27 @@ def test_an_arm_whose_base_is_the_robots_has_no_mount():
 def test_bad_parameters_are_refused_with_their_cause(values, message):
     with pytest.raises(InputError, match=message):
         ArmConfig.from_parameters({'link_lengths': [0.5, 0.4], **values})
+
+
+@pytest.mark.parametrize(
+    ('changes', 'message'),
+    [
+        ({'links.forearm.parent': 'uper_arm'}, "'upper_arm'"),
+        ({'links.upper_arm.parent': 'quill'}, 'form a loop'),
+        ({'links.forearm.parent': None}, "needs 'links.forearm.parent'"),
+        ({'links.forearm.joint': 'knee'}, "not in 'joint_names'"),
+        ({'links.forearm.axis': [0.0, 0.0, 0.0]}, 'give it a direction'),
+        ({'links.forearm.xyz': [0.3]}, 'give three numbers'),
+        ({'links.forearm.axis': [0.0, 1.0, 1.0]}, 'the hinges must be parallel'),
+        ({'links.forearm.multiplier': 2.0}, "needs 'links.forearm.mimic'"),
+        ({'links.forearm.mimic': 'shoulder'}, "take it out of 'joint_names'"),
+        ({'tip_frame_id': 'quill'}, "'wrist' does not move the tip"),
+        ({'tip_frame_id': 'tol'}, "'tool'"),
+        ({'link_lengths': [0.1] * 4}, 'keep one'),
+        ({'velocity_limits': [1.0]}, 'one for each joint'),
+        ({'parallel_linkages': ['lift']}, 'no hinge'),
+    ],
+)
+def test_a_fault_in_the_links_is_named(changes, message):
+    with pytest.raises(InputError, match=message):
+        shipped('scara', changes)

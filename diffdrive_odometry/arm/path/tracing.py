@@ -11,7 +11,7 @@ from diffdrive_odometry.arm.chain import checked_positions
 from diffdrive_odometry.arm.diagnosis import broken_limits
 from diffdrive_odometry.arm.linkage import Positions
 from diffdrive_odometry.arm.path.line import Line
-from diffdrive_odometry.arm.result import IkResult
+from diffdrive_odometry.arm.result import Failure, IkResult
 from diffdrive_odometry.arm.space.model import SpatialArm, checked_target
 from diffdrive_odometry.arm.space.orientation import OrientationBand
 from diffdrive_odometry.arm.spatial import Transform
@@ -52,6 +52,7 @@ class _Leg(NamedTuple):
     points: list[tuple[float, ...]]
     shares: list[float]
     obstacle: str = ''
+    failure: Failure | None = None  # where the obstacle is a pose with no solution
 
     @property
     def share(self) -> float:
@@ -104,7 +105,7 @@ def trace_path(
         if leg.obstacle:
             fractions[-1] = min(fractions[-1], 1 - 1e-9)
             reason = f'stopped {leg.share:.1%} of the way to waypoint {number}: {leg.obstacle}'
-            return Path(points, fractions, reason)
+            return Path(points, fractions, '; '.join(filter(None, (reason, tracer.note))))
     return Path(points, [*fractions[:-1], 1.0], tracer.note)
 
 
@@ -159,16 +160,17 @@ class _Tracer:
             return IkResult(solutions) if solutions else exactly(share, seed)
 
         leg = self._walk(line, start, room, exactly)
-        if leg.obstacle and end and line.rotation:
-            # An arm of few joints can take both ends, but not the even turn between them.
-            self._last_bend = bend
-            other = self._walk(line, start, room, loosely)
-            if not other.obstacle:
-                self.note = (
-                    'between waypoints, the orientation is the nearest that the arm can take'
-                )
-                return other
-        return leg
+        if not (leg.obstacle and line.rotation):
+            return leg
+        if not end and arm.tilt_out_of_plane(line.position, line.rotation, start) > radians:
+            return leg
+        # An arm of few joints can face as both ends ask, but not make the even turn between them.
+        self._last_bend = bend
+        other = self._walk(line, start, room, loosely)
+        if other.obstacle and (leg.failure is not Failure.ORIENTATION or other.share <= leg.share):
+            return leg
+        self.note = 'between waypoints, the orientation is the nearest that the arm can take'
+        return other
 
     def _walk(
         self,
@@ -190,7 +192,7 @@ class _Tracer:
                 return leg._replace(obstacle='it takes too many points, or too long; split it')
             result = solve(ahead[-1], here)
             if not result.solutions:
-                return leg._replace(obstacle=result.reason)
+                return leg._replace(obstacle=result.reason, failure=result.failure)
             for there in result.solutions:
                 bend = planar.bend(there) if has_elbow else 0.0
                 if abs(bend) <= _STRAIGHT_ELBOW or bend * self._last_bend >= 0:

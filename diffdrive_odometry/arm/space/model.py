@@ -159,6 +159,11 @@ class SpatialArm:
             if attempt.residual <= max_miss_m:
                 yield tuple(attempt.positions)
 
+    def tilt_out_of_plane(self, position: Vector, rotation: Quaternion, seed: Positions) -> float:
+        """Return the radians by which a pose leans as no joint can, however long the links are."""
+        wrist = locate_wrist(self.layout, position, rotation)
+        return min(seen.tilt for seen in reduction.facing_views(self.layout, wrist, seed))
+
     def workspace(self, tolerance: float | None = None) -> Workspace:
         """Return where the tip can go. Raises InputError if a slide has no limit."""
         from diffdrive_odometry.arm.space.workspace import find_workspace  # shapely is slow

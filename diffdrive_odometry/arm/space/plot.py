@@ -108,6 +108,5 @@ def _draw_space(axes: Any, strokes: Sequence[Stroke], workspace: Workspace | Non
     for points, style in strokes:
         axes.plot(*np.array(points).T, **style)
     axes.set(xlabel='x (m)', ylabel='y (m)', zlabel='z (m)')
-    axes.set_box_aspect(
-        [np.ptp(each) for each in (axes.get_xlim(), axes.get_ylim(), axes.get_zlim())]
-    )
+    spans = [np.ptp(each) for each in (axes.get_xlim(), axes.get_ylim(), axes.get_zlim())]
+    axes.set_box_aspect(spans, zoom=0.85)  # which leaves room for the z axis's label
