@@ -206,9 +206,51 @@ def test_follows_the_clock_only_while_stamps_are_unset(ros):
     robot.send(0, (0, 0))
     clock, clocks = Clock(), ros.publisher(Clock, '/clock')
     clock.clock.sec = 7
-    ros.spin_until(lambda: clocks.publish(clock) or robot.send(0, (1, 1)).header.stamp.sec == 7)
+
+    def is_stamped_by_the_clock():
+        clock.clock.nanosec += 1_000_000
+        clocks.publish(clock)
+        robot.joints.publish(joint_state(0, (0, 0)))
+        ros.spin_for(0.05)
+        return robot.odoms[-1].header.stamp.sec == 7
+
+    ros.spin_until(is_stamped_by_the_clock)
     robot.send(8, (3, 3))
     ros.spin_until(lambda: ros.node.count_subscribers('/clock') == 0)
+
+
+@pytest.mark.parametrize('use_sim_time', [False, True])
+def test_stamps_that_stand_still_give_way_to_the_arrival_time(ros, use_sim_time):
+    robot = Robot(ros, parameters={'use_sim_time': use_sim_time})
+    clock, clocks = Clock(), ros.node.create_publisher(Clock, '/clock', 10)
+    start_s = monotonic()
+
+    def shows_the_speed():
+        time_s = monotonic() - start_s
+        set_stamp(clock.clock, round((100 + time_s) * 1e9))
+        clocks.publish(clock)
+        robot.joints.publish(joint_state(5, (10 * time_s,) * 2))
+        ros.spin_for(0.02)
+        stamp_s = robot.odoms[-1].header.stamp.sec if robot.odoms else 0
+        return stamp_s >= 100 and robot.odoms[-1].twist.twist.linear.x == approx(1, abs=0.2)
+
+    ros.spin_until(shows_the_speed, 'the speed')
+    assert 'arrival time' in robot.node.log
+
+
+def test_diagnostics_show_what_was_learnt_and_count_no_part_as_dropped(ros):
+    robot, tick = Robot(ros), 2 * pi / 500
+    robot.send(1, (0, 0))
+    for i in range(1, 150):
+        time_s, position = 1 + i / 40, tick * int(3.3 * i)
+        robot.joints.publish(joint_state(time_s, [0], names=['elbow']))
+        robot.send(time_s + 0.001 * (-1) ** i, (position, position))
+    status = robot.status(lambda _, values: int(values['received']) > 290)
+    values = {each.key: each.value for each in status.values}
+    assert float(values['tick (rad)']) == approx(tick, rel=0.01)
+    assert float(values['rate (Hz)']) == approx(40, rel=0.01)
+    assert float(values['jitter (s)']) == approx(0.001, rel=0.5)
+    assert (values['dropped'], values['used']) == ('0', values['received'])
 
 
 def test_no_message_stops_it_and_diagnostics_count_each(ros):

@@ -33,14 +33,18 @@ class Diagnostics:
         """Return the present status."""
         health = odometry.health(_WARNING_LIFE_S)
         problems = [*self._silence(odometry.config.parameters['sample_timeout']), *health.warnings]
-        dropped = sum(odometry.dropped.values())
+        lost = odometry.lost
+        dropped = sum(lost.values())
         values = {
             'received': self._received,
             'used': self._received - dropped,
             'dropped': dropped,
-            **{f'dropped: {cause}': count for cause, count in odometry.dropped.items()},
+            **{f'dropped: {cause}': count for cause, count in lost.items()},
             **{f'handled: {cause}': count for cause, count in health.handled.items()},
             'feedback': health.feedback,
+            'tick (rad)': f'{health.tick_rad:.4g}',
+            'rate (Hz)': f'{health.rate_hz:.4g}',
+            'jitter (s)': f'{health.jitter_s:.6f}',
         }
         if odometry.config.gyro.enabled:
             values['gyro'] = health.gyro

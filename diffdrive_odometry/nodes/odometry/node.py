@@ -1,5 +1,6 @@
 """The odometry node: `joint_states` and `imu` in; `odom`, TF and diagnostics out."""
 
+from time import time_ns
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -25,6 +26,8 @@ from diffdrive_odometry.nodes.odometry.output import OdometryOutput
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
 from diffdrive_odometry.parameter_file import Sections
 
+_MOST_MESSAGES_IN_A_SAMPLE = 32  # each joint may come in its own, with the same stamp
+
 
 class OdometryNode(ConfiguredNode[OdometryConfig]):
     """Converts and publishes; `base.Odometry` does the rest."""
@@ -39,7 +42,7 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         self._diagnostics_publisher = self.create_publisher(DiagnosticArray, '/diagnostics', 10)
         self._clock_subscription = None
         self._sim_time_ns: int | None = None
-        self._stamp_ns = 0
+        self._stamp_ns = self._stamp_repeats = 0
 
         self.create_timer(DIAGNOSTICS_PERIOD_S, self._on_timer, clock=self.steady_clock)
         self.create_service(Trigger, '~/reset', self._on_reset)
@@ -59,8 +62,10 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
 
     def _on_joints(self, message: JointState) -> None:
         self._diagnostics.count_sample()
-        self._stamp_ns = stamp_ns = to_nanoseconds(message.header.stamp)
-        arrival_ns = None if stamp_ns else self._now_ns()
+        stamp_ns = to_nanoseconds(message.header.stamp)
+        self._stamp_repeats = self._stamp_repeats + 1 if stamp_ns == self._stamp_ns else 0
+        self._stamp_ns = stamp_ns
+        arrival_ns = self._now_ns()
         used_stamp_ns = self._odometry.integrate(
             JointSample(stamp_ns, message.name, message.position, message.velocity, arrival_ns)
         )
@@ -70,9 +75,7 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
     def _on_imu(self, message: Imu) -> None:
         stamp_ns, rate = to_nanoseconds(message.header.stamp), message.angular_velocity
         is_absent = bool(message.angular_velocity_covariance[0] == -1)
-        arrival_ns = None
-        if not stamp_ns:  # the wheels' stamps tell simulated time as well as `/clock` does
-            arrival_ns = (self.uses_sim_time and self._stamp_ns) or self._now_ns()
+        arrival_ns = self._now_ns() or self._stamp_ns
         self._odometry.add_gyro(
             GyroSample(stamp_ns, (rate.x, rate.y, rate.z), is_absent, arrival_ns)
         )
@@ -97,21 +100,24 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
             self.get_logger().warning(f'ignored set_pose: {error}', throttle_duration_sec=1.0)
 
     def _on_timer(self) -> None:
-        if self._clock_subscription and self._stamp_ns:
+        if self._clock_subscription and self._do_stamps_run():
             self.destroy_subscription(self._clock_subscription)
             self._clock_subscription = self._sim_time_ns = None
-        now_ns = self._stamp_ns if self.uses_sim_time else self.get_clock().now().nanoseconds
+        now_ns = self._stamp_ns if self.uses_sim_time else time_ns()
         self._diagnostics_publisher.publish(self._diagnostics.report(self._odometry, now_ns))
 
     def _now_ns(self) -> int | None:
-        """Return the time of arrival. `/clock` is followed only while stamps are missing."""
+        """Return the time of arrival. `/clock` is followed only if the stamps tell no time."""
         if not self.uses_sim_time:
-            return int(self.get_clock().now().nanoseconds)
-        if self._clock_subscription is None:
+            return time_ns()  # what the node's clock reads, at a fraction of the cost
+        if self._clock_subscription is None and not self._do_stamps_run():
             self._clock_subscription = self.create_subscription(
                 Clock, '/clock', self._on_clock, JOINT_STATES_QOS
             )
         return self._sim_time_ns
+
+    def _do_stamps_run(self) -> bool:
+        return bool(self._stamp_ns) and self._stamp_repeats < _MOST_MESSAGES_IN_A_SAMPLE
 
     def _on_clock(self, message: Clock) -> None:
         self._sim_time_ns = to_nanoseconds(message.clock)
