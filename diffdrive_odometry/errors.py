@@ -39,7 +39,8 @@ def suggest(name: str, choices: Iterable[str]) -> str:
         return 'there is nothing to choose from'
     are_many = len(choices) > _MOST_CHOICES_LISTED
     listed = ', '.join(choices[:_MOST_CHOICES_LISTED]) + (', ...' if are_many else '')
-    reordered = (each for each in choices if sorted(each.split('_')) == sorted(name.split('_')))
+    words = set(name.split('_'))
+    reordered = (each for each in choices if set(each.split('_')) in (words, words - {'joint'}))
     near = next(reordered, None) or nearest(name, choices, NEAR_SIMILARITY)
     if near is None:
         return f'choose from: {listed}'

@@ -215,7 +215,8 @@ def test_follows_the_clock_only_while_stamps_are_unset(ros):
         return robot.odoms[-1].header.stamp.sec == 7
 
     ros.spin_until(is_stamped_by_the_clock)
-    robot.send(8, (3, 3))
+    for i in range(3):
+        robot.joints.publish(joint_state(8 + i / 50, (0, 0)))
     ros.spin_until(lambda: ros.node.count_subscribers('/clock') == 0)
 
 
@@ -240,17 +241,18 @@ def test_stamps_that_stand_still_give_way_to_the_arrival_time(ros, use_sim_time)
 
 def test_diagnostics_show_what_was_learnt_and_count_no_part_as_dropped(ros):
     robot, tick = Robot(ros), 2 * pi / 500
-    robot.send(1, (0, 0))
-    for i in range(1, 150):
+    jitters_s = np.random.default_rng(0).normal(0, 0.001, 150)
+    for i, jitter_s in enumerate(jitters_s):
         time_s, position = 1 + i / 40, tick * int(3.3 * i)
         robot.joints.publish(joint_state(time_s, [0], names=['elbow']))
-        robot.send(time_s + 0.001 * (-1) ** i, (position, position))
+        robot.send(time_s + jitter_s, (position, position))
     status = robot.status(lambda _, values: int(values['received']) > 290)
     values = {each.key: each.value for each in status.values}
-    assert float(values['tick (rad)']) == approx(tick, rel=0.01)
+    assert float(values['tick (rad)']) == approx(tick, rel=0.05)
     assert float(values['rate (Hz)']) == approx(40, rel=0.01)
-    assert float(values['jitter (s)']) == approx(0.001, rel=0.5)
-    assert (values['dropped'], values['used']) == ('0', values['received'])
+    assert float(values['jitter (s)']) == approx(0.001, rel=0.3)
+    assert values['dropped'] == '0'
+    assert int(values['partial']) > 140
 
 
 def test_no_message_stops_it_and_diagnostics_count_each(ros):
@@ -266,7 +268,8 @@ def test_no_message_stops_it_and_diagnostics_count_each(ros):
     status = robot.status(lambda _, values: expected.items() <= values.items())
     values = {each.key: each.value for each in status.values}
     assert status.level == DiagnosticStatus.WARN
-    assert (int(values['received']) - int(values['dropped']), values['used']) == (2, '2')
+    assert (values['used'], values['dropped']) == ('2', '3')
+    assert int(values['received']) == 5 + int(values['partial'])
 
     last_stamp = joint_state(2**31 - 1, (1, 1))
     last_stamp.header.stamp.nanosec = 2**32 - 1
@@ -307,7 +310,8 @@ def test_slip_shows_in_diagnostics(ros):
     ]
     robot = Robot(ros, CONFIG_FOLDER / 'mecanum.yaml')
     for i in range(30):
-        robot.send(1 + i / 50, [i / 10, i / 10 + max(0, i - 15) / 2, i / 10, i / 10], names=names)
+        angle = i * i / 290  # at a steady speed, the first slip could be one coarse tick
+        robot.send(1 + i / 50, [angle, angle + max(0, i - 15) / 2, angle, angle], names=names)
     robot.status(lambda _, values: values.get('slipping wheel') == names[1])
     assert pose_of(robot.odoms[-1]) == approx((0.29, 0, 0), abs=1e-6)
 

@@ -61,9 +61,11 @@ class Screen:
         before, uncounted = self._uncounted, _unknown(positions)
         self._uncounted = uncounted
         if before is not None and len(uncounted) > len(before):  # the next may hold its travel
-            self._faults.drop(
-                'not finite', 'dropped a sample whose wheel positions are not finite'
-            )
+            if reading.positions or reading.velocities:
+                warning = 'dropped a sample whose wheel positions are not finite'
+                self._faults.drop('not finite', warning)
+            else:
+                self._drop_unusable(sample, (), uncounted)
             return None
         if len(uncounted) < len(positions) and self._solver.projection(angles, uncounted):
             speeds = [nan if index in uncounted else each for index, each in enumerate(speeds)]

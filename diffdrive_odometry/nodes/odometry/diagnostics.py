@@ -15,7 +15,7 @@ _FIRST_SAMPLE_PATIENCE_S = 5.0
 
 
 class Diagnostics:
-    """Accounts for every sample: each one received is either used or dropped for a cause."""
+    """Accounts for every sample: each one received is used, dropped, or no whole sample."""
 
     def __init__(self, node_name: str) -> None:
         """Report under the node's full name."""
@@ -34,10 +34,11 @@ class Diagnostics:
         health = odometry.health(_WARNING_LIFE_S)
         problems = [*self._silence(odometry.config.parameters['sample_timeout']), *health.warnings]
         lost = odometry.lost
-        dropped = sum(lost.values())
+        unused, dropped = sum(odometry.dropped.values()), sum(lost.values())
         values = {
             'received': self._received,
-            'used': self._received - dropped,
+            'used': self._received - unused,
+            'partial': unused - dropped,  # with only some of the base's joints, or none
             'dropped': dropped,
             **{f'dropped: {cause}': count for cause, count in lost.items()},
             **{f'handled: {cause}': count for cause, count in health.handled.items()},
