@@ -11,13 +11,13 @@ from diffdrive_odometry.urdf.arm_search import ArmAnswers, find_arm
 from diffdrive_odometry.urdf.base.evidence import Evidence, controller_alone
 from diffdrive_odometry.urdf.base.survey import Answers
 from diffdrive_odometry.urdf.base.wheels import Wheel, find_wheels
-from diffdrive_odometry.urdf.reading.document import Document, read_document
+from diffdrive_odometry.urdf.reading.document import Document, read_document, simulation_tags
 from diffdrive_odometry.urdf.reading.expansion import MissingPackageError, needs_packages
 from diffdrive_odometry.urdf.reading.meshes import Meshes
 from diffdrive_odometry.urdf.sources.controller_choice import KNOWN_CONTROLLERS, ControllerFiles
-from diffdrive_odometry.urdf.sources.gazebo import controller_files, gazebo_claims
+from diffdrive_odometry.urdf.sources.gazebo import controller_files, gazebo_claims, is_simulated
 from diffdrive_odometry.urdf.sources.imu import gyro_parameters
-from diffdrive_odometry.urdf.sources.nearby import point_out_files
+from diffdrive_odometry.urdf.sources.nearby import point_out_files, point_out_rivals
 from diffdrive_odometry.urdf.tree import Body, build_tree
 from diffdrive_odometry.urdf.writing import Draft
 
@@ -78,7 +78,7 @@ def _convert_controller(given: ControllerFiles, request: Request) -> Conversion:
 
 
 def _convert_description(path: Path, given: ControllerFiles, request: Request) -> Conversion:
-    document = read_document(path, request.xacro_arguments)
+    document = _read_description(path, given, request.xacro_arguments)
     base = build_tree(document, request.base.base_link)
     files = given
     if not given.paths:
@@ -104,10 +104,25 @@ def _convert_description(path: Path, given: ControllerFiles, request: Request) -
         )
     if not controller:
         point_out_files(document, [each.joint for each in base.walk()][1:], bool(given.paths))
+    elif not given.paths:
+        point_out_rivals(document, controller)
     claims = files.claims() + gazebo_claims(document.root)
     odometry = Evidence(document, base, wheels, claims, request.base).weigh(controller)
     odometry.update(gyro_parameters(document, base, files.imu_frames()))
     return Conversion(odometry, arm, inputs)
+
+
+def _read_description(
+    path: Path, given: ControllerFiles, arguments: Mapping[str, str]
+) -> Document:
+    """Read it with what its launch files would add: the owner's sizes, and the simulation."""
+    offered = given.plain_numbers()
+    document = read_document(path, arguments, offered)
+    if taken := sorted(offered.keys() & document.arguments.keys() - arguments.keys()):
+        LOGGER.warning('taking the xacro arguments %s from %s', ', '.join(taken), given.name)
+    if not is_simulated(document):
+        document.root.extend(simulation_tags(path, document, arguments))
+    return document
 
 
 def _arm(base: Body, wheels: list[Wheel], answers: ArmAnswers) -> Draft:

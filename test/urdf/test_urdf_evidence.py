@@ -173,6 +173,25 @@ def test_a_plugin_does_not_override_a_driver_that_confirms_the_drawing(init, con
     assert 'gz-sim-diff-drive-system has 0.095' in caplog.text
 
 
+@pytest.mark.parametrize(
+    ('robot', 'wheel_base', 'track'),
+    [(differential, 0.52, 0.52), (four_wheels, 0.42, 0.42), (four_wheels, 0.58, 0.4)],
+)
+def test_a_drivers_wheel_base_may_be_the_track(robot, wheel_base, track, init, controllers):
+    flags = *controllers(driver={'wheel_base': wheel_base}), '--rollers', 'none'
+    assert init(robot(), *flags).parameters['wheel_separation'] == approx(track)
+
+
+def test_the_real_robots_controller_is_pointed_out(init, controllers, tmp_path, caplog):
+    (tmp_path / 'package.xml').write_text('<package><name>mine</name></package>')
+    real = SKID | {'wheel_separation_multiplier': 1.7}
+    (tmp_path / 'real.yaml').write_text(format_parameters(real, node='base'))
+    controllers(base=SKID)
+    init(four_wheels(plugin('gz_ros2_control-system', parameters='controllers.yaml')))
+    [message] = caplog.messages
+    assert f'wheel_separation_multiplier 1.7, give --controllers {tmp_path}/real.yaml' in message
+
+
 def test_a_second_file_adds_to_the_controller(init, controllers, tmp_path):
     path = tmp_path / 'measured.yaml'
     path.write_text('base: {ros__parameters: {wheel_separation_multiplier: 2.0}}')

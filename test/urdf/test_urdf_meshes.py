@@ -124,9 +124,9 @@ def test_two_copies_of_a_tyre_that_measure_apart_make_one_preset(tmp_path):
     assert written(tmp_path)['drive'] == 'differential'
 
 
-def write_huge(path):
+def write_huge(path, limit=meshes.MAX_BYTES):
     with path.open('wb') as file:
-        file.truncate(meshes.MAX_BYTES + 1)
+        file.truncate(limit + 1)
 
 
 @pytest.mark.parametrize(
@@ -137,6 +137,7 @@ def write_huge(path):
         ('a.stl', lambda path: path.write_bytes(bytes(84)), 'is empty'),
         ('a.obj', lambda path: path.write_text('# nothing'), 'is empty'),
         ('a.stl', write_huge, 'over the limit of 50 MB'),
+        ('a.stl', lambda path: write_huge(path, meshes.MAX_TEXT_STL_BYTES), 'limit of 25 MB'),
         ('a.dae', lambda path: path.write_text('<COLLADA'), 'cannot be read'),
         ('a.stl', lambda path: path.write_text('version https://git-lfs.github'), 'git lfs pull'),
         ('a.stl', lambda path: write_stl(path, 1000 * WHEEL), 'its scale is wrong'),

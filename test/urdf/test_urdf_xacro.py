@@ -118,6 +118,34 @@ def test_other_values_for_the_arguments_are_pointed_out(package, caplog):
     assert 'sizes.yaml' in message and message.endswith('give --xacro-arg tyre:=0.04')
 
 
+def test_the_given_file_sets_the_arguments_that_it_names(package, caplog):
+    files = {
+        'base.xacro': BASE.replace('"0.1"', '"$(arg tyre)"'),
+        'sizes.yaml': '/**: {ros__parameters: {tyre: 0.04, rate: 5}}',
+    }
+    own = package('own', files)
+    top = xacro('<xacro:arg name="tyre" default="0.1"/>' + include('base.xacro'))
+    for flags, radius in (((), 0.04), (('--xacro-arg', 'tyre:=0.2'), 0.2)):
+        assert run_init(own, top, '--controllers', str(own / 'sizes.yaml'), *flags) == 0
+        assert OdometryConfig.from_file(own / 'robot.yaml').parameters['wheel_radius'] == radius
+    assert caplog.text.count('taking the xacro arguments tyre from sizes.yaml') == 1
+
+
+@pytest.mark.parametrize(
+    ('extra', 'flags', 'expected'),
+    [('', (), 0.52), ('', ('--xacro-arg', 'use_sim:=false'), 0.5), ('${lost}', (), 0.5)],
+)
+def test_a_plugin_behind_a_simulation_switch_is_read(extra, flags, expected, package):
+    own = package('own', {'base.xacro': BASE})
+    top = xacro(
+        f'<xacro:arg name="use_sim" default="false"/>{include("base.xacro")}'
+        '<xacro:if value="$(arg use_sim)"><gazebo><plugin filename="gz-sim-diff-drive-system">'
+        f'<wheel_separation>0.52</wheel_separation>{extra}</plugin></gazebo></xacro:if>'
+    )
+    assert run_init(own, top, *flags) == 0
+    assert track(own) == expected
+
+
 def test_an_unknown_argument_is_an_error(package, capsys):
     own = package('own', {'base.xacro': BASE.replace('"0.1"', '"$(arg radius)"')})
     top = xacro('<xacro:arg name="radius" default="0.1"/>' + include('base.xacro'))

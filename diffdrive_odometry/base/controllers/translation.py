@@ -154,7 +154,8 @@ def _mecanum(settings: Settings) -> None:
         joints.append(settings.get(name, str))
     settings.set('wheel_names', joints, 'joint names')
     _move_base_frame(settings, joints)
-    _output(settings, prefixes_namespace=True)
+    is_ros_1 = 'front_left_wheel_joint' in settings.values
+    _output(settings, prefixes_namespace=not is_ros_1)
 
 
 def _move_base_frame(settings: Settings, joints: list[str]) -> None:

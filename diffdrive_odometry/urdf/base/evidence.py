@@ -5,7 +5,8 @@ it they do not count, since plugins are often copied from another robot and nobo
 """
 
 from collections.abc import Mapping
-from math import isclose
+from math import inf, isclose
+from typing import Any
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
@@ -124,7 +125,7 @@ class Evidence:
             del drawn['wheel_radius']
         tolerance = _MOST_REFINEMENT_UNMEASURED if unmeasured else _MOST_REFINEMENT
         source, unsettled = DRAWING, set(draft.values)
-        for claim in self._claims:
+        for claim in (_as_meant(each, drawn) for each in self._claims):
             usable = [name for name in differing(drawn, claim.figures) if name in unsettled]
             if claim.is_measured:  # also where it confirms the drawing
                 unsettled -= claim.figures.keys()
@@ -138,6 +139,17 @@ class Evidence:
                 drawn |= figures
             used_source = DRAWING if claim.source == source else source
             warn_of_disagreement(drawn, used_source, claim.figures, claim.source)
+
+
+def _as_meant(claim: Claim, drawn: Mapping[str, Any]) -> Claim:
+    """Many drivers of differential bases call the track their wheel base."""
+    figures = dict(claim.figures)
+    length = figures.pop('wheelbase', None)
+    if drawn['drive'] != 'differential' or not length or 'wheel_separation' in figures:
+        return claim
+    if abs(length - drawn.get('wheelbase', inf)) <= abs(length - drawn['wheel_separation']):
+        return claim
+    return claim._replace(figures={**figures, 'wheel_separation': length})
 
 
 def _adopt(figures: Mapping[str, float], source: str, draft: Draft) -> None:

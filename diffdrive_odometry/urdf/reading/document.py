@@ -1,6 +1,7 @@
 """Reads a URDF or xacro file with urdfdom_py and xacro."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 import re
 from typing import Any, NamedTuple
@@ -14,6 +15,8 @@ from diffdrive_odometry.urdf.reading.markup import MAX_CHARACTERS, parse_xml
 from diffdrive_odometry.urdf.reading.packages import Packages
 
 MAX_LINKS = 2000
+
+_SIMULATION_SWITCH = re.compile(r'(^|_)(sim(ulat[a-z]+)?|gazebo|gz|ign(ition)?)(_|$)', re.I)
 
 # What the kinematics depend on, as each element's attributes and children. urdfdom_py refuses a
 # whole file for an extension that it does not know, so it is shown nothing else.
@@ -59,12 +62,16 @@ class Document(NamedTuple):
         return any(each.find('state_interface[@name="position"]') is not None for each in joints)
 
 
-def read_document(path: Path, xacro_arguments: Mapping[str, str]) -> Document:
-    """Read a URDF, expanding it first if it is xacro."""
+def read_document(
+    path: Path, xacro_arguments: Mapping[str, str], offered: Mapping[str, str] | None = None
+) -> Document:
+    """Read a URDF, expanding it first if it is xacro. `offered` replaces arguments' defaults."""
     text = read_text(path, MAX_CHARACTERS)
     root, missing, arguments = parse_xml(text), list[str](), dict[str, str]()
     if _is_xacro(root):
-        text, missing, arguments = expand(path, text, xacro_arguments)
+        text, missing, arguments, unset = expand(path, text, xacro_arguments, offered or {})
+        for name in unset:
+            LOGGER.warning('taking %r to be empty; if it is not, give --xacro-arg', name)
         root = parse_xml(text)
     elif xacro_arguments:
         raise InputError('it is not xacro, so it takes no arguments; leave out --xacro-arg')
@@ -85,6 +92,21 @@ def read_document(path: Path, xacro_arguments: Mapping[str, str]) -> Document:
         )
         links, joints = _largest_tree(links, joints)
     return Document(links, joints, root, Packages(path), missing, arguments)
+
+
+def simulation_tags(path: Path, document: Document, given: Collection[str]) -> list[Element]:
+    """Return the `<gazebo>` tags that it has once switches such as `use_sim` are turned on."""
+    switches = {
+        name: 'true'
+        for name, value in document.arguments.items()
+        if _SIMULATION_SWITCH.search(name) and value.lower() == 'false' and name not in given
+    }
+    if switches:
+        with suppress(InputError):  # a robot need not have what its simulation needs
+            text = read_text(path, MAX_CHARACTERS)
+            expansion = expand(path, text, {}, document.arguments | switches)
+            return parse_xml(expansion.urdf).findall('gazebo')
+    return []
 
 
 def _largest_tree(links: list[Any], joints: list[Any]) -> tuple[list[Any], list[Any]]:

@@ -9,7 +9,7 @@ import subprocess
 import sys
 from typing import Any, NamedTuple
 
-from diffdrive_odometry.errors import LOGGER, InputError, suggest
+from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.urdf.reading import xacro_process
 from diffdrive_odometry.urdf.reading.markup import MAX_CHARACTERS
 from diffdrive_odometry.urdf.reading.packages import missing_package
@@ -33,13 +33,17 @@ class Expansion(NamedTuple):
     missing_packages: list[str]
     arguments: dict[str, str]
     """The value that each had, given or by default."""
+    taken_as_empty: list[str]
+    """The arguments that had no value."""
 
 
-def expand(path: Path, text: str, arguments: Mapping[str, str]) -> Expansion:
-    """Expand `text`, which is that of the file at `path`."""
+def expand(
+    path: Path, text: str, arguments: Mapping[str, str], offered: Mapping[str, str]
+) -> Expansion:
+    """Expand `text`, which is that of the file at `path`. It need not take what is `offered`."""
     if not find_spec('xacro'):
         raise InputError('reading xacro needs xacro: pip install xacro')
-    answer = _run({'path': str(path), 'text': text, 'arguments': dict(arguments)})
+    answer = _run({'path': str(path), 'text': text, 'arguments': {**offered, **arguments}})
     missing, problem = list(dict.fromkeys(answer['missing'])), answer.get('problem', '')
     if package := missing_package(problem):
         raise needs_packages([package])
@@ -55,9 +59,8 @@ def expand(path: Path, text: str, arguments: Mapping[str, str]) -> Expansion:
             f'xacro cannot expand it ({problem}); source its workspace, '
             'give its arguments with --xacro-arg, or expand it yourself'
         )
-    for name in answer['taken_as_empty']:
-        LOGGER.warning('taking %r to be empty; if it is not, give --xacro-arg', name)
-    return Expansion(answer['urdf'], missing, answer['values'])
+    values = {n: value for n, value in answer['values'].items() if n in answer['arguments']}
+    return Expansion(answer['urdf'], missing, values, answer['taken_as_empty'])
 
 
 def needs_packages(names: Sequence[str], problem: str = '') -> InputError:

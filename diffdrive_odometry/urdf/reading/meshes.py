@@ -15,6 +15,7 @@ from diffdrive_odometry.urdf.reading.packages import Packages, missing_package
 Array = NDArray[Any]
 
 MAX_BYTES = 50_000_000
+MAX_TEXT_STL_BYTES = 25_000_000  # which is much slower to read
 
 
 class Meshes:
@@ -37,11 +38,9 @@ def _read_vertices(path: Path) -> Array:
         raise InputError(f'is in the package {package!r}, which was not found')
     if not path.is_file():
         raise InputError(f'is missing (there is no file {path})')
-    size = path.stat().st_size
-    if not size:
+    if not path.stat().st_size:
         raise InputError('is empty')
-    if size > MAX_BYTES:
-        raise InputError(f'is {size / 1e6:.0f} MB, over the limit of {MAX_BYTES / 1e6:.0f} MB')
+    _check_size(path, MAX_BYTES)
     if path.suffix.lower() not in _READERS:
         raise InputError('is not an STL, DAE or OBJ file')
     try:
@@ -56,6 +55,8 @@ def _read_vertices(path: Path) -> Array:
             'cannot be read until you run `sudo apt install python3-stl python3-collada`, '
             'or `pip install numpy-stl pycollada`'
         ) from None
+    except InputError:
+        raise
     except Exception as error:  # the libraries raise whatever a damaged file leads them into
         raise InputError(f'cannot be read ({" ".join(str(error).split()):.80})') from None
     if is_placeholder:
@@ -67,6 +68,11 @@ def _read_vertices(path: Path) -> Array:
     return vertices
 
 
+def _check_size(path: Path, limit: int) -> None:
+    if (size := path.stat().st_size) > limit:
+        raise InputError(f'is {size / 1e6:.0f} MB, over the limit of {limit / 1e6:.0f} MB')
+
+
 def _stl(path: Path) -> list[Array]:
     from stl import Mode, mesh
 
@@ -75,6 +81,7 @@ def _stl(path: Path) -> list[Array]:
         triangles = int.from_bytes(file.read(84)[80:], 'little')
     if 0 <= path.stat().st_size - (84 + 50 * triangles) < 50:
         return [mesh.Mesh.from_file(str(path), calculate_normals=False, mode=Mode.BINARY).vectors]
+    _check_size(path, MAX_TEXT_STL_BYTES)
     # The library stops at blank lines after the last solid, and knows only one line ending.
     text = BytesIO(b''.join(line + b'\n' for line in path.read_bytes().strip().splitlines()))
     solids = mesh.Mesh.from_multi_file('', calculate_normals=False, fh=text, speedups=False)

@@ -65,6 +65,13 @@ class ControllerFiles:
         )
         return [_PLACEHOLDER.sub('', str(each.get('frame_id', ''))) for each in sections]
 
+    def plain_numbers(self) -> dict[str, str]:
+        """Return what a launch file may hand to xacro, from files with no known controller."""
+        if find_controllers(self.sections):
+            return {}
+        settings = (item for values in self.sections.values() for item in values.items())
+        return {name: str(value) for name, value in settings if type(value) in (int, float)}
+
     def claims(self) -> list[Claim]:
         """Return what the files say, if they have no controller that we know."""
         if find_controllers(self.sections):

@@ -43,6 +43,11 @@ def controller_files(document: Document) -> list[Path]:
     return list(dict.fromkeys(map(document.packages.file, names)))
 
 
+def is_simulated(document: Document) -> bool:
+    """Tell whether a plugin drives the robot, by itself or through ros2_control."""
+    return bool(controller_files(document)) or any(c.drive for c in gazebo_claims(document.root))
+
+
 def frictions(root: Element, base: Body) -> dict[str, Friction]:
     """Return, by joint, the friction of each body for which the description gives one."""
     frames = {link: frame for body in base.walk() for link, frame in body.frames.items()}

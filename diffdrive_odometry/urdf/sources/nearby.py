@@ -12,11 +12,17 @@ from diffdrive_odometry.files import read_text
 from diffdrive_odometry.parameter_file import MAX_CHARACTERS, Sections, read_sections
 from diffdrive_odometry.urdf.reading.document import Document
 from diffdrive_odometry.urdf.sources.claims import number
-from diffdrive_odometry.urdf.sources.controller_choice import claim_of, drives
+from diffdrive_odometry.urdf.sources.controller_choice import claim_of, drives, joints_of
+from diffdrive_odometry.urdf.writing import Draft, tidy
 
 _MOST_FILES_TRIED = 300
 _NOT_THE_ROBOTS = {'test', 'examples'}  # folders
 _SIZES_THE_DRIVE = re.compile('wheel|track|t[iy]re', re.IGNORECASE)
+_SIZES = [  # each with its value where a controller does not give it
+    *((name, None) for name in ('wheel_radius', 'wheel_separation', 'wheelbase', 'robot_radius')),
+    *((f'{name}_wheel_radius_multiplier', 1.0) for name in ('left', 'right')),
+    ('wheel_separation_multiplier', 1.0),
+]
 
 
 def point_out_files(document: Document, joints: Collection[str], has_controllers: bool) -> None:
@@ -43,6 +49,24 @@ def point_out_files(document: Document, joints: Collection[str], has_controllers
             path,
             ' '.join(f'--xacro-arg {name}:={value}' for name, value in values.items()),
         )
+
+
+def point_out_rivals(document: Document, used: Draft) -> None:
+    """Warn of other figures for a controller's joints: a description names its simulation's."""
+    joints = joints_of(used.values)
+    for path, _, sections in _files(document, joints):
+        for controller in (each for each in find_controllers(sections) if drives(each, joints)):
+            theirs = controller.translate().parameters
+            pairs = {n: (used.values.get(n, usual), theirs.get(n, usual)) for n, usual in _SIZES}
+            other = [f'{n} {b:.4g}' for n, (a, b) in pairs.items() if a and b and a != tidy(b)]
+            if other:
+                LOGGER.warning(
+                    'using %s, which the URDF names; if the real robot runs with %s, give '
+                    '--controllers %s',
+                    used.sources['drive'],
+                    ' and '.join(other),
+                    path,
+                )
 
 
 def _files(document: Document, words: Collection[str]) -> Iterator[tuple[Path, str, Sections]]:
