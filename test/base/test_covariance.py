@@ -185,7 +185,7 @@ def test_set_pose_refuses_nonsense(pose, covariance):
 
 
 def test_the_twist_is_the_mean_since_the_last_estimate():
-    odometry = differential()
+    odometry = differential({'twist.smoothing': 0})
     odometry.update(sample(1.0, 0))
     for i, position in enumerate([0, 0, 0.4, 0.4], start=1):
         odometry.integrate(sample(1 + 0.01 * i, position))

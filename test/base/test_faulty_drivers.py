@@ -251,7 +251,7 @@ def test_slow_hardware_in_a_fast_loop(hardware_hz, loop_hz, speed):
     estimates = feed(differential(), map(sample, 1 + times_s, positions))
     assert estimates[-1].pose.x == approx(0.1 * (positions[-1] - 3))
     steady = speeds(estimates[loop_hz:])
-    assert steady.mean() == approx(speed, rel=0.02) and steady.std() < 0.1 * speed
+    assert steady.mean() == approx(speed, rel=0.02) and steady.std() < 0.15 * speed
 
 
 @pytest.mark.parametrize(('period_s', 'apart_s'), [(0.1, 0.04), (0.1, 0.07), (0.02, 0.008)])

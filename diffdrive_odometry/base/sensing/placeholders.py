@@ -59,17 +59,20 @@ class Placeholders:
         is_moving = hypot(*speeds) > (0.0 if are_zero else _LEAST_SPEED)
         self._samples_moving = self._samples_moving + 1 if is_moving else 0
         self._speed_changes += self._samples_moving > 1 and speeds != before
-        if self._are_proven or not (are_zero or (self._do_speeds_vary and is_moving)):
+        is_alive = is_moving and (self._do_speeds_vary or speeds != before)
+        if self._are_proven or not (are_zero or is_alive):
             return travels
 
         duration_s = 0.0 if interval.is_gap else interval.elapsed_s
-        for wheel, pair in zip(self._wheels, zip(before, speeds)):
-            wheel.speed = min(pair, key=abs)  # one sample alone may be a blip
         is_past_a_tick = any(
             abs(owed) > 1.25 * wheel.counter.coarsest_tick_m
             for wheel, owed in zip(self._wheels, self._owed_m)
         )
         self._owed_m = [owed + speed * duration_s for owed, speed in zip(self._owed_m, speeds)]
+        if not (are_zero or self._do_speeds_vary):
+            return travels
+        for wheel, pair in zip(self._wheels, zip(before, speeds)):
+            wheel.speed = min(pair, key=abs)  # one sample alone may be a blip
         if self._samples_moving < _LEAST_SAMPLES_MOVING or not is_past_a_tick:
             return travels
         self._are_proven = True

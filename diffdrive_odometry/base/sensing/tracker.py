@@ -69,7 +69,7 @@ class Tracker:
         miss_m -= HARDEST_ACCELERATION / 2 * waited_s * waited_s
         is_impossible = False
         if miss_m > 0 and self._interval_s and not self.is_at_rest:
-            timing = speed * speed * (noise.timing_variance + jitter)
+            timing = speed * speed * (noise.timing_variance + _JITTER_LEFT * jitter)
             is_impossible = miss_m**2 > 16 * (timing + self.filter.variance * waited_s**2)
         if is_impossible and not (self._has_doubted or self._has_just_started):
             # A stale copy is undone by the next reading, and a real leap in speed is confirmed.
@@ -99,7 +99,8 @@ class Tracker:
             longest_s = _LONGEST_WAIT_S if self._has_just_started else setting_off_s
             span_s = min(span_s, max(longest_s, duration_s))
         # The wheel crossed a tick's edge during this sample, so it cannot be far past that edge.
-        overshoot_m = step_m * duration_s / span_s
+        fastest = max(abs(step_m) / span_s, abs(self.filter.speed))
+        overshoot_m = copysign(fastest * duration_s, step_m)
         width_m, last_width_m = min(tick_m, abs(overshoot_m)), min(tick_m, abs(self._overshoot_m))
         if not is_starting and self._interval_s:
             step_m += copysign(tick_m - last_width_m, self._overshoot_m) / 2
