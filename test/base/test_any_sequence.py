@@ -34,6 +34,7 @@ class AnySequence(RuleBasedStateMachine):
         self.stamp_ns = 10**18
         self.stamps = stamps
         self.sent = 0
+        self.path_m = self.allowed_m = self.period_s = 0.0
         self.estimates = []
 
     @rule(data=st.data(), interval_ns=intervals_ns)
@@ -66,19 +67,21 @@ class AnySequence(RuleBasedStateMachine):
         for covariance in (estimate.pose_covariance, estimate.twist_covariance):
             np.linalg.cholesky(matrix(covariance))
         if self.stamps != 'mixed':  # with two clocks there is no telling how much time passed
-            assert dist(before[:2], estimate.pose[:2]) <= self.most_distance(estimate.stamp_ns)
+            self.path_m += dist(before[:2], estimate.pose[:2])
+            assert self.path_m <= self.most_path_m(estimate.stamp_ns)
         self.estimates.append(estimate)
 
-    def most_distance(self, stamp_ns):
-        if not self.estimates:
-            return 0.0
-        elapsed_s = (stamp_ns - self.estimates[-1].stamp_ns) * 1e-9
-        if not elapsed_s:  # a repeated stamp may carry one period's travel
-            elapsed_s = self.odometry._sampler.clock.period_s or 0.1
-        if self.odometry.health().handled:  # the end of a glitch or slip gives back up to 1 s
-            elapsed_s = max(elapsed_s, 1.0)
-        swivel = sum(wheel.trail for wheel in self.odometry.config.kinematics.wheels) * tau
-        return MOST_BODY_SPEED * max(elapsed_s, 0.0) + swivel
+    def most_path_m(self, stamp_ns):
+        """Travel may be held back and given later, so the whole path is what has a limit."""
+        if self.estimates:
+            elapsed_s = (stamp_ns - self.estimates[-1].stamp_ns) * 1e-9
+            # Whatever the stamps say, a sample may carry a period's travel, or one coarse tick.
+            period_s = max(self.period_s, self.odometry._sampler.clock.period_s) or 0.1
+            self.allowed_m += MOST_BODY_SPEED * max(elapsed_s, period_s if elapsed_s >= 0 else 1.0)
+            wheels = self.odometry.config.kinematics.wheels
+            self.allowed_m += sum(each.trail * tau + each.radius * tau / 15 for each in wheels)
+        self.period_s = self.odometry._sampler.clock.period_s
+        return self.allowed_m
 
     @invariant()
     def every_sample_is_accounted_for(self):

@@ -1,8 +1,8 @@
-from math import sin
+from math import sin, tau
 
 import numpy as np
 import pytest
-from robots import DRIVES, matrix, shipped
+from robots import DRIVES, feed, matrix, sample, shipped
 from scipy.stats import chi2
 
 from diffdrive_odometry.base import Odometry
@@ -83,3 +83,37 @@ def test_ordinary_noise_is_no_slip(drive):
     for seed in range(5):
         *_, odometry = drive_with_fault(shipped(drive), 0, lambda turn: 1.01 * turn, seed)
         assert not odometry.health().handled
+
+
+def drive_straight(config, travels_m):
+    rows = np.divide(travels_m, config.parameters['wheel_radius'])
+    odometry, names = Odometry(config), config.joint_names
+    samples = [sample(1 + PERIOD_S * i, row, names=names) for i, row in enumerate(rows)]
+    return odometry, feed(odometry, samples)
+
+
+@pytest.mark.parametrize('pair', [(0, 1), (2, 3)])
+@pytest.mark.parametrize(('slip_m', 'steps'), [(0.12, 5), (0.3, 25), (-0.08, 10)])
+def test_no_wheel_is_blamed_when_a_whole_axle_slips(caplog, pair, slip_m, steps):
+    travels_m = np.outer(0.01 * np.arange(501), np.ones(4))
+    travels_m[:, pair] += np.interp(np.arange(501), [200, 200 + steps], [0, slip_m])[:, None]
+    config = shipped('mecanum')
+    _, healthy = drive_straight(config, np.outer(0.01 * np.arange(501), np.ones(4)))
+    odometry, estimates = drive_straight(config, travels_m)
+    assert odometry.pose == pytest.approx((5 + slip_m / 2, 0, 0), abs=1e-6)
+    assert estimates[-1].pose_covariance[0] > healthy[-1].pose_covariance[0] + slip_m**2 / 8
+    assert 'disagree' in caplog.text and 'left out' not in caplog.text
+
+
+@pytest.mark.parametrize('drive', ['skid_steer', 'mecanum'])
+@pytest.mark.parametrize(('ticks', 'speed'), [(16, 0.15), (16, 1.2), (20, 0.02), (48, -0.6)])
+@pytest.mark.parametrize('seed', range(2))
+def test_ticks_out_of_phase_are_no_slip(caplog, drive, ticks, speed, seed):
+    config = shipped(drive)
+    tick_m = tau * config.parameters['wheel_radius'] / ticks
+    true_m = speed * PERIOD_S * np.arange(500)[:, None]
+    counts = np.floor(true_m / tick_m + np.random.default_rng(seed).random(4))
+    odometry, _ = drive_straight(config, counts * tick_m)
+    plain, _ = drive_straight(shipped(drive, {'slip.enabled': False}), counts * tick_m)
+    assert odometry.pose == pytest.approx(plain.pose)
+    assert not odometry.health().handled and not caplog.messages

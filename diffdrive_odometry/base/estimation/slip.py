@@ -42,6 +42,7 @@ class _Episode:
     slipped: Sequence[float]  # each wheel's excess so far
     covered: list[float]  # the square of it that the covariance already holds
     is_certain: bool = False  # else it may be an encoder's first tick
+    first_tick_m: float = 0.0  # the excess that such a tick could still explain
     suspects: list[int] = field(default_factory=list)
     excluded: int | None = None
     excluded_s: float = 0.0  # for how long
@@ -127,7 +128,8 @@ class SlipMonitor:
         elif episode.excluded is None or len(episode.suspects) > 1:  # the blame may be wrong
             episode.slipped = [old + new for old, new in zip(episode.slipped, excess)]
         if not episode.is_certain:
-            if largest <= allowed + self._allowed_for_first_tick():
+            episode.first_tick_m = max(kept * episode.first_tick_m, self._allowed_for_first_tick())
+            if largest <= allowed + episode.first_tick_m:
                 episode.suspects = self._suspects()
                 return Slip(step, step, _widening(episode, projection.gains))
             episode.is_certain = True

@@ -54,7 +54,10 @@ class Speedometer:
             step_covariance = add_covariances(step_covariance, random)
         xx, xy, xw, yy, yw, ww = noise.twist_covariance(twist, step_covariance, span_s)
         for (x, y, w), wheel in zip(projection.gains if projection else (), self._wheels):
+            # What `noise.roll` has added above, the tracker may have seen in the counts too.
             variance = wheel.variance
+            if noise.roll:
+                variance = max(variance - noise.roll * abs(wheel.speed) / span_s, 0.0)
             weighted_x, weighted_y = variance * x, variance * y
             xx += weighted_x * x
             xy += weighted_x * y

@@ -19,8 +19,16 @@ _UNDO_ITERATIONS = 40
 SCRUB_PARAMETERS = tuple(
     Parameter(name, float, 0.0, description, between(-MOST_SCRUB, MOST_SCRUB), live=True)
     for name, description in (
-        ('scrub.turn', 'The share added to the turn when spinning, fading to none straight'),
-        ('scrub.travel', 'The same for the distance'),
+        (
+            'scrub.turn',
+            'Corrects tyre scrub. At 0.1, a spin on the spot counts 10 % more turn; '
+            'straight driving is unchanged',
+        ),
+        (
+            'scrub.travel',
+            'Corrects the distance in curves. At 0.1, the tightest curves count 10 % more '
+            'distance; straight driving is unchanged',
+        ),
     )
 )
 

@@ -108,10 +108,14 @@ class Tracker:
         self._overshoot_m = overshoot_m
         self._held_s = span_s - duration_s if span_s == self.waited_s else 0.0
 
+        width_m = width_m or self.noise.possible_tick_m
         mean_speed, variance = step_m / span_s, width_m * width_m / 12 + 1e-14
         surprise_m = 0.0 if is_starting else step_m - self._mean_speed * span_s
         variance = self.noise.variance(surprise_m, mean_speed, variance)
         variance += _JITTER_LEFT * jitter * mean_speed * mean_speed
+        # The first step's span was a guess, so a second one that is well measured replaces it.
+        usual_m = 2.5 * tick_m + _STARTING_ACCELERATION * span_s * span_s
+        is_leap = is_leap or (self._has_just_started and abs(surprise_m) > usual_m)
         if is_starting or is_leap or not self._interval_s or span_s > _LONGEST_FILTERED_S:
             self.filter.restart(mean_speed, variance, span_s)
         else:

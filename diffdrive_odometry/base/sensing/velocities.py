@@ -4,7 +4,7 @@ from math import exp, nan, sqrt
 
 from diffdrive_odometry.base.sensing.tracker import Tracker
 
-_DRIFT_MEMORY_S, _DOUBT_MEMORY_S = 1.0, 5.0
+_DRIFT_MEMORY_S, _DOUBT_MEMORY_S = 1.0, 20.0
 _SHORTEST_RAMP_S = 0.25  # a lag builds up its drift in about this time
 
 
@@ -36,8 +36,7 @@ class ReportedSpeed:
         self._doubt = max(self._doubt, (excess_m / _SHORTEST_RAMP_S) ** 2)
 
         variance = self._roughness + self._doubt + tracker.variance / 8
-        if speed and not tracker.is_at_rest and variance < tracker.variance / 2:
-            speed += self._drift_m / _DRIFT_MEMORY_S  # so that it adds up to the count
-            if (speed - tracker.speed) ** 2 < 16 * tracker.variance:
-                return speed, variance
+        is_better = speed and not tracker.is_at_rest and variance < tracker.variance / 2
+        if is_better and (speed - tracker.speed) ** 2 < 16 * tracker.variance:
+            return speed, variance
         return tracker.speed, tracker.variance

@@ -7,6 +7,9 @@ from diffdrive_odometry.base.sensing.faults import Faults
 from diffdrive_odometry.base.sensing.tracker import Tracker
 from diffdrive_odometry.base.sensing.velocities import ReportedSpeed
 
+_LEAST_SMOOTHING = 0.3  # below this the filter is noisier than a raw difference
+_REPAYMENT_S, _MOST_TICKS_OWED, _MOST_SHARE_REPAID = 2.0, 4, 0.1
+
 
 class WheelSensor:
     """`speed` is the one to publish, in m/s at the rim, and `variance` is its own."""
@@ -18,7 +21,7 @@ class WheelSensor:
         self.speed, self.variance = self.tracker.speed, self.tracker.variance
         self.previous_speed = 0.0
         self._reported = ReportedSpeed()
-        self._untimed_m = self._age_s = 0.0
+        self._untimed_m = self._owed_m = self._age_s = 0.0
         self._lead_m: float | None = None
 
     def configure(
@@ -26,9 +29,9 @@ class WheelSensor:
     ) -> None:
         """Adopt a scale, a limit and `twist.smoothing`."""
         self.counter.configure(encoder, radius, max_speed)
-        self._is_raw = not smoothing
+        self._max_speed, self._is_raw = max_speed, not smoothing
         # A third-order filter's lag goes with the sixth root of its noise.
-        self.tracker.filter.agility = max(smoothing, 0.1) ** -6
+        self.tracker.filter.agility = max(smoothing or 1.0, _LEAST_SMOOTHING) ** -6
 
     def read(
         self, position: float, speed: float, steered_m: float, age_s: float, interval: Interval
@@ -85,13 +88,26 @@ class WheelSensor:
 
     def _measure(self, step_m: float, reported_speed: float, interval: Interval) -> None:
         tracker, duration_s, self._untimed_m = self.tracker, interval.timed_s, 0.0
+        most_m = self._max_speed * (tracker.waited_s + duration_s) + self.counter.coarsest_tick_m
+        if abs(step_m) > most_m:  # the travel is real, so the stamps cannot be
+            self.assume(self.speed)
+            return
         tracker.update(step_m, duration_s, interval.wobble_s, interval.jitter_variance)
         if self._is_raw:
             self.speed = step_m / duration_s
-            self.variance = tracker.variance + (self.speed - tracker.speed) ** 2
-        elif reported_speed == reported_speed:
-            self.speed, self.variance = self._reported.best(
-                reported_speed, step_m, duration_s, tracker
-            )
-        else:
-            self.speed, self.variance = tracker.speed, tracker.variance
+            timing = tracker.noise.timing_variance + interval.jitter_variance
+            reading = tracker.noise.tick_m**2 / 12 + timing * tracker.speed**2
+            self.variance = tracker.variance + 2 * reading / duration_s**2
+            return
+        speed, self.variance = tracker.speed, tracker.variance
+        if reported_speed == reported_speed:
+            speed, self.variance = self._reported.best(reported_speed, step_m, duration_s, tracker)
+        if tick_m := tracker.noise.tick_m:
+            # What the speeds have missed of the count is made up slowly, so they add up to it.
+            owed_m = self._owed_m + step_m - (self.speed + speed) / 2 * duration_s
+            most_m, most = _MOST_TICKS_OWED * tick_m, _MOST_SHARE_REPAID * abs(speed)
+            owed_m = most_m if owed_m > most_m else -most_m if owed_m < -most_m else owed_m
+            extra = owed_m / _REPAYMENT_S
+            extra = most if extra > most else -most if extra < -most else extra
+            speed, self._owed_m = speed + extra, owed_m - extra / 2 * duration_s
+        self.speed = speed
