@@ -7,6 +7,8 @@ reverse. A wheel that speeds up or slows down makes none.
 from math import inf
 
 _ROUNDING_M = 1e-7
+_USUAL_TICK_M = 0.02  # of a coarse encoder
+_EQUAL_STEP_DOUBT = 0.75  # each step that equals the last makes exact readings likelier
 _MEMORY = 0.98  # for each reading
 _LEAST_SPEED_SQUARED = 1e-4  # (m/s)^2
 
@@ -17,15 +19,11 @@ class ReadingNoise:
     def __init__(self) -> None:
         """Start with readings that are exact."""
         self.tick_m = 0.0
+        self.possible_tick_m = _USUAL_TICK_M  # while none is known, the one that may yet show
         self.timing_variance = 0.0  # s^2
         self._smallest_step_m, self._largest_flip_m = inf, 0.0
         self._step_m = self._step_s = self._bend_m = 0.0
         self._excess = self._speed_squares = self._surprise_m = 0.0
-
-    @property
-    def possible_tick_m(self) -> float:
-        """While no tick is known, the one that the next step may reveal."""
-        return 0.0 if self.tick_m else min(abs(self._bend_m), self._smallest_step_m)
 
     def add_step(self, step_m: float, duration_s: float) -> None:
         """Learn the tick from the change between two readings."""
@@ -38,6 +36,9 @@ class ReadingNoise:
             self._largest_flip_m = max(size_m, 0.98 * self._largest_flip_m)
         if abs(step_m) > _ROUNDING_M:
             self._smallest_step_m = min(abs(step_m), 1.01 * self._smallest_step_m)
+            if not self.tick_m:
+                possible_m = max(size_m, _EQUAL_STEP_DOUBT * self.possible_tick_m)
+                self.possible_tick_m = min(possible_m, self._smallest_step_m)
         self.tick_m = min(self._smallest_step_m, self._largest_flip_m)
         self._step_m, self._step_s, self._bend_m = step_m, duration_s, bend_m
 

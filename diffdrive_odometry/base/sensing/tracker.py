@@ -16,6 +16,7 @@ _UNKNOWN_SPEED_VARIANCE = 0.5**2
 _LONGEST_WAIT_S = 1.0  # for a tick
 _LONGEST_FILTERED_S = 0.4  # after so long, the earlier speed says little
 _JITTER_LEFT = 0.02  # of the stamps' jitter, as a variance, once the steady beat is used
+_ACCELERATION_TRUSTED = 0.7  # between ticks, where it is mostly their noise
 _MARGIN = 1.5  # on the filter's variance, since its errors are not Gaussian
 
 
@@ -132,7 +133,7 @@ class Tracker:
             braking_s = min(2 * abs(speed) / HARDEST_ACCELERATION + 0.03, 2.5 * self._interval_s)
             is_tick_due = abs(speed) * waited_s >= 1.5 * tick_m or waited_s > _LONGEST_WAIT_S
             if not (is_tick_due and waited_s > braking_s and waited_s > 2 * self._held_s):
-                predicted = speed + self.filter.acceleration * waited_s
+                predicted = speed + _ACCELERATION_TRUSTED * self.filter.acceleration * waited_s
                 fastest = 1.2 * max(tick_m, abs(speed) * self._interval_s) / waited_s
                 is_onward = predicted * speed > 0
                 self.speed = copysign(min(abs(predicted), fastest), speed) if is_onward else 0.0
@@ -141,4 +142,6 @@ class Tracker:
                 return
             self.filter.hold(0.0)
             self.is_at_rest, self._has_doubted = True, False
-        self.speed, self.variance = 0.0, (tick_m / min(waited_s, _LONGEST_WAIT_S)) ** 2
+        unseen_speed = tick_m / min(waited_s, _LONGEST_WAIT_S)
+        self.speed = 0.0
+        self.variance = (unseen_speed or self.noise.possible_tick_m / _LONGEST_WAIT_S) ** 2
