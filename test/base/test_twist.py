@@ -132,3 +132,19 @@ def test_health_shows_the_tick_the_rate_and_the_jitter():
     assert health.tick_rad == approx(tau / 90, rel=0.05)
     assert health.rate_hz == approx(40, rel=0.01)
     assert health.jitter_s == approx(0.005 / np.sqrt(3), rel=0.25)
+
+
+@pytest.mark.parametrize('rate_hz', [200, 500])
+def test_stamps_may_jitter_by_more_than_a_period(rate_hz):
+    samples, speed, _ = bench.simulate(4096, rate_hz, 0.0, 12, seed=2)
+    delays_ns = np.random.default_rng(0).integers(0, 8_000_000, len(samples)).tolist()
+    odometry = differential()
+    estimates = [
+        odometry.update(each._replace(stamp_ns=each.stamp_ns + delay_ns))
+        for each, delay_ns in zip(samples, delays_ns)
+    ]
+    errors, variances = np.transpose(
+        [(e.twist.vx - true, e.twist_covariance[0]) for e, true in zip(estimates, speed) if e]
+    )
+    assert rms(errors) < 0.012  # a mean of ten is 0.025 m/s off at 200 Hz
+    assert np.mean(errors**2 < 1.96**2 * variances) > bench.LEAST_COVERAGE

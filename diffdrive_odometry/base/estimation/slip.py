@@ -159,6 +159,7 @@ class SlipMonitor:
     def _allowed_for_first_tick(self) -> float:
         return max(self._amplifications) * max(
             min(wheel.tracker.noise.possible_tick_m, wheel.counter.coarsest_tick_m)
+            * (not wheel.tracker.is_at_rest)
             for wheel in self._wheels
         )
 

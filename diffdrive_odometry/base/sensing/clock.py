@@ -1,6 +1,6 @@
 """Turns stamps that may be unset, late, jittery or reset into the time between samples."""
 
-from math import remainder
+from math import remainder, sqrt
 from typing import NamedTuple
 
 from diffdrive_odometry.base.sensing.faults import Faults
@@ -12,7 +12,7 @@ _FIRST_GAP_S, _ASSUMED_PERIOD_S = 2.0, 0.1  # while the period is unknown
 _SHORTEST_TIMED_S = 2e-4
 _WRONG_PACE = 300  # the nearest wrong unit is 1,000 times off, and no simulator is so fast or slow
 _SAMPLES_REMEMBERED = 100
-_BEAT_PULL = 0.08  # how quickly the steady beat follows the stamps
+_BEAT_PULL, _BEAT_MEMORY_S = 0.08, 0.2  # how quickly the steady beat follows the stamps
 
 
 class Interval(NamedTuple):
@@ -55,7 +55,9 @@ class Clock:
         self._last: tuple[int, int | None] | None = None  # its stamp and its arrival
         self._stamp_before_reset_ns: int | None = None
         self._late_in_a_row = self._count = 0
-        self._untimed_s = self._off_beat_s = self._pace_doubt = 0.0
+        self._untimed_s = self._off_beat_s = self._pace_doubt = self._jitter_reach_s = 0.0
+        # Every message is a beat, also one whose stamp is too late or too near to be timed.
+        self._beats, self._usual_beats = 0, 1.0
 
     def advance(self, stamp_ns: int, arrival_ns: int | None) -> Interval | None:
         """Return the interval that a sample ends, or None if it comes too late."""
@@ -63,6 +65,7 @@ class Clock:
             self._last = stamp_ns, arrival_ns
             return Interval(stamp_ns or arrival_ns or 0, is_reset=True)
         last_stamp_ns, last_arrival_ns = self._last
+        self._beats += 1
         time_ns, elapsed_s, is_doubted = stamp_ns, (stamp_ns - last_stamp_ns) * 1e-9, False
         if arrival_ns is not None and last_arrival_ns is not None:
             waited_s = (arrival_ns - last_arrival_ns) * 1e-9
@@ -85,15 +88,16 @@ class Clock:
             self._stamp_before_reset_ns = None
         self._last, self._late_in_a_row = (stamp_ns, arrival_ns), 0
 
-        is_silent = is_doubted or elapsed_s > (_PERIODS_IN_A_GAP * self.period_s or _FIRST_GAP_S)
+        longest_s = _PERIODS_IN_A_GAP * self.period_s + self._jitter_reach_s
+        is_silent = is_doubted or elapsed_s > (longest_s or _FIRST_GAP_S)
         is_gap = is_silent and elapsed_s > self.timeout_s
         timed_s = self._untimed_s + elapsed_s
         if timed_s < _SHORTEST_TIMED_S or timed_s < self.period_s / 8:
             self._untimed_s = timed_s
             return Interval(time_ns, elapsed_s, period_s)
         self._untimed_s = 0.0
-        wobble_s = 0.0 if is_reset or is_doubted else self._learn_beat(timed_s)
-        period_s, jitter = self.period_s, self.jitter_variance
+        wobble_s = 0.0 if is_reset or is_doubted else self._learn_beat(timed_s, is_silent)
+        period_s, jitter, self._beats = self.period_s, self.jitter_variance, 0
         return Interval(
             time_ns, elapsed_s, period_s, timed_s, wobble_s, jitter, is_silent, is_gap, is_reset
         )
@@ -101,7 +105,8 @@ class Clock:
     def _is_late(self, lateness_s: float) -> bool:
         """Tell a straggler from a clock that was reset, and report whichever it is."""
         self._late_in_a_row += 1
-        if self._late_in_a_row <= _MOST_LATE_IN_A_ROW and lateness_s < max(
+        most_late = _MOST_LATE_IN_A_ROW + self._jitter_reach_s / (self.period_s or 1.0)
+        if self._late_in_a_row <= most_late and lateness_s < max(
             _MAX_LATENESS_S, 1.5 * min(self.period_s, 1.0)
         ):
             self._faults.drop('late', f'dropped a sample that came {lateness_s:.3f} s late')
@@ -133,22 +138,25 @@ class Clock:
         self.uses_arrival = self._pace_doubt >= 1
         return do_race
 
-    def _learn_beat(self, elapsed_s: float) -> float:
+    def _learn_beat(self, elapsed_s: float, is_silent: bool) -> float:
         """Fit a steady beat to the stamps. Return how much further this one is from it."""
         period_s = self.period_s or min(elapsed_s, _FIRST_GAP_S)
-        was_silent, self._was_silent = self._was_silent, elapsed_s > _PERIODS_IN_A_GAP * period_s
-        if self._was_silent:
+        was_silent, self._was_silent = self._was_silent, is_silent
+        if is_silent:
             if was_silent or not self.period_s:  # no gap, but a slower rate, to be learnt quickly
                 self._count, self.period_s = min(self._count, 8), period_s * 1.5
             self._off_beat_s = 0.0
             return 0.0
         self._count = count = min(self._count + 1, _SAMPLES_REMEMBERED)
-        before_s = self._off_beat_s
-        off_beat_s = (1 - max(_BEAT_PULL, 2 / (count + 1))) * before_s + elapsed_s - period_s
-        if abs(off_beat_s) > 0.75 * period_s:  # a message was lost
-            off_beat_s = remainder(off_beat_s, period_s)
+        before_s, beat_s = self._off_beat_s, period_s / self._usual_beats
+        pull = max(min(_BEAT_PULL, period_s / _BEAT_MEMORY_S), 2 / (count + 1))
+        off_beat_s = (1 - pull) * before_s + elapsed_s - self._beats * beat_s
+        if off_beat_s * off_beat_s > 0.5 * beat_s * beat_s + 9 * self.jitter_variance:
+            off_beat_s = remainder(off_beat_s, beat_s)  # a message was lost
         self._off_beat_s = off_beat_s
+        self._usual_beats += (self._beats - self._usual_beats) / count
         self.period_s = period_s + (elapsed_s - period_s) / count
         wobble_s = off_beat_s - before_s
         self.jitter_variance += (wobble_s * wobble_s / 2 - self.jitter_variance) / count
+        self._jitter_reach_s = 4 * sqrt(self.jitter_variance)
         return wobble_s

@@ -36,10 +36,11 @@ class ReadingNoise:
             self._largest_flip_m = max(size_m, 0.98 * self._largest_flip_m)
         if abs(step_m) > _ROUNDING_M:
             self._smallest_step_m = min(abs(step_m), 1.01 * self._smallest_step_m)
-            if not self.tick_m:
-                possible_m = max(size_m, _EQUAL_STEP_DOUBT * self.possible_tick_m)
-                self.possible_tick_m = min(possible_m, self._smallest_step_m)
-        self.tick_m = min(self._smallest_step_m, self._largest_flip_m)
+            possible_m = max(size_m, _EQUAL_STEP_DOUBT * self.possible_tick_m)
+            self.possible_tick_m = min(possible_m, self._smallest_step_m)
+        if self._largest_flip_m:
+            self.tick_m = min(self._smallest_step_m, self._largest_flip_m)
+            self.possible_tick_m = 0.0
         self._step_m, self._step_s, self._bend_m = step_m, duration_s, bend_m
 
     def variance(self, surprise_m: float, speed: float, tick_variance: float) -> float:

@@ -34,7 +34,7 @@ class Tracker:
         # Of the last measurement: its length, how long the count stood, and its mean speed.
         self._interval_s = self._held_s = self._mean_speed = 0.0
         self._overshoot_m = 0.0  # how far the wheel may have been past the tick's edge
-        self._wobble_error = self._wobble_size = 0.0
+        self._wobble_error = self._wobble_size = self._wobble_chance = 0.0
 
     def assume(self, speed: float) -> None:
         """Carry on at this speed, across a step that the count does not measure."""
@@ -83,10 +83,11 @@ class Tracker:
     def _steadied(self, step_m: float, duration_s: float, wobble_s: float) -> float:
         """Return a duration without as much of the stamps' wobble as the wheel does not share."""
         wobble_m = self.speed * wobble_s
-        error_m = self.speed * duration_s - step_m
-        self._wobble_error = error = 0.99 * self._wobble_error + error_m * wobble_m
+        shared = (self.speed * duration_s - step_m) * wobble_m
+        self._wobble_error = error = 0.99 * self._wobble_error + shared
         self._wobble_size = size = 0.99 * self._wobble_size + wobble_m * wobble_m
-        if error <= 0 or size < 1e-18:
+        self._wobble_chance = chance = 0.98 * self._wobble_chance + shared * shared
+        if error <= 0 or error * error < 3 * chance or size < 1e-18:  # it may be chance
             return duration_s
         return max(duration_s - wobble_s * min(error / size, 1.0), duration_s / 10)
 
@@ -110,7 +111,7 @@ class Tracker:
         self._held_s = span_s - duration_s if span_s == self.waited_s else 0.0
 
         width_m = width_m or self.noise.possible_tick_m
-        mean_speed, variance = step_m / span_s, width_m * width_m / 12 + 1e-14
+        mean_speed, variance = step_m / span_s, width_m * width_m / 11 + 1e-14
         surprise_m = 0.0 if is_starting else step_m - self._mean_speed * span_s
         variance = self.noise.variance(surprise_m, mean_speed, variance)
         variance += _JITTER_LEFT * jitter * mean_speed * mean_speed
