@@ -1,4 +1,4 @@
-"""Calibration's accuracy on four real robots, each group of runs left out of the fit in turn."""
+"""Calibration's accuracy on real robots, each group of runs left out of the fit in turn."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from math import prod
@@ -20,12 +20,14 @@ from diffdrive_odometry.calibration.fit.result import calibrate
 from diffdrive_odometry.calibration.fit.validation import score
 from diffdrive_odometry.logs import ReferencePose, read_log
 from diffdrive_odometry.logs.records import Record
+from tools.bench import gyro_accuracy
 from tools.processes import ROOT
 
 DATA = ROOT.parent / 'shared' / 'data' / 'optiodom'
+GYRO_DATA = DATA.parent / 'gyro'
 # With the parameters that the OptiOdom paper fitted to all groups; see the data's README.
 PAPER_ERRORS_MM = {'differential': 20.4, 'tricycle': 109.0, 'omni': 121.0, 'mecanum': 102.0}
-MOST_RATIO, MOST_MEAN_RATIO = 1.05, 0.9
+MOST_RATIO, MOST_MEAN_RATIO = 1.05, 0.7
 MOST_SECONDS, MOST_MB = 30.0, 1000.0
 
 
@@ -118,7 +120,11 @@ def cost(robot: str) -> tuple[float, float]:
 
 
 def main() -> bool:
-    """Print the table, and return whether every target is met."""
+    """Print the tables, and return whether every target is met."""
+    return all([_report_wheels(), gyro_accuracy.report(GYRO_DATA)])
+
+
+def _report_wheels() -> bool:
     if not DATA.is_dir():
         print('Left out: the OptiOdom runs are not in ../shared/data/optiodom.')
         return True
@@ -145,5 +151,5 @@ def main() -> bool:
             flush=True,
         )
     mean_ratio = prod(ratios) ** (1 / len(ratios))
-    print(f'\nGeometric mean of the ratios: {mean_ratio:.2f} (target {MOST_MEAN_RATIO})')
+    print(f'\nGeometric mean of the ratios: {mean_ratio:.2f} (target {MOST_MEAN_RATIO})\n')
     return all_met and mean_ratio <= MOST_MEAN_RATIO
