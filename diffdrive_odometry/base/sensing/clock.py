@@ -96,8 +96,9 @@ class Clock:
             self._untimed_s = timed_s
             return Interval(time_ns, elapsed_s, period_s)
         self._untimed_s = 0.0
+        jitter = self.jitter_variance  # as it was, so that an odd stamp does not excuse itself
         wobble_s = 0.0 if is_reset or is_doubted else self._learn_beat(timed_s, is_silent)
-        period_s, jitter, self._beats = self.period_s, self.jitter_variance, 0
+        period_s, self._beats = self.period_s, 0
         return Interval(
             time_ns, elapsed_s, period_s, timed_s, wobble_s, jitter, is_silent, is_gap, is_reset
         )

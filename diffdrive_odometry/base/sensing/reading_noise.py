@@ -14,7 +14,7 @@ _LEAST_SPEED_SQUARED = 1e-4  # (m/s)^2
 
 
 class ReadingNoise:
-    """A reading's variance is tick^2 / 12 + (speed x timing error)^2."""
+    """A reading's variance is that of its tick, plus (speed x timing error)^2."""
 
     def __init__(self) -> None:
         """Start with readings that are exact."""

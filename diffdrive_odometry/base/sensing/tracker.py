@@ -15,6 +15,7 @@ _STARTING_ACCELERATION = 2.0  # m/s^2
 _UNKNOWN_SPEED_VARIANCE = 0.5**2
 _LONGEST_WAIT_S = 1.0  # for a tick
 _LONGEST_FILTERED_S = 0.4  # after so long, the earlier speed says little
+_TICK_VARIANCE = 0.1  # ticks squared: 1/12, and a little because the errors are not independent
 _JITTER_LEFT = 0.02  # of the stamps' jitter, as a variance, once the steady beat is used
 _ACCELERATION_TRUSTED = 0.7  # between ticks, where it is mostly their noise
 _MARGIN = 1.5  # on the filter's variance, since its errors are not Gaussian
@@ -70,7 +71,7 @@ class Tracker:
         miss_m -= HARDEST_ACCELERATION / 2 * waited_s * waited_s
         is_impossible = False
         if miss_m > 0 and self._interval_s and not self.is_at_rest:
-            timing = speed * speed * (noise.timing_variance + _JITTER_LEFT * jitter)
+            timing = speed * speed * (noise.timing_variance + jitter)
             is_impossible = miss_m**2 > 16 * (timing + self.filter.variance * waited_s**2)
         if is_impossible and not (self._has_doubted or self._has_just_started):
             # A stale copy is undone by the next reading, and a real leap in speed is confirmed.
@@ -83,7 +84,7 @@ class Tracker:
     def _steadied(self, step_m: float, duration_s: float, wobble_s: float) -> float:
         """Return a duration without as much of the stamps' wobble as the wheel does not share."""
         wobble_m = self.speed * wobble_s
-        shared = (self.speed * duration_s - step_m) * wobble_m
+        shared = 0.0 if self._has_doubted else (self.speed * duration_s - step_m) * wobble_m
         self._wobble_error = error = 0.99 * self._wobble_error + shared
         self._wobble_size = size = 0.99 * self._wobble_size + wobble_m * wobble_m
         self._wobble_chance = chance = 0.98 * self._wobble_chance + shared * shared
@@ -111,7 +112,7 @@ class Tracker:
         self._held_s = span_s - duration_s if span_s == self.waited_s else 0.0
 
         width_m = width_m or self.noise.possible_tick_m
-        mean_speed, variance = step_m / span_s, width_m * width_m / 11 + 1e-14
+        mean_speed, variance = step_m / span_s, _TICK_VARIANCE * width_m * width_m + 1e-14
         surprise_m = 0.0 if is_starting else step_m - self._mean_speed * span_s
         variance = self.noise.variance(surprise_m, mean_speed, variance)
         variance += _JITTER_LEFT * jitter * mean_speed * mean_speed
