@@ -44,9 +44,7 @@ class Belief(NamedTuple):
         cls, mean: Array, covariance: Array, noise: NoiseModel, bias_prior: float, speed: float
     ) -> 'Belief':
         """Apply the narrow priors. `speed` is the highest so far, in m/s."""
-        curvature = (
-            min(noise.curvature, (_FASTEST_VEER / speed) ** 2) if speed else noise.curvature
-        )
+        curvature = likely_curvature(noise.curvature, speed)
         stated = noise.turn_scale, curvature, noise.sideways_curvature
         for (index, wide), narrow in zip(WIDE_VARIANCES.items(), stated):
             error, variance = mean[index], covariance[index, index] + narrow
@@ -97,6 +95,11 @@ class Belief(NamedTuple):
             new_yw + y * owed_turn,
             ww + owed_turn * owed_turn + variance,
         )
+
+
+def likely_curvature(variance: float, speed: float) -> float:
+    """Return a curvature's variance, limited to what a vehicle of this top speed may have."""
+    return min(variance, (_FASTEST_VEER / speed) ** 2) if speed else variance
 
 
 def _near_zero(

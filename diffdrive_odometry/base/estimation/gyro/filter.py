@@ -28,6 +28,7 @@ from diffdrive_odometry.base.estimation.gyro.belief import (
     Belief,
     X,
     Y,
+    likely_curvature,
 )
 from diffdrive_odometry.base.estimation.gyro.model import GyroModel
 from diffdrive_odometry.base.estimation.gyro.trust import WheelTrust
@@ -36,6 +37,7 @@ from diffdrive_odometry.base.estimation.noise import NoiseModel
 
 # How the wheels' errors change with the floor and the load: variances after a radian or a metre.
 _WANDER = (0.003**2, 0.0001**2, 0.0001**2)
+_SLOW_CURVATURE = 0.01**2  # of a slow robot; a straighter vehicle's wanders so much less
 _TELLING = 4.0**2
 _LEAST_SPEED = 0.1  # m/s
 _IDENTITY = np.eye(STATE_SIZE)
@@ -164,7 +166,8 @@ class HeadingFilter:
         self._set(NOISE, noise_variance)
         drift = self.gyro.bias_drift**2 * (1.0 if window.is_parked else self.trust.drift_factor)
         self._covariance[BIAS, BIAS] += drift * window.duration_s
-        amounts = window.wheel_turn, window.forward, window.sideways
+        share = likely_curvature(_SLOW_CURVATURE, self.trust.top_speed) / _SLOW_CURVATURE
+        amounts = window.wheel_turn, window.forward * share, window.sideways
         for index, wander, amount in zip(WIDE_VARIANCES, _WANDER, amounts):
             self._covariance[index, index] += wander * abs(amount) * self.trust.misfit
 
