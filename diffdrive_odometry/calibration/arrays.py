@@ -52,6 +52,11 @@ def running_total(increments: NDArray[Any]) -> NDArray[Any]:
     return totals
 
 
+def totals_by_group(groups: Indices, values: Floats, count: int) -> Floats:
+    """Return the sum of the values in each of `count` groups."""
+    return np.bincount(groups, values, count).astype(float)
+
+
 def robust_deviation(values: Floats) -> float:
     """Return the standard deviation about zero, whatever a few outliers and NaNs are."""
     sizes = np.abs(values[np.isfinite(values)])
@@ -89,7 +94,8 @@ def align(moving: Poses, fixed: Poses, lever: float) -> tuple[Points, Floats]:
 def laid_on(fixed: Poses, moving: Poses, lever: float, carried: Poses | None = None) -> Poses:
     """Move one path to lie best on another, as `align` does. Return it, or what it has carried."""
     row = np.arange(len(fixed.yaw))[None]
-    shift, turn = (each.item() for each in align(moving.at(row), fixed.at(row), lever))
+    shifts, turns = align(moving.at(row), fixed.at(row), lever)
+    shift, turn = shifts.item(), turns.item()
     result = carried or moving
     return Poses(result.position * np.exp(1j * turn) + shift, result.yaw + turn)
 

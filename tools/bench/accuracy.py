@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diffdrive_odometry.base import Odometry, OdometryConfig
+from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
 from diffdrive_odometry.calibration.arrays import Floats
 from diffdrive_odometry.calibration.data.recording import record
 from diffdrive_odometry.calibration.fit.model.unknowns import reconfigured
@@ -68,9 +68,9 @@ def drive(config: OdometryConfig, records: Iterable[Record]) -> Floats:
     """Return (8, n): the errors in x and y at each reference pose, then their covariance."""
     odometry, estimate, rows = Odometry(config), None, []
     for each in records:
-        if not isinstance(each, ReferencePose):
+        if isinstance(each, JointSample):
             estimate = odometry.update(each)
-        elif estimate:
+        elif isinstance(each, ReferencePose) and estimate:
             x, y, _ = estimate.pose
             rows.append((x - each.x, y - each.y, *estimate.pose_covariance))
     return np.transpose(rows)

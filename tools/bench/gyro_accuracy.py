@@ -10,7 +10,7 @@ import numpy as np
 
 from diffdrive_odometry.base import GyroSample, Odometry, OdometryConfig
 from diffdrive_odometry.calibration import calibrate, record
-from diffdrive_odometry.calibration.arrays import Floats, Poses, align
+from diffdrive_odometry.calibration.arrays import Floats, Poses, laid_on
 from diffdrive_odometry.calibration.fit.model.unknowns import reconfigured
 from diffdrive_odometry.calibration.fit.validation import score
 from diffdrive_odometry.logs import ReferencePose, read_log
@@ -60,16 +60,12 @@ def drive(config: OdometryConfig, records: Sequence[Record], runs: RunSet) -> li
             continue
         rows[3] = np.unwrap(rows[3])
         at_poses = np.array([np.interp(times_s[is_within], rows[0], row) for row in rows[1:]])
-        odometry = Poses((at_poses[0] + 1j * at_poses[1])[None], at_poses[2][None])
-        truth = Poses((x + 1j * y)[None, is_within], yaw[None, is_within] - runs.mount_yaw)
-        anchors = slice(1 if runs.is_exact else None)
-        shift, turn = align(
-            *(Poses(*(a[:, anchors] for a in each)) for each in (truth, odometry)), 1.0
-        )
-        misses = (odometry.position - truth.position * np.exp(1j * turn) - shift)[0]
-        is_moving = np.r_[
-            False, np.diff(odometry.position[0]) != 0
-        ]  # rests would outvote the rest
+        odometry = Poses(at_poses[0] + 1j * at_poses[1], at_poses[2])
+        truth = Poses(x + 1j * y, yaw - runs.mount_yaw).at(is_within)
+        anchors = np.arange(1 if runs.is_exact else len(truth.yaw))
+        truth = laid_on(odometry.at(anchors), truth.at(anchors), 1.0, carried=truth)
+        misses = odometry.position - truth.position
+        is_moving = np.r_[False, np.diff(odometry.position) != 0]  # or rests would outvote
         spans.append(np.vstack([misses.real, misses.imag, at_poses[3:]])[:, is_moving])
     return [span for span in spans if span.size]
 

@@ -58,7 +58,8 @@ class WheelSensor:
         if interval.follows_silence and self.counter.has_made_one_step(
             position, interval.period_s
         ):
-            interval = Interval(interval.stamp_ns, *[interval.period_s] * 3)
+            period_s = interval.period_s
+            interval = Interval(interval.stamp_ns, period_s, period_s, period_s)
         if age_s != self._age_s:
             interval, self._age_s = interval.longer_by(self._age_s - age_s), age_s
         travel_m = self.counter.travel(position, speed, interval)

@@ -46,7 +46,8 @@ def first_guess(driving: Driving) -> FirstGuess:
         return body_motion(reconfigured(config, changes), driving.wheels, config).steps
 
     steps = steps_of({})
-    best, changes = strides.mismatch(steps, seen), {}
+    best = strides.mismatch(steps, seen)
+    changes: dict[str, float] = {}
     if best.total < _CLEARLY_BETTER:
         return FirstGuess(changes, best.span_s)
     ratios = strides.distance_ratios(steps)
@@ -64,10 +65,11 @@ def first_guess(driving: Driving) -> FirstGuess:
 
     if best.total > _PLAINLY_A_MISTAKE:
         mistakes = _mistakes(driving, steps, seen, ratios)
-        total, cause = min(
-            ((strides.mismatch(*data, rival=steps).total, cause) for cause, *data in mistakes),
-            key=lambda each: each[0],
+        totals = (
+            (strides.mismatch(other_steps, other_seen, rival=steps).total, cause)
+            for cause, other_steps, other_seen in mistakes
         )
+        total, cause = min(totals, key=lambda each: each[0])
         if total < min(best.total - _PLAINLY_A_MISTAKE, best.total / 2):
             raise InputError(cause)
         _check_is_level(driving, best)

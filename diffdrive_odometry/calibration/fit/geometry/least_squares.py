@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import least_squares
 
-from diffdrive_odometry.calibration.arrays import Floats
+from diffdrive_odometry.calibration.arrays import Floats, totals_by_group
 from diffdrive_odometry.calibration.data.recording import LONGEST_LAG_S
 from diffdrive_odometry.calibration.fit.geometry.comparisons import Comparison
 from diffdrive_odometry.calibration.fit.geometry.normal_equations import NormalEquations
@@ -66,7 +66,7 @@ class Problem:
     def costs_by_log(self, guess: Guess) -> Floats:
         """Return each log's robust sum of squares, with its lag and bias just as guessed."""
         costs = self._shares * _cauchy(self._plain_residuals(guess) ** 2)[0]
-        return np.bincount(self._logs, costs, len(guess.lags_s))
+        return totals_by_group(self._logs, costs, len(guess.lags_s))
 
     def solve(
         self, values: Floats, free: Sequence[int], priors: Floats, tolerance: float
@@ -93,14 +93,15 @@ class Problem:
         jacobian[:, list(indices)] = self._jacobian(values, indices)
         weighted = jacobian * (self._all_shares * _cauchy(residuals**2)[1])[:, None]
         targets = jacobian @ values - residuals
-        blocks = np.searchsorted(block_starts_s[1:], self._all_times_s, 'right')
+        blocks = np.digitize(self._all_times_s, block_starts_s[1:])
         order = np.argsort(blocks, kind='stable')
-        groups = np.split(order, np.searchsorted(blocks[order], np.arange(1, len(block_starts_s))))
+        ends = np.searchsorted(blocks[order], np.arange(1, len(block_starts_s)))
+        groups = np.split(order, ends)
         return NormalEquations(
             self._predictor.unknowns,
             np.array([weighted[rows].T @ jacobian[rows] for rows in groups]),
             np.array([weighted[rows].T @ targets[rows] for rows in groups]),
-            np.bincount(blocks[: len(self._shares)], self._encoder_shares, len(block_starts_s)),
+            totals_by_group(blocks[: len(self._shares)], self._encoder_shares, len(groups)),
         )
 
     def lag_deviations_s(self, covariance: Floats) -> Floats:
