@@ -8,12 +8,14 @@ from setuptools import find_packages, setup
 
 NAME = 'diffdrive_odometry'
 manifest = ElementTree.parse('package.xml')
+# `colcon build --symlink-install` runs a link to this file, in a folder without the README.
+readme = Path(__file__).resolve().with_name('README.md')
 
 setup(
     name=NAME,
     version=manifest.findtext('version'),
     description=manifest.findtext('description'),
-    long_description=Path('README.md').read_text(encoding='utf-8'),
+    long_description=readme.read_text(encoding='utf-8'),
     long_description_content_type='text/markdown',
     maintainer=manifest.findtext('maintainer'),
     maintainer_email=manifest.find('maintainer').get('email'),

@@ -144,6 +144,12 @@ def test_stamps_in_the_wrong_unit(caplog, pace, feedback):
     assert 'pace' in caplog.text
 
 
+def test_stuck_stamps_are_noticed_by_a_clock_that_is_coarser_than_the_samples(caplog):
+    samples = [sample(5, 0.1 * i, arrival_s=50 + 0.1 * (i // 5)) for i in range(200)]
+    assert feed(differential(), samples)[-1].twist.vx == approx(0.5, rel=0.01)
+    assert 'arrival time' in caplog.text
+
+
 @pytest.mark.parametrize('pace', [0.02, 50.0])
 def test_a_slow_or_fast_simulator_keeps_its_stamps(caplog, pace):
     samples = [sample(1 + 0.02 * i, 0.1 * i, arrival_s=50 + 0.02 * i / pace) for i in range(200)]

@@ -123,7 +123,7 @@ class Clock:
         if is_off_pace or are_unset:
             # No single sample decides: it may follow a pause, or come out of a queue.
             self._pace_doubt += 1.0 if are_unset else 0.34 if do_race else min(waited_s, 0.1) / 1.5
-        else:
+        elif elapsed_s or waited_s:  # between two ticks of a simulator's clock, nothing shows
             self._pace_doubt = 0.0
         if self._pace_doubt >= 1 and not self.uses_arrival:
             self._count, self.period_s = 0, 0.0

@@ -244,7 +244,7 @@ class Counter:
             allowed_m = abs(expected_m) / 3 + 2 * tick_m
         else:
             allowed_m = abs(expected_m) / 50 + period_m / 50 * change.follows_silence
-            allowed_m *= index < 2
+            allowed_m *= index < 2 and _share_a_usual_range(before, position, wrap)
         if not miss_m < allowed_m:
             return None
         self._proven_wrap = wrap if wrap == self._guessed_wrap else 0.0
@@ -279,6 +279,11 @@ class Counter:
         is_denied = abs(reported_speed) * allowed_s < abs(plain_m) / 10
         fastest = max(HARDEST_ACCELERATION * allowed_s, _SUDDEN_SPEED * (0.6 if is_denied else 2))
         return abs(plain_m) > self.coarsest_tick_m + fastest * allowed_s
+
+
+def _share_a_usual_range(first: float, second: float, wrap: float) -> bool:
+    """Tell whether both are in one period that starts at zero, or that is centred on it."""
+    return first * second >= 0 or max(abs(first), abs(second)) <= 0.501 * wrap
 
 
 def _beyond(travel_m: float, expected_m: float) -> float:

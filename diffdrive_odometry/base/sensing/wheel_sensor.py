@@ -98,7 +98,7 @@ class WheelSensor:
             self.speed = step_m / duration_s
             timing = tracker.noise.timing_variance + interval.jitter_variance
             reading = tracker.noise.tick_m**2 / 12 + timing * tracker.speed**2
-            self.variance = tracker.variance + 2 * reading / duration_s**2
+            self.variance = max(tracker.variance, 2 * reading / duration_s**2)
             return
         speed, self.variance = tracker.speed, tracker.variance
         if reported_speed == reported_speed:
