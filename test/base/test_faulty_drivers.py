@@ -146,7 +146,9 @@ def test_stamps_in_the_wrong_unit(caplog, pace, feedback):
 
 def test_stuck_stamps_are_noticed_by_a_clock_that_is_coarser_than_the_samples(caplog):
     samples = [sample(5, 0.1 * i, arrival_s=50 + 0.1 * (i // 5)) for i in range(200)]
-    assert feed(differential(), samples)[-1].twist.vx == approx(0.5, rel=0.01)
+    speeds = [each.twist.vx for each in feed(differential(), samples)]
+    assert speeds[-1] == approx(0.5, rel=0.01)
+    assert max(speeds) < 0.6
     assert 'arrival time' in caplog.text
 
 

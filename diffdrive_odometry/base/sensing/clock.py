@@ -55,7 +55,8 @@ class Clock:
         self._last: tuple[int, int | None] | None = None  # its stamp and its arrival
         self._stamp_before_reset_ns: int | None = None
         self._late_in_a_row = self._count = 0
-        self._untimed_s = self._off_beat_s = self._pace_doubt = self._jitter_reach_s = 0.0
+        self._untimed_s = self._untimed_wait_s = 0.0  # by the stamps, and by the arrivals
+        self._off_beat_s = self._pace_doubt = self._jitter_reach_s = 0.0
         # Every message is a beat, also one whose stamp is too late or too near to be timed.
         self._beats, self._usual_beats = 0, 1.0
 
@@ -69,9 +70,13 @@ class Clock:
         time_ns, elapsed_s, is_doubted = stamp_ns, (stamp_ns - last_stamp_ns) * 1e-9, False
         if arrival_ns is not None and last_arrival_ns is not None:
             waited_s = (arrival_ns - last_arrival_ns) * 1e-9
+            is_new = not self.uses_arrival
             is_doubted = self._check_stamps(not (stamp_ns or last_stamp_ns), elapsed_s, waited_s)
             if self.uses_arrival:
-                time_ns, elapsed_s, is_doubted = arrival_ns, waited_s, False
+                # The travel that stuck stamps left untimed took as long as the wait for it.
+                time_ns, elapsed_s, self._untimed_s = arrival_ns, waited_s, self._untimed_wait_s
+                is_doubted = is_new and self._untimed_s > 0
+            self._untimed_wait_s += waited_s
 
         period_s = self.period_s or _ASSUMED_PERIOD_S
         is_reset = elapsed_s < 0
@@ -95,7 +100,7 @@ class Clock:
         if timed_s < _SHORTEST_TIMED_S or timed_s < self.period_s / 8:
             self._untimed_s = timed_s
             return Interval(time_ns, elapsed_s, period_s)
-        self._untimed_s = 0.0
+        self._untimed_s = self._untimed_wait_s = 0.0
         jitter = self.jitter_variance  # as it was, so that an odd stamp does not excuse itself
         wobble_s = 0.0 if is_reset or is_doubted else self._learn_beat(timed_s, is_silent)
         period_s, self._beats = self.period_s, 0

@@ -23,9 +23,9 @@ X, Y, YAW, BIAS, SCALE, CURVATURE, SIDEWAYS_CURVATURE, LAG, EDGE, NEW_EDGE, NOIS
 WIDE_VARIANCES = {SCALE: 0.5**2, CURVATURE: 0.1**2, SIDEWAYS_CURVATURE: 0.1**2}
 
 _BENEFIT_OF_DOUBT = 5.0  # twice the logarithm of the odds that a parameter is right
-_FASTEST_VEER = 0.005  # rad/s: the faster a vehicle, the straighter it is built to run
+_FASTEST_VEER = 0.0045  # rad/s: the faster a vehicle, the straighter it is built to run
 # Many drivers take the bias out themselves.
-_REMOVED_BIAS_ODDS, _REMOVED_BIAS_VARIANCE = 0.25, 0.0005**2
+_REMOVED_BIAS_ODDS, _REMOVED_BIAS_VARIANCE = 0.4, 0.0005**2
 
 
 class Belief(NamedTuple):
