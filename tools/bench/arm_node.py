@@ -1,11 +1,11 @@
-"""The arm node's round trip beside an empty service, and its idle CPU, memory and start-up."""
+"""The arm node's round trip beside an empty service, its long paths, and its footprint."""
 
 from contextlib import ExitStack
 from statistics import median
 import sys
 from time import monotonic, perf_counter
 
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import Pose, TransformStamped
 from moveit_msgs.msg import MoveItErrorCodes
 from moveit_msgs.srv import GetPositionIK
 import numpy as np
@@ -16,6 +16,7 @@ from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
 from diffdrive_odometry.arm import Arm, ArmConfig
+from diffdrive_odometry.nodes.arm_client import ArmClient
 from diffdrive_odometry.nodes.messages import set_yaw
 from diffdrive_odometry.nodes.runtime import run
 from tools.bench.probe import Probe, core_share, in_namespace, probing
@@ -23,6 +24,8 @@ from tools.processes import ROOT, memory_mb, running
 
 ARM = 'diffdrive_odometry.nodes.arm'
 CONFIG = ROOT / 'config' / 'arm_three_link.yaml'
+SCARA = ROOT / 'config' / 'arm_scara.yaml'
+LINE = (0.3, -0.5, 0.2), (0.3, 0.5, 0.2)  # a metre long
 SEVEN_LINKS = [0.1] * 7
 CALLS = 600
 ROUNDS = 5  # each with new processes, since the cores that they land on sway the ratio
@@ -112,6 +115,30 @@ def footprint(probe: Probe) -> list[tuple[str, float, float | None]]:
         ]
 
 
+def long_path(probe: Probe) -> list[tuple[str, float, float | None]]:
+    """Return the time for a SCARA's path of 1 m in steps of 1 mm, and how far it strays."""
+    arm, level = ArmConfig.from_file(SCARA).spatial_arm, (0.0, 0.0, 0.0, 1.0)
+    start = dict(zip(arm.joint_names, arm.ik(LINE[0], level).solutions[0]))
+    end = Pose()
+    end.position.x, end.position.y, end.position.z = LINE[1]
+    times_ms = []
+    with running(ARM, *in_namespace('scara'), '--params-file', SCARA):
+        client = ArmClient(probe.node, '/scara', timeout=20)
+        for _ in range(15):
+            start_s = perf_counter()
+            points = client.cartesian_path([end], 0.001, start=start).trajectory.points
+            times_ms.append((perf_counter() - start_s) * 1e3)
+        client.destroy()
+    postures = np.array([point.positions for point in points])
+    halfway = (postures[1:] + postures[:-1]) / 2  # as a controller interpolates
+    places = np.array([arm.fk(each).translation for each in (*postures, *halfway)])
+    stray_m = np.hypot(*(places - LINE[0]).T[::2]).max()
+    return [
+        ('round trip for a path of 1 m in steps of 1 mm, ms', median(times_ms), 100),
+        ("that path's largest distance from its line, um", stray_m * 1e6, 100),
+    ]
+
+
 def main() -> bool:
     """Print the table, and return whether every target is met."""
     three, seven = ArmConfig.from_file(CONFIG).arm, Arm.from_lengths(SEVEN_LINKS)
@@ -122,7 +149,7 @@ def main() -> bool:
         'seven joints': (seven, ['--ros-args', '-p', f'link_lengths:={SEVEN_LINKS}']),
     }
     with probing() as probe:
-        rows = footprint(probe)
+        rows = footprint(probe) + long_path(probe)
         for name, (arm, arguments) in cases.items():
             rounds = [round_trips_us(probe, arm, *arguments, '--') for _ in range(ROUNDS)]
             own_us, empty_us = sorted(rounds, key=lambda pair: pair[0] / pair[1])[ROUNDS // 2]

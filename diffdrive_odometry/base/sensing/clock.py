@@ -153,7 +153,7 @@ class Clock:
                 self._count, self.period_s = min(self._count, 8), period_s * 1.5
             self._off_beat_s = 0.0
             return 0.0
-        self._count = count = min(self._count + 1, _SAMPLES_REMEMBERED)
+        self._count = count = self._count + (self._count < _SAMPLES_REMEMBERED)
         before_s, beat_s = self._off_beat_s, period_s / self._usual_beats
         pull = max(min(_BEAT_PULL, period_s / _BEAT_MEMORY_S), 2 / (count + 1))
         off_beat_s = (1 - pull) * before_s + elapsed_s - self._beats * beat_s

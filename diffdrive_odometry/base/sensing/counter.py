@@ -96,7 +96,8 @@ class Counter:
                 return None
         if position != self.position or plain_m:
             self._moves, self._last_step_m = self._moves + 1, plain_m
-            self._smallest_step_m = min(self._smallest_step_m, abs(plain_m) or inf)
+            if 0 < abs(plain_m) < self._smallest_step_m:
+                self._smallest_step_m = abs(plain_m)
         self.position = position
         return plain_m
 

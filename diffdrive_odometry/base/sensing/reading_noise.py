@@ -29,17 +29,20 @@ class ReadingNoise:
         """Learn the tick from the change between two readings."""
         bend_m = step_m - self._step_m
         if self._step_s:  # a step may be longer just because it took longer
-            bend_m = min(bend_m, step_m - self._step_m * duration_s / self._step_s, key=abs)
-        size_m = abs(bend_m)
+            timed_bend_m = step_m - self._step_m * duration_s / self._step_s
+            bend_m = timed_bend_m if abs(timed_bend_m) < abs(bend_m) else bend_m
+        size_m, length_m, smallest_m = abs(bend_m), abs(step_m), self._smallest_step_m
         # Each bound relaxes a little, so that one freak reading is forgotten in time.
         if size_m > _ROUNDING_M and abs(bend_m + self._bend_m) < 0.2 * size_m:
             self._largest_flip_m = max(size_m, 0.98 * self._largest_flip_m)
-        if abs(step_m) > _ROUNDING_M:
-            self._smallest_step_m = min(abs(step_m), 1.01 * self._smallest_step_m)
-            possible_m = max(size_m, _EQUAL_STEP_DOUBT * self.possible_tick_m)
-            self.possible_tick_m = min(possible_m, self._smallest_step_m)
-        if self._largest_flip_m:
-            self.tick_m = min(self._smallest_step_m, self._largest_flip_m)
+        if length_m > _ROUNDING_M:
+            smallest_m = length_m if length_m < 1.01 * smallest_m else 1.01 * smallest_m
+            possible_m = _EQUAL_STEP_DOUBT * self.possible_tick_m
+            possible_m = size_m if size_m > possible_m else possible_m
+            self.possible_tick_m = possible_m if possible_m < smallest_m else smallest_m
+            self._smallest_step_m = smallest_m
+        if flip_m := self._largest_flip_m:
+            self.tick_m = smallest_m if smallest_m < flip_m else flip_m
             self.possible_tick_m = 0.0
         self._step_m, self._step_s, self._bend_m = step_m, duration_s, bend_m
 

@@ -5,7 +5,7 @@ A sample passes each stage once: it is gathered, screened and timed, and then ea
 
 from collections.abc import Sequence
 from itertools import repeat
-from math import hypot, remainder, tau
+from math import hypot, isnan, remainder, tau
 from operator import mul, truediv
 from typing import NamedTuple, cast
 
@@ -98,7 +98,7 @@ class Sampler:
             self.faults.drop('repeated')
             return None
 
-        self.source = 'position' if any(each == each for each in positions) else 'velocity'
+        self.source = 'velocity' if all(map(isnan, positions)) else 'position'
         if interval.is_gap:
             how = 'taken as one arc' if self.source == 'position' else 'the gap is not integrated'
             self.faults.note('gap', f'no sample for {interval.elapsed_s:.1f} s; {how}')

@@ -2,6 +2,8 @@
 
 Only a count that changes measures the wheel. One that stands still may be a coarse encoder between
 ticks or a slow driver between reads, so it merely limits the speed, until the change is overdue.
+
+This runs for every wheel and sample, so comparisons stand in for min() and max(), which are slow.
 """
 
 from math import copysign, sqrt
@@ -102,13 +104,14 @@ class Tracker:
             longest_s = _LONGEST_WAIT_S if self._has_just_started else setting_off_s
             span_s = min(span_s, max(longest_s, duration_s))
         # The wheel crossed a tick's edge during this sample, so it cannot be far past that edge.
-        fastest = max(abs(step_m) / span_s, abs(self.filter.speed))
-        overshoot_m = copysign(fastest * duration_s, step_m)
-        width_m, last_width_m = min(tick_m, abs(overshoot_m)), min(tick_m, abs(self._overshoot_m))
-        if not is_starting and self._interval_s:
-            step_m += copysign(tick_m - last_width_m, self._overshoot_m) / 2
-            step_m -= copysign(tick_m - width_m, overshoot_m) / 2
-        self._overshoot_m = overshoot_m
+        fastest, speed = abs(step_m) / span_s, abs(self.filter.speed)
+        reach_m = (fastest if fastest > speed else speed) * duration_s
+        last_overshoot_m, self._overshoot_m = self._overshoot_m, copysign(reach_m, step_m)
+        width_m = reach_m if reach_m < tick_m else tick_m
+        if tick_m and not is_starting and self._interval_s:
+            if abs(last_overshoot_m) < tick_m:
+                step_m += (copysign(tick_m, last_overshoot_m) - last_overshoot_m) / 2
+            step_m -= copysign(tick_m - width_m, self._overshoot_m) / 2
         self._held_s = span_s - duration_s if span_s == self.waited_s else 0.0
 
         width_m = width_m or self.noise.possible_tick_m
@@ -117,8 +120,8 @@ class Tracker:
         variance = self.noise.variance(surprise_m, mean_speed, variance)
         variance += _JITTER_LEFT * jitter * mean_speed * mean_speed
         # The first step's span was a guess, so a second one that is well measured replaces it.
-        usual_m = 2.5 * tick_m + _STARTING_ACCELERATION * span_s * span_s
-        is_leap = is_leap or (self._has_just_started and abs(surprise_m) > usual_m)
+        if self._has_just_started:
+            is_leap |= abs(surprise_m) > 2.5 * tick_m + _STARTING_ACCELERATION * span_s * span_s
         if is_starting or is_leap or not self._interval_s or span_s > _LONGEST_FILTERED_S:
             self.filter.restart(mean_speed, variance, span_s)
         else:
