@@ -9,7 +9,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, JointState
 from std_srvs.srv import Trigger
 
-from diffdrive_odometry.base import GyroSample, JointSample, Odometry, OdometryConfig
+from diffdrive_odometry.base import Odometry, OdometryConfig
 from diffdrive_odometry.base.config import NODE_NAME, declarations_for
 from diffdrive_odometry.base.controllers.reading import with_controller
 from diffdrive_odometry.errors import InputError
@@ -23,6 +23,7 @@ from diffdrive_odometry.nodes.messages import (
 )
 from diffdrive_odometry.nodes.odometry.diagnostics import DIAGNOSTICS_PERIOD_S, Diagnostics
 from diffdrive_odometry.nodes.odometry.output import OdometryOutput
+from diffdrive_odometry.nodes.odometry.readers import ImuReader, JointStateReader
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
 from diffdrive_odometry.parameter_file import Sections
 
@@ -38,6 +39,7 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         self.declare(declarations_for(self.config))
         self._odometry = Odometry(self.config)
         self._output = OdometryOutput(self, self.config)
+        self._joints_reader, self._imu_reader = JointStateReader(), ImuReader()
         self._diagnostics = Diagnostics(self.get_fully_qualified_name())
         self._diagnostics_publisher = self.create_publisher(DiagnosticArray, '/diagnostics', 10)
         self._clock_subscription = None
@@ -47,9 +49,11 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         self.create_timer(DIAGNOSTICS_PERIOD_S, self._on_timer, clock=self.steady_clock)
         self.create_service(Trigger, '~/reset', self._on_reset)
         self.create_subscription(PoseWithCovarianceStamped, '~/set_pose', self._on_set_pose, 10)
-        self.create_subscription(JointState, 'joint_states', self._on_joints, JOINT_STATES_QOS)
+        self.create_subscription(
+            JointState, 'joint_states', self._on_joints, JOINT_STATES_QOS, raw=True
+        )
         if self.config.gyro.enabled:
-            self.create_subscription(Imu, 'imu', self._on_imu, IMU_QOS)
+            self.create_subscription(Imu, 'imu', self._on_imu, IMU_QOS, raw=True)
 
     def complete(self, values: dict[str, Any], sections: Sections) -> dict[str, Any]:
         """With no `drive`, take the robot from a drive controller's section."""
@@ -60,25 +64,31 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         self._odometry.configure(config)
         self._output.configure(config)
 
-    def _on_joints(self, message: JointState) -> None:
+    def _on_joints(self, data: bytes) -> None:
         self._diagnostics.count_sample()
-        stamp_ns = to_nanoseconds(message.header.stamp)
-        self._stamp_repeats = self._stamp_repeats + 1 if stamp_ns == self._stamp_ns else 0
-        self._stamp_ns = stamp_ns
-        arrival_ns = self._now_ns()
-        used_stamp_ns = self._odometry.integrate(
-            JointSample(stamp_ns, message.name, message.position, message.velocity, arrival_ns)
-        )
+        try:
+            sample = self._joints_reader.read(data, self._now_ns())
+        except InputError as error:
+            self._ignore('a joint state', error)
+            return
+        self._stamp_repeats = self._stamp_repeats + 1 if sample.stamp_ns == self._stamp_ns else 0
+        self._stamp_ns = sample.stamp_ns
+        if self.uses_sim_time:
+            self._follow_clock_if_needed()
+        used_stamp_ns = self._odometry.integrate(sample)
         if used_stamp_ns is not None and self._output.is_due(used_stamp_ns):
             self._output.publish(self._odometry.estimate())
 
-    def _on_imu(self, message: Imu) -> None:
-        stamp_ns, rate = to_nanoseconds(message.header.stamp), message.angular_velocity
-        is_absent = bool(message.angular_velocity_covariance[0] == -1)
-        arrival_ns = self._now_ns() or self._stamp_ns
-        self._odometry.add_gyro(
-            GyroSample(stamp_ns, (rate.x, rate.y, rate.z), is_absent, arrival_ns)
-        )
+    def _on_imu(self, data: bytes) -> None:
+        try:
+            sample = self._imu_reader.read(data, self._now_ns() or self._stamp_ns)
+        except InputError as error:
+            self._ignore("an IMU's message", error)
+            return
+        self._odometry.add_gyro(sample)
+
+    def _ignore(self, what: str, error: InputError) -> None:
+        self.get_logger().warning(f'ignored {what}: {error}', throttle_duration_sec=1.0)
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._odometry.set_pose(Pose())
@@ -97,7 +107,7 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
                 to_planar_covariance(message.pose.covariance),
             )
         except InputError as error:
-            self.get_logger().warning(f'ignored set_pose: {error}', throttle_duration_sec=1.0)
+            self._ignore('set_pose', error)
 
     def _on_timer(self) -> None:
         if self._clock_subscription and self._do_stamps_run():
@@ -107,14 +117,15 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         self._diagnostics_publisher.publish(self._diagnostics.report(self._odometry, now_ns))
 
     def _now_ns(self) -> int | None:
-        """Return the time of arrival. `/clock` is followed only if the stamps tell no time."""
-        if not self.uses_sim_time:
-            return time_ns()  # what the node's clock reads, at a fraction of the cost
+        """Return what the node's clock reads, at a fraction of the cost."""
+        return self._sim_time_ns if self.uses_sim_time else time_ns()
+
+    def _follow_clock_if_needed(self) -> None:
+        """Subscribe to `/clock` only if the stamps tell no time, since that costs CPU."""
         if self._clock_subscription is None and not self._do_stamps_run():
             self._clock_subscription = self.create_subscription(
                 Clock, '/clock', self._on_clock, JOINT_STATES_QOS
             )
-        return self._sim_time_ns
 
     def _do_stamps_run(self) -> bool:
         return bool(self._stamp_ns) and self._stamp_repeats < _MOST_MESSAGES_IN_A_SAMPLE
