@@ -8,7 +8,6 @@ from diffdrive_odometry.base.sensing.tracker import Tracker
 from diffdrive_odometry.base.sensing.velocities import ReportedSpeed
 
 _LEAST_SMOOTHING = 0.3  # below this the filter is noisier than a raw difference
-_SHORTEST_TRACKED_S = 0.0035  # no wheel changes speed faster, so closer samples are pooled
 _REPAYMENT_S, _MOST_TICKS_OWED, _MOST_SHARE_REPAID = 2.0, 4, 0.1
 
 
@@ -22,8 +21,7 @@ class WheelSensor:
         self.speed, self.variance = self.tracker.speed, self.tracker.variance
         self.previous_speed = 0.0
         self._reported = ReportedSpeed()
-        self._pooled_m = self._pooled_s = self._pooled_wobble_s = 0.0  # not yet tracked
-        self._owed_m = self._age_s = 0.0
+        self._untimed_m = self._owed_m = self._age_s = 0.0
         self._lead_m: float | None = None
 
     def configure(
@@ -69,16 +67,10 @@ class WheelSensor:
             return None
         if self.counter.is_catching_up:
             self.assume(self.speed)
+        elif interval.timed_s > 0:
+            self._measure(self._untimed_m + travel_m - steered_m, rolling_speed, interval)
         else:
-            self._pooled_m += travel_m - steered_m
-            if interval.timed_s > 0:
-                self._pooled_s += interval.timed_s
-                self._pooled_wobble_s += interval.wobble_s
-                is_brief = self._pooled_s - self._pooled_wobble_s < _SHORTEST_TRACKED_S
-                if is_brief and self.speed and not self._is_raw:
-                    self.speed += self.tracker.filter.acceleration * interval.timed_s
-                else:
-                    self._measure(rolling_speed, interval.jitter_variance)
+            self._untimed_m += travel_m - steered_m
         if age_s or self._lead_m:  # carry the reading forward to the sample's stamp
             before_m, self._lead_m = self._lead_m, self.speed * age_s
             travel_m += 0.0 if before_m is None else self._lead_m - before_m
@@ -87,28 +79,24 @@ class WheelSensor:
     def assume(self, speed: float) -> None:
         """Carry on at a speed that the count did not measure."""
         self.tracker.assume(speed)
-        self.speed = speed
-        self._pooled_m = self._pooled_s = self._pooled_wobble_s = 0.0
+        self.speed, self._untimed_m = speed, 0.0
 
     def forget(self, reported_speed: float) -> None:
         """Start anew, with no speed but the reported one, if there is one."""
         self.tracker.forget()
         self.speed = reported_speed if reported_speed == reported_speed else 0.0
-        self.variance, self._lead_m = self.tracker.variance, None
-        self._pooled_m = self._pooled_s = self._pooled_wobble_s = 0.0
+        self.variance, self._untimed_m, self._lead_m = self.tracker.variance, 0.0, None
 
-    def _measure(self, reported_speed: float, jitter_variance: float) -> None:
-        step_m, duration_s, wobble_s = self._pooled_m, self._pooled_s, self._pooled_wobble_s
-        self._pooled_m = self._pooled_s = self._pooled_wobble_s = 0.0
-        tracker = self.tracker
+    def _measure(self, step_m: float, reported_speed: float, interval: Interval) -> None:
+        tracker, duration_s, self._untimed_m = self.tracker, interval.timed_s, 0.0
         most_m = self._max_speed * (tracker.waited_s + duration_s) + self.counter.coarsest_tick_m
         if abs(step_m) > most_m:  # the travel is real, so the stamps cannot be
             self.assume(self.speed)
             return
-        tracker.update(step_m, duration_s, wobble_s, jitter_variance)
+        tracker.update(step_m, duration_s, interval.wobble_s, interval.jitter_variance)
         if self._is_raw:
             self.speed = step_m / duration_s
-            timing = tracker.noise.timing_variance + jitter_variance
+            timing = tracker.noise.timing_variance + interval.jitter_variance
             reading = tracker.noise.tick_m**2 / 12 + timing * tracker.speed**2
             self.variance = max(tracker.variance, 2 * reading / duration_s**2)
             return
