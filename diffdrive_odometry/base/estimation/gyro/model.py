@@ -38,7 +38,7 @@ GYRO_PARAMETERS = (
     ),
     _number('noise', 0.0005, 'Random: the yaw, in rad after 1 s', between(1e-9, 1.0)),
     _number('bias', 0.05, 'The bias before it is learnt, in rad/s', between(0.0, 10.0)),
-    _number('bias_drift', 0.00015, "The bias's change, in rad/s after 1 s", between(0.0, 1.0)),
+    _number('bias_drift', 0.00005, "The bias's change, in rad/s after 1 s", between(0.0, 1.0)),
     _number('scale_error', 0.01, 'Repeating: the angle turned, as a share', between(0.0, 1.0)),
 )
 

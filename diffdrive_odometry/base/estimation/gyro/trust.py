@@ -11,7 +11,7 @@ _CHANCE_MISFIT = 0.3
 _SLIP_UNEVENNESS = 0.2
 _RECENT_S, _TREND_S = 2.0, 15.0
 _LONGEST_SLIP_S = 15.0
-_CHANCE_TREND, _MOST_DRIFT_FACTOR = 2.0, 50.0
+_CHANCE_TREND, _MOST_DRIFT_FACTOR = 2.0, 450.0
 
 
 class _FadingSum:
@@ -44,7 +44,7 @@ class WheelTrust:
     @property
     def drift_factor(self) -> float:
         """How much faster than stated the bias seems to drift, as a ratio of variances."""
-        return min(max(self._trend.surprise / _CHANCE_TREND, 1.0) ** 2, _MOST_DRIFT_FACTOR)
+        return min(max(self._trend.surprise / _CHANCE_TREND, 1.0) ** 4, _MOST_DRIFT_FACTOR)
 
     def weigh(self, window: Window, innovation: float, predicted_variance: float) -> float:
         """Return the variance to give the wheels' turn in a window; infinity leaves it out."""
