@@ -16,10 +16,10 @@ from diffdrive_odometry.calibration.fit.geometry.comparisons import Comparison
 from diffdrive_odometry.calibration.fit.geometry.normal_equations import NormalEquations
 from diffdrive_odometry.calibration.fit.model.prediction import Guess, Predictor
 
-_CAUCHY_SCALE = 5.0  # standard deviations
+_CAUCHY_SCALE = 8.0  # standard deviations
 _DIFFERENCE_STEP = 1e-6
 _LAG_STEP_S = 0.02  # wider, so that the encoders' ticks do not pass for speed
-_LAG_DOUBT_S = 0.3
+_LAG_DOUBT_S = 0.1
 _FEWEST_LOGS_FOR_A_USUAL_LAG = 3
 _BIAS_DOUBT = 0.1  # rad/s
 
