@@ -19,7 +19,7 @@ from diffdrive_odometry.calibration.fit.model.prediction import Guess, Predictor
 _CAUCHY_SCALE = 8.0  # standard deviations
 _DIFFERENCE_STEP = 1e-6
 _LAG_STEP_S = 0.02  # wider, so that the encoders' ticks do not pass for speed
-_LAG_DOUBT_S = 0.1
+_LAG_DOUBT_S, _LAG_SPREAD_S = 0.3, 0.1  # about zero, and about the lag of the other logs
 _FEWEST_LOGS_FOR_A_USUAL_LAG = 3
 _BIAS_DOUBT = 0.1  # rad/s
 
@@ -51,10 +51,12 @@ class Problem:
         self._weighted_slopes = self._slopes * weights
 
         log_count = len(guess.lags_s)
-        usual_lag_s = np.median(guess.lags_s) * (log_count >= _FEWEST_LOGS_FOR_A_USUAL_LAG)
+        usual_lag_s, lag_doubt_s = 0.0, _LAG_DOUBT_S
+        if log_count >= _FEWEST_LOGS_FOR_A_USUAL_LAG:
+            usual_lag_s, lag_doubt_s = float(np.median(guess.lags_s)), _LAG_SPREAD_S
         self._departures = np.c_[guess.lags_s - usual_lag_s, guess.biases]
         bias_doubts = np.minimum(driving.rest_bias_deviations, _BIAS_DOUBT)
-        self._doubts = np.c_[np.full(log_count, _LAG_DOUBT_S), bias_doubts]
+        self._doubts = np.c_[np.full(log_count, lag_doubt_s), bias_doubts]
         information = np.stack([self._by_log(row) for row in self._slopes], axis=-1)
         self._log_covariances = np.linalg.inv(information + np.eye(2) / self._doubts[:, None] ** 2)
         # The priors of each log's values are residuals too, timed at the log's first.
