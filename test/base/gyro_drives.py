@@ -4,7 +4,7 @@ from math import pi
 from typing import NamedTuple
 
 import numpy as np
-from robots import differential
+from robots import differential, matrix
 
 from diffdrive_odometry.base import GyroSample, JointSample
 
@@ -57,7 +57,7 @@ class Run(NamedTuple):
 
     def nees(self, time_s):
         error, covariance = self.errors[self.at(time_s)], self.covariances[self.at(time_s)]
-        return error @ np.linalg.solve(covariance[[[0, 1, 2], [1, 3, 4], [2, 4, 5]]], error)
+        return error @ np.linalg.solve(matrix(covariance), error)
 
 
 def drive(
