@@ -96,17 +96,23 @@ def _convert_description(path: Path, given: ControllerFiles, request: Request) -
             raise _no_wheels(document, base)
         LOGGER.warning('it has no wheels, so only the arm is configured')
         return Conversion(Draft(), arm, inputs)
+    claims = files.claims()
     if not controller and given.paths:
+        sizes = ' and '.join(name for claim in claims for name in claim.figures)
         LOGGER.warning(
-            '%s has no %s controller, so only its plain sizes are read',
+            '%s has no %s controller%s',
             given.name,
             KNOWN_CONTROLLERS,
+            f', so it gives only {sizes}'
+            if sizes
+            else ', and no number that is known as a radius, track or wheelbase; compare the '
+            'sizes that are written with those that the robot runs with',
         )
     if not controller:
         point_out_files(document, [each.joint for each in base.walk()][1:], bool(given.paths))
     elif not given.paths:
         point_out_rivals(document, controller)
-    claims = files.claims() + gazebo_claims(document.root)
+    claims += gazebo_claims(document.root)
     odometry = Evidence(document, base, wheels, claims, request.base).weigh(controller)
     odometry.update(gyro_parameters(document, base, files.imu_frames()))
     return Conversion(odometry, arm, inputs)

@@ -133,6 +133,75 @@ def test_a_ros_1_file_leaves_the_sizes_to_the_drawing(init, tmp_path):
     assert init(four_wheels(), '--controllers', str(path)).kinematics.forward(SPIN).wz == 0.25
 
 
+@pytest.mark.parametrize('namespaces', ['rover', 'fleet: {rover'])
+def test_a_ros_1_controller_may_be_under_a_namespace(namespaces, init, tmp_path, caplog):
+    path = tmp_path / 'control.yaml'
+    base = 'left_wheel: [fl, rl], right_wheel: [fr, rr], wheel_radius: 0.1, wheel_separation: 0.8'
+    ending = '}' * (namespaces.count('{') + 1)
+    path.write_text(f'{namespaces}: {{states: {{rate: 5}}, base: {{type: a/B, {base}}}{ending}')
+    assert init(four_wheels(), '--controllers', str(path)).kinematics.forward(SPIN).wz == 0.25
+    assert 'rover/base in control.yaml' in caplog.text
+
+
+def test_a_controller_that_needs_the_drawing_needs_its_names(controllers, tmp_path, capsys):
+    flags = controllers(base={'left_wheel': ['a'], 'right_wheel': ['b'], 'wheel_radius': 0.1})
+    assert run_init(tmp_path, differential(), *flags) == 1
+    assert 'leaves wheel_separation to the URDF, which has other' in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ('values', 'track'),
+    [
+        ({'track_width': 0.33, 'joints.left_wheel': 'fl'}, 0.33),
+        ({'ns.wheel_distance.width': 0.55, 'caster.wheel_radius': 0.09}, 0.55),
+        ({'wheel_separation_y': 0.2}, 0.4),  # may be from the centre
+    ],
+)
+def test_a_drivers_track_wins_unless_it_may_be_a_half(values, track, init, controllers, caplog):
+    config = init(four_wheels(), *controllers(driver=values), '--rollers', 'none')
+    assert config.kinematics.forward(SPIN).wz == approx(0.2 / track)
+    assert 'so it gives only wheel_separation' in caplog.text
+    assert 'although' in caplog.text
+
+
+def test_a_file_that_gives_nothing_is_called_that(init, controllers, caplog):
+    init(differential(), *controllers(driver={'track_width': '$(arg track)'}))
+    assert 'no number that is known as a radius, track or wheelbase' in caplog.text
+
+
+def test_a_drivers_sizes_move_the_wheels_of_a_custom_drive(init, controllers):
+    drawn, real = Robot(), Robot()
+    for name, (ahead, left) in CORNERS.items():
+        if ahead > 0:
+            drawn.wheel(name, 0.3, 0.15 * left, steer=1)
+            real.wheel(name, 0.4, 0.15 * left, steer=1)
+        else:
+            drawn.wheel(name, -0.3, 0.2 * left)
+            real.wheel(name, -0.3, 0.22 * left)
+    config = init(drawn, *controllers(driver={'wheelbase': 0.7, 'track_width': 0.44}))
+    assert config.parameters['drive'] == 'custom'
+    real.check_odometry(config, (0.5, 0.09, 0.3))
+
+
+def test_an_axle_that_a_rounded_angle_turns_does_not_skid(init, caplog):
+    robot = Robot()
+    robot.wheel('left', 0.0006, 0.8)
+    robot.wheel('right', -0.0006, -0.8)
+    assert init(robot).parameters['drive'] == 'differential'
+    assert not caplog.records
+
+
+def test_a_switch_for_plain_wheels_overrules_their_friction(init, caplog):
+    robot = four_wheels('<xacro:arg name="mecanum" default="false"/>')
+    for name, (ahead, left) in CORNERS.items():
+        grip = f'<mu1>1</mu1><mu2>0</mu2><fdir1>1 {-ahead * left} 0</fdir1>'
+        robot.parts.append(f'<gazebo reference="{name}_link">{grip}</gazebo>')
+    text = robot.text().replace('<robot', '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"')
+    assert init(text).parameters['drive'] == 'differential'
+    assert "although by the friction directions they are 'mecanum'" in caplog.text
+    assert init(text, '--xacro-arg', 'mecanum:=true').parameters['drive'] == 'mecanum'
+
+
 def test_an_unknown_controller_still_gives_its_sizes(init, controllers):
     manager = {'base.type': 'maker/MecanumController'}
     flags = controllers(controller_manager=manager, base={'kinematics.wheels_radius': 0.08})

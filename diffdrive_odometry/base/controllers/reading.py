@@ -53,6 +53,8 @@ class Controller(NamedTuple):
 
 def find_controllers(sections: Sections) -> list[Controller]:
     """Return every drive controller, each with all the values that ROS would give it."""
+    if not any(map(translator_for, sections.values())):
+        sections = _groups(sections)
     patterns = [pattern for pattern, values in sections.items() if translator_for(values)]
     controllers = []
     for pattern in patterns:
@@ -122,6 +124,18 @@ def read_self_contained(path: str | Path) -> Sections:
         own = [pattern for pattern in sections if pattern.endswith(f'/{NODE_NAME}')]
         sections[own[-1] if own else f'/**/{NODE_NAME}'] = odometry_values(path, sections)
     return sections
+
+
+def _groups(sections: Sections) -> Sections:
+    """Make a section of each group that has a `type`, as a ROS 1 controller in a namespace is."""
+    groups: Sections = {}
+    for pattern, values in sections.items():
+        for name, value in values.items() if 'drive' not in values else ():
+            keys = name.split('.')
+            for end in range(1, len(keys)):
+                group = groups.setdefault('/'.join([pattern, *keys[:end]]), {})
+                group['.'.join(keys[end:])] = value
+    return {pattern: group for pattern, group in groups.items() if 'type' in group}
 
 
 def _node(pattern: str) -> str:

@@ -13,7 +13,7 @@ from diffdrive_odometry.base.controllers.translation import side_named
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.urdf.base.presets import Drive, match_preset
-from diffdrive_odometry.urdf.base.wheels import Wheel
+from diffdrive_odometry.urdf.base.wheels import Wheel, share_an_axle
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.writing import DRAWING, Draft
 
@@ -128,10 +128,11 @@ def _on_a_virtual_axle(wheels: list[Wheel]) -> list[Wheel]:
     ahead = {w.name: along.inverse().transform_vector(w.x, w.y)[0] for w in fixed}
     if max(ahead.values()) - min(ahead.values()) < LENGTH_TOLERANCE:
         return wheels
-    LOGGER.warning(
-        'the fixed wheels skid in turns, and are taken to be on one axle midway; '
-        "the yaw will be too large until you calibrate, or give the robot's --controllers FILE"
-    )
+    if not share_an_axle(fixed):  # else only a rounded angle sets them apart
+        LOGGER.warning(
+            'the fixed wheels skid in turns, and are taken to be on one axle midway; '
+            "the yaw will be too large until you calibrate, or give the robot's --controllers FILE"
+        )
 
     def moved(wheel: Wheel) -> Wheel:
         x, y = along.transform_vector(fmean(ahead.values()) - ahead[wheel.name], 0)

@@ -1,18 +1,20 @@
 """Weighs all that is known of a base: the user's word, then the controller, then the drawing.
 
-With no controller, the figures of a Gazebo plugin or a driver may refine the drawing's. Far from
-it they do not count, since plugins are often copied from another robot and nobody notices.
+With no controller, the figures of a Gazebo plugin may refine the drawing's. Far from it they do
+not count, since plugins are often copied from another robot and nobody notices. Those of a driver,
+or of a controller that we do not know, count unless they may mean another length.
 """
 
 from collections.abc import Mapping
-from math import inf, isclose
+from math import inf, isclose, sin
+from statistics import fmean
 from typing import Any
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.urdf.base.drive import drive_parameters
 from diffdrive_odometry.urdf.base.figures import differing, drawn_figures, warn_of_disagreement
-from diffdrive_odometry.urdf.base.reconciliation import take_figures, take_place
+from diffdrive_odometry.urdf.base.reconciliation import lacking_figures, take_figures, take_place
 from diffdrive_odometry.urdf.base.rollers import (
     ROLLERS_OF_DRIVE,
     Rollers,
@@ -25,11 +27,12 @@ from diffdrive_odometry.urdf.reading.document import Document
 from diffdrive_odometry.urdf.sources.claims import Claim
 from diffdrive_odometry.urdf.sources.controller_choice import joints_of
 from diffdrive_odometry.urdf.sources.gazebo import frictions
-from diffdrive_odometry.urdf.tree import Body
+from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, Body
 from diffdrive_odometry.urdf.writing import DRAWING, Draft
 
 _MOST_REFINEMENT = 0.1  # of a drawn size, as a share
 _MOST_REFINEMENT_UNMEASURED = 0.5  # a tyre whose mesh is lost may be anywhere along its axle
+_MOST_CORRECTION = 0.4  # by the owner; beyond it, a figure may be of half the length, or twice it
 
 
 class Evidence:
@@ -71,6 +74,11 @@ class Evidence:
                 ', '.join(unknown),
             )
         take_figures(draft, self._wheels)
+        if unknown and (lacking := lacking_figures(draft, self._answers.radii)):
+            raise InputError(
+                f'{source} leaves {" and ".join(lacking)} to the URDF, which has other names for '
+                'its joints; make the names alike, or leave out --controllers'
+            )
         if not draft.values.get('wheel_radius') and not self._answers.radii:
             check_radii([wheel for wheel in self._wheels if wheel.name in joints])
         controller_alone(draft, self._answers)
@@ -125,17 +133,20 @@ class Evidence:
             del drawn['wheel_radius']
         tolerance = _MOST_REFINEMENT_UNMEASURED if unmeasured else _MOST_REFINEMENT
         source, unsettled = DRAWING, set(draft.values)
+        if draft.values['drive'] == 'custom' and all(map(_faces_forward, wheels)):
+            unsettled |= {'wheelbase', 'wheel_separation'}
         for claim in (_as_meant(each, drawn) for each in self._claims):
             usable = [name for name in differing(drawn, claim.figures) if name in unsettled]
             if claim.is_measured:  # also where it confirms the drawing
                 unsettled -= claim.figures.keys()
-            if differing(drawn, claim.figures, tolerance):
+            limit = max(tolerance, _MOST_CORRECTION) if claim.is_measured else tolerance
+            if differing(drawn, claim.figures, limit):
                 # Of a controller that we do not know, only the radius has a certain meaning.
                 usable = [name for name in usable if claim.is_measured and name == 'wheel_radius']
             if usable and source == DRAWING:
                 figures, source = {name: claim.figures[name] for name in usable}, claim.source
                 warn_of_disagreement(figures, source, drawn, DRAWING)
-                _adopt(figures, source, draft)
+                _adopt(figures, drawn, source, draft)
                 drawn |= figures
             used_source = DRAWING if claim.source == source else source
             warn_of_disagreement(drawn, used_source, claim.figures, claim.source)
@@ -152,13 +163,37 @@ def _as_meant(claim: Claim, drawn: Mapping[str, Any]) -> Claim:
     return claim._replace(figures={**figures, 'wheel_separation': length})
 
 
-def _adopt(figures: Mapping[str, float], source: str, draft: Draft) -> None:
+def _faces_forward(wheel: Wheel) -> bool:
+    return bool(wheel.swivel) or abs(sin(wheel.heading)) < ANGLE_TOLERANCE
+
+
+def _adopt(
+    figures: Mapping[str, float], drawn: Mapping[str, Any], source: str, draft: Draft
+) -> None:
     if 'wheel_radius' in figures:  # it also stands for wheels that are drawn almost alike
         usual = draft.values['wheel_radius']
         radii = {name: value for name, value in draft.values.items() if name.endswith('.radius')}
         draft.drop(*(n for n in radii if isclose(radii[n], usual, rel_tol=_MOST_REFINEMENT)))
     for name, figure in figures.items():
-        draft.set(name, figure, source)
+        if name in draft.values:
+            draft.set(name, figure, source)
+        else:
+            _stretch(draft, name, figure / drawn[name], source)
+
+
+def _stretch(draft: Draft, name: str, factor: float, source: str) -> None:
+    """A custom drive has no wheelbase or track, so its wheels move apart or together."""
+    values = draft.values
+    wheels = [f'wheels.{each}' for each in values['wheel_names']]
+    if name == 'wheelbase':  # an axle that does not steer stays, since the robot turns about it
+        key, about = 'x', [each for each in wheels if values[f'{each}.type'] == 'fixed'] or wheels
+    else:  # the track is that of the wheels with encoders
+        wheels = [each for each in wheels if f'{each}.joint' in values]
+        key, about = 'y', wheels
+    middle = fmean(values[f'{each}.{key}'] for each in about)
+    for place in (f'{each}.{key}' for each in wheels):
+        moved = middle + factor * (values[place] - middle)
+        draft.set(place, moved, f'{DRAWING} and the {name} of {source}')
 
 
 def controller_alone(draft: Draft, answers: Answers) -> Draft:

@@ -49,6 +49,15 @@ def take_figures(draft: Draft, wheels: Sequence[Wheel]) -> None:
     warn_of_disagreement(values, draft.sources['drive'], drawn, DRAWING)
 
 
+def lacking_figures(draft: Draft, given_radii: Mapping[str, float]) -> list[str]:
+    """Return the sizes that a controller needs, and that nothing has given yet."""
+    values = draft.values
+    known = {*values, *(['wheel_radius'] if given_radii else [])}
+    if max(len(values.get(name, ())) for name in ('wheel_names', 'steering_names')) == 1:
+        known.add('wheel_separation')  # a bicycle has no track
+    return [name for name in _NEEDED_FIGURES[values['drive']] if name not in known]
+
+
 def _keep_measured_track(draft: Draft, driven: Sequence[Wheel]) -> None:
     """Given no track, a ROS 1 controller takes its joints', and its multiplier is of that."""
     sides = [float(wheel.spin.origin[1]) for wheel in driven if wheel.spin]

@@ -45,24 +45,31 @@ def described_rollers(
 ) -> list[Rollers]:
     """Return all that the description says of rollers, the surest first."""
     plain = [wheel for wheel in wheels if wheel.type == 'fixed' and not wheel.is_castor]
-    said = []
+    said, overruled = list[Rollers](), list[Rollers]()
+    switches = [
+        Rollers(f'the argument {name}:={value}', _ROLLERS_OF_SWITCH[value.lower()], is_guess=True)
+        for name, value in xacro_arguments.items()
+        if 'mecanum' in name.lower() and value.lower() in _ROLLERS_OF_SWITCH
+    ]
     angles = {wheel.name: _diagonal_grip(wheel, frictions.get(wheel.name)) for wheel in plain}
     if by_friction := {name: angle for name, angle in angles.items() if angle}:
-        said.append(Rollers('the friction directions', 'mecanum', by_friction))
+        # One macro often draws either kind of wheel, and gives both the rollers' friction.
+        is_switched_off = switches and switches[0].kind == 'none'
+        friction = Rollers('the friction directions', 'mecanum', by_friction)
+        (overruled if is_switched_off else said).append(friction)
     for claim in claims:
         if claim.drive in ROLLERS_OF_DRIVE:
             said.append(Rollers(claim.source, ROLLERS_OF_DRIVE[claim.drive]))
 
     def guess(source: str, kind: str) -> list[Rollers]:
-        return [*said, Rollers(source, kind, is_guess=True)]
+        return [*said, Rollers(source, kind, is_guess=True), *overruled]
 
     if any(abs(sin(wheel.heading - plain[0].heading)) > sin(_LEAST_SKEW) for wheel in plain):
         return guess('the directions of the wheels', 'omni')
     if all(re.search('mecanum', _names(wheel), re.IGNORECASE) for wheel in plain):
         return guess("the wheels' names", 'mecanum')
-    for name, value in xacro_arguments.items():
-        if 'mecanum' in name.lower() and value.lower() in _ROLLERS_OF_SWITCH:
-            return guess(f'the argument {name}:={value}', _ROLLERS_OF_SWITCH[value.lower()])
+    if switches:
+        return [*said, switches[0], *overruled]
     # Such a plugin slides the robot about, and is also used to spare a skid steer its friction.
     if slider := next((each for each in claims if each.drive == 'holonomic'), None):
         return guess(slider.source, 'mecanum')

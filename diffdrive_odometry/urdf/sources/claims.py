@@ -18,9 +18,10 @@ _DRIVES = {
 _FIGURES = {
     '(wheels?|t[iy]re)radius': ('wheel_radius', 1.0),
     '(wheels?|t[iy]re)diameter': ('wheel_radius', 0.5),
-    'wheels?separation[wy]?|wheeltrack|trackwidth': ('wheel_separation', 1.0),
-    'wheelbase|wheelseparation[hx]': ('wheelbase', 1.0),
+    'wheels?(separation|distance)(w|y|width)?|wheeltrack|trackwidth': ('wheel_separation', 1.0),
+    'wheelbase|wheels?(separation|distance)(h|x|length)': ('wheelbase', 1.0),
 }
+_OTHER_PART = re.compile('cast[eo]r|roller|idler', re.IGNORECASE)
 _UNIT = '(m|meters|metres)?'
 
 
@@ -49,11 +50,15 @@ def read_claim(
     )
     claim = Claim(source, next(drives, ''), [], {})
     for name, value in settings:
-        key = re.sub(r'[_.]', '', name.removeprefix('kinematics.')).lower()
-        if key.endswith('joint'):
+        # Any of a name's first parts may be a namespace or a group, such as 'kinematics'.
+        parts = name.replace('_', '').lower().split('.')
+        keys = [''.join(parts[start:]) for start in range(len(parts))]
+        if keys[0].endswith('joint'):
             claim.joints.append(str(value).strip())
+        if (size := number(value, 0.0)) <= 0 or _OTHER_PART.search(name):
+            continue
         for pattern, (ours, factor) in _FIGURES.items():
-            if re.fullmatch(f'({pattern}){_UNIT}', key) and (size := number(value, 0.0)) > 0:
+            if any(re.fullmatch(f'({pattern}){_UNIT}', key) for key in keys):
                 claim.figures.setdefault(ours, factor * size)
     return claim
 
