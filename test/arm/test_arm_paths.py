@@ -117,6 +117,19 @@ def test_an_arm_of_four_joints_faces_along_its_plane_on_the_way(y, fraction):
     assert ('stopped' in path.reason) == (fraction < 1)
 
 
+def test_a_tool_that_would_arrive_facing_the_other_way_has_not_all_but_arrived():
+    # The waypoint is reached backwards over the turret, but the line leads round it.
+    start, end = [-0.3, 0.0, -1.0, 0.0], [0.3, -0.9, -1.2, 0.0]
+    assert FOUR_JOINTS.fk(start).translation[0] > 0 > FOUR_JOINTS.fk(end).translation[0]
+    path = trace_path(FOUR_JOINTS, start, [FOUR_JOINTS.fk(end)], 0.002, **TOLERANCES)
+    whole, left = (
+        misses(FOUR_JOINTS.fk(each), FOUR_JOINTS.fk(end))[1] for each in (start, path.points[-1])
+    )
+    assert path.fraction < 0.9
+    assert left <= 2 * (1 - path.fraction) * whole + 1e-3
+    assert 'would stray from its orientation' in path.reason
+
+
 @pytest.mark.parametrize('x', [0.5, 1.0])
 def test_a_waypoint_that_leans_as_the_arm_cannot_is_not_approached(x):
     start = SCARA.ik((0.4, 0.2, 0.1), turn()).solutions[0]

@@ -27,6 +27,12 @@ class Line:
         count = max(self._distance / max_step, self._angle / _MAX_TURN_RAD)
         return max(ceil(min(count * (1 - 1e-12), most + 1)), 1)
 
+    def is_on_course(self, share: float, pose: Transform, tolerance: float) -> bool:
+        """Tell whether a pose is off the line's orientation by no more than the turn to come."""
+        position, rotation = self.at(share)
+        miss = hypot(*pose.turn_to(Transform(position, rotation or pose.rotation)))
+        return miss <= (1 - share) * self._angle + tolerance
+
     def at(self, share: float) -> tuple[Vector, Quaternion | None]:
         """Return the pose that is this share of the way along."""
         (x, y, z), (end_x, end_y, end_z) = self.start.translation, self.position

@@ -1,7 +1,7 @@
 """Follows straight lines with the tool, for as long as the joints can do so without a jump."""
 
 from collections.abc import Callable, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from math import inf
 from operator import sub
 from time import monotonic
@@ -167,10 +167,28 @@ class _Tracer:
         # An arm of few joints can face as both ends ask, but not make the even turn between them.
         self._last_bend = bend
         other = self._walk(line, start, room, loosely)
+        if other.obstacle:
+            other = self._while_on_course(line, other)
         if other.obstacle and (leg.failure is not Failure.ORIENTATION or other.share <= leg.share):
             return leg
         self.note = 'between waypoints, the orientation is the nearest that the arm can take'
         return other
+
+    def _while_on_course(self, line: Line, leg: _Leg) -> _Leg:
+        """Cut an unfinished leg where its orientation strays, so that its share is a true one.
+
+        Otherwise the tool could arrive facing the other way, with a fraction of all but 1.
+        """
+
+        def is_on_course(index: int) -> bool:
+            pose = self._arm.fk(leg.points[index])
+            return line.is_on_course(leg.shares[index], pose, self._tolerances[1])
+
+        count = len(list(takewhile(is_on_course, range(len(leg.points)))))
+        if count == len(leg.points):
+            return leg
+        obstacle = f'the tool would stray from its orientation, and further on {leg.obstacle}'
+        return _Leg(leg.points[:count], leg.shares[:count], obstacle, leg.failure)
 
     def _walk(
         self,
