@@ -268,8 +268,10 @@ def test_no_message_stops_it_and_diagnostics_count_each(ros):
     status = robot.status(lambda _, values: expected.items() <= values.items())
     values = {each.key: each.value for each in status.values}
     assert status.level == DiagnosticStatus.WARN
-    assert (values['used'], values['dropped']) == ('2', '3')
-    assert int(values['received']) == 5 + int(values['partial'])
+    unreadable = int(values['dropped: unreadable'])  # the middleware may discard one itself
+    assert unreadable in (1, 2)
+    assert (values['used'], int(values['dropped'])) == ('2', 3 + unreadable)
+    assert int(values['received']) == 5 + unreadable + int(values['partial'])
 
     last_stamp = joint_state(2**31 - 1, (1, 1))
     last_stamp.header.stamp.nanosec = 2**32 - 1

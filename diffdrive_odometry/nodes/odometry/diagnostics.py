@@ -1,5 +1,6 @@
 """The odometry's status on `/diagnostics`."""
 
+from collections import Counter
 from time import monotonic
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -20,7 +21,7 @@ class Diagnostics:
     def __init__(self, node_name: str) -> None:
         """Report under the node's full name."""
         self._name = f'{node_name.lstrip("/")}: odometry'
-        self._received = 0
+        self._received = self._unreadable = 0
         self._last_sample_s = monotonic()
         self._has_warned_of_silence = False
 
@@ -29,12 +30,16 @@ class Diagnostics:
         self._received += 1
         self._last_sample_s = monotonic()
 
+    def count_unreadable(self) -> None:
+        """Note that the last one could not be read, so that the odometry never saw it."""
+        self._unreadable += 1
+
     def report(self, odometry: Odometry, stamp_ns: int) -> DiagnosticArray:
         """Return the present status."""
         health = odometry.health(_WARNING_LIFE_S)
         problems = [*self._silence(odometry.config.parameters['sample_timeout']), *health.warnings]
-        lost = odometry.lost
-        unused, dropped = sum(odometry.dropped.values()), sum(lost.values())
+        lost = Counter(odometry.lost) + Counter(unreadable=self._unreadable)
+        unused, dropped = sum(odometry.dropped.values()) + self._unreadable, lost.total()
         values = {
             'received': self._received,
             'used': self._received - unused,

@@ -69,6 +69,7 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         try:
             sample = self._joints_reader.read(data, self._now_ns())
         except InputError as error:
+            self._diagnostics.count_unreadable()
             self._ignore('a joint state', error)
             return
         self._stamp_repeats = self._stamp_repeats + 1 if sample.stamp_ns == self._stamp_ns else 0
