@@ -102,6 +102,23 @@ def test_arms_in_space_are_drawn_in_their_plane_and_in_space(
     assert all(each in (tmp_path / 'arm.svg').read_text() for each in (label, 'reach', 'z (m)'))
 
 
+@pytest.mark.parametrize('axis', [1.0, -1.0])
+def test_a_turret_arm_is_drawn_upright_and_on_its_base(axis):
+    from matplotlib.figure import Figure
+    from spatial_arms import shipped
+
+    from diffdrive_odometry.arm.space.plot import draw_scene
+
+    turret = {'links.turret.axis': [0.0, 0.0, axis], 'links.turret.xyz': [0.04, 0.0, 0.06]}
+    figure = Figure()
+    draw_scene(figure, shipped('turret', turret), {'posture': [0.0, -0.5, 0.0, 0.0, 0.0]})
+    posture, base = (
+        line.get_transform().transform(line.get_xydata()) for line in figure.axes[0].lines
+    )
+    assert base[0] == pytest.approx(posture[0])
+    assert (posture[-1] > posture[0]).all()
+
+
 def test_ik_imports_neither_ros_nor_anything_slow(config_folder):
     arguments = ['arm', 'ik', '--config', str(config_folder / 'arm_two_link.yaml'), '0.5', '0.4']
     script = (

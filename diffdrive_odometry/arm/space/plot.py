@@ -11,13 +11,15 @@ from diffdrive_odometry.arm.path.timing import Trajectory
 from diffdrive_odometry.arm.plot import draw_region
 from diffdrive_odometry.arm.space.model import SpatialArm
 from diffdrive_odometry.arm.space.workspace import Workspace
-from diffdrive_odometry.arm.spatial import Transform, Vector
+from diffdrive_odometry.arm.spatial import Transform, Vector, rotate
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
 
 _PANEL_INCHES = 6
+_UPRIGHT = 0.5  # the least share of the base's z axis that lies along the picture's height
 _REACH_COLOUR = '#7fa9cc'
 _LINK_STYLE = {'marker': 'o', 'markerfacecolor': 'white', 'linewidth': 3}
+_BASE_STYLE = {'linestyle': '', 'marker': 's', 'markevery': [0], 'color': 'k'}
 _TARGET_STYLE = {
     'linestyle': '',
     'marker': 'x',
@@ -47,12 +49,12 @@ def draw_scene(
     for label, positions in (postures or {}).items():
         joints = [pose.translation for pose in arm.chain.poses(positions)]
         strokes.append(([(0.0, 0.0, 0.0), *joints], {'label': label, **_LINK_STYLE}))
-    strokes.append(
-        ([(0.0, 0.0, 0.0)], {'label': 'base', 'linestyle': '', 'marker': 's', 'color': 'k'})
-    )
+    # The tool is not marked here, but tells on which side of a turret's axis the base is seen.
+    tool = strokes[0][0][-1] if strokes else arm.fk([0.0] * len(arm.joints)).translation
+    strokes.append(([(0.0, 0.0, 0.0), tool], {'label': 'base', **_BASE_STYLE}))
     if trajectory is not None:
-        tool = [arm.fk(positions).translation for positions in trajectory.positions]
-        strokes.append((tool, {'label': 'path', 'color': 'k'}))
+        path = [arm.fk(positions).translation for positions in trajectory.positions]
+        strokes.append((path, {'label': 'path', 'color': 'k'}))
     if targets:
         strokes.append((targets, {'label': 'target', **_TARGET_STYLE}))
 
@@ -92,6 +94,8 @@ def _draw_plane(
     if has_turret:
         labels = "distance from the turret's axis (m)", "height along the turret's axis (m)"
     axes.set(xlabel=labels[0], ylabel=labels[1])
+    if rotate(view_from_base.rotation, (0.0, 0.0, 1.0))[1] < -_UPRIGHT:
+        axes.invert_yaxis()  # so that up is up, as where a turret's axis points down
     axes.set_aspect('equal', adjustable='datalim')
     axes.legend()
 
