@@ -186,6 +186,15 @@ def test_one_of_several_controllers_is_chosen_by_name(load):
         load(DIFFERENTIAL, holo=OMNI, wheel_odometry={'controller': 'hollo'})
 
 
+def test_a_makers_own_controller_is_sent_to_init(path):
+    path.write_text(
+        'controller_manager: {ros__parameters: {base: {type: maker/Swerve}}}\n'
+        'base: {ros__parameters: {wheel_radius: 0.1}}'
+    )
+    with pytest.raises(InputError, match=r'no diff_drive.*`init --urdf'):
+        OdometryConfig.from_file(path)
+
+
 def test_faults_are_named_in_the_controllers_terms(load, caplog):
     with pytest.raises(InputError, match="controller 'base': parameter 'rear_wheels_radius'"):
         load(HUMBLE_CAR | {'rear_wheels_radius': '8 cm'})
