@@ -113,7 +113,7 @@ def test_whole_turns_lost_in_a_dropout(speed, lost, wrap):
     assert speeds(estimates[1:]) == approx(speed)
 
 
-@pytest.mark.parametrize('leap_s', [-1000, -3, -0.2, 0.7, 2, 1000])
+@pytest.mark.parametrize('leap_s', [-1000, -3, -0.2, -0.07, -0.03, 0.7, 2, 1000])
 @pytest.mark.parametrize('wrap', [0.0, tau])
 @pytest.mark.parametrize('lasts', [1, 100])
 def test_counts_that_carry_on_lose_nothing_when_the_stamps_leap(leap_s, wrap, lasts):
@@ -249,6 +249,53 @@ def test_a_second_node_repeats_old_readings(age_s, phase_s, is_exact_copy):
         )
         assert estimates[-1].pose.x == approx(3)
         assert speeds(estimates[1:]) == approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize('start', [3, -20])  # the second passes zero, which is no restart
+@pytest.mark.parametrize(('rate_hz', 'every', 'back'), [(100, 3, 3), (100, 10, 10), (50, 5, 2)])
+def test_exact_copies_of_old_readings_are_ignored(caplog, start, rate_hz, every, back):
+    real = straight((start, start + 1), 1, 4.8, speed=1.2, period_s=1 / rate_hz)
+    copies = [
+        real[i - back]._replace(stamp_ns=real[i].stamp_ns + 1_300_000)
+        for i in range(20, len(real) - 1, every)
+    ]
+    estimates = feed(differential(), sorted(real + copies))
+    assert estimates[-1].pose == approx((4.8, 0, 0))
+    assert np.diff([each.pose.x for each in estimates[30:]]).min() > 0
+    assert speeds(estimates[1:]) == approx(1.2, abs=0.1)
+    assert ['second publisher' in each for each in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize('stall_s', [0.1, 1.0, 3.0])
+@pytest.mark.parametrize('start', [40, -32])  # the second catches up near zero
+@pytest.mark.parametrize('has_velocities', [True, False])
+def test_counts_that_stall_and_catch_up_lose_nothing(caplog, stall_s, start, has_velocities):
+    samples = straight((start, start), 1, 5, speed=0.6, has_velocities=has_velocities)
+    for i in range(100, 100 + round(stall_s / 0.02)):
+        samples[i] = samples[i]._replace(positions=samples[100].positions)
+    estimates = feed(differential(), samples)
+    assert estimates[-1].pose == approx((5, 0, 0), abs=0.01)
+    assert speeds(estimates).max() < 0.61
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize('leap', [-8, 90])
+def test_a_leap_after_a_stop_that_does_not_fit_the_speed_adds_nothing(leap):
+    samples = straight((40, 40), 1, 1, has_velocities=False)
+    samples += parked(50, 3.02, 1, ()) + parked(50 + leap, 4.02, 2, ())
+    assert feed(differential(), samples)[-1].pose == approx((1, 0, 0))
+
+
+@pytest.mark.parametrize(('period_s', 'size'), [(0.01, 2), (0.01, 5), (0.02, 3), (0.1, 10)])
+@pytest.mark.parametrize('apart_s', [1e-5, 1e-4, 1e-3])
+def test_every_stamp_is_in_a_bunch(period_s, size, apart_s):
+    samples = [
+        sample(1 + i // size * size * period_s + i % size * apart_s, 3 + 5 * period_s * i)
+        for i in range(400)
+    ]
+    estimates = feed(differential(), samples)
+    assert estimates[-1].pose == approx((0.5 * period_s * 399, 0, 0))
+    assert speeds(estimates[200:]) == approx(0.5, abs=0.05)
 
 
 @pytest.mark.parametrize(('hardware_hz', 'loop_hz'), [(20, 200), (30, 100), (47, 50), (10, 1000)])

@@ -4,7 +4,7 @@ from math import dist, tau
 
 import numpy as np
 import pytest
-from robots import differential, feed
+from robots import differential, feed, feed_positions
 
 from diffdrive_odometry.base import JointSample
 from diffdrive_odometry.geometry import Pose, Twist
@@ -78,6 +78,14 @@ def harm_done(seed):
     odometry = differential(parameters)
     feed(odometry, samples)
     return dist(odometry.pose[:2], plain[:2]), odometry.health(1e9).warnings
+
+
+@pytest.mark.parametrize('step', [2.9, 3.1, 4.2, 8.1])
+def test_a_reversal_of_about_half_a_period_is_no_wrap(caplog, step):
+    degrees = step * np.abs(np.arange(-20, 21))
+    odometry = differential({'position_scale': tau / 360})
+    assert feed_positions(odometry, degrees, 0.01)[-1].pose == pytest.approx((0, 0, 0))
+    assert not caplog.messages
 
 
 @pytest.mark.parametrize('batch', range(20))

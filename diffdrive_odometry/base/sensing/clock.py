@@ -1,6 +1,6 @@
 """Turns stamps that may be unset, late, jittery or reset into the time between samples."""
 
-from math import remainder, sqrt
+from math import inf, remainder, sqrt
 from typing import NamedTuple
 
 from diffdrive_odometry.base.sensing.faults import Faults
@@ -10,6 +10,7 @@ _MOST_LATE_IN_A_ROW = 4
 _PERIODS_IN_A_GAP = 3
 _FIRST_GAP_S, _ASSUMED_PERIOD_S = 2.0, 0.1  # while the period is unknown
 _SHORTEST_TIMED_S = 2e-4
+_BUNCH_S = 0.02  # in which a driver stamps all the messages that it has saved up
 _WRONG_PACE = 300  # the nearest wrong unit is 1,000 times off, and no simulator is so fast or slow
 _SAMPLES_REMEMBERED = 100
 _BEAT_PULL, _BEAT_MEMORY_S = 0.08, 0.2  # how quickly the steady beat follows the stamps
@@ -27,6 +28,7 @@ class Interval(NamedTuple):
     follows_silence: bool = False  # of a few periods
     is_gap: bool = False  # a silence beyond `sample_timeout` too
     is_reset: bool = False  # the clock has started anew, so `elapsed_s` is a guess
+    beats_s: float = 0.0  # where the stamps may have leapt: a period for each message since
 
     def longer_by(self, extra_s: float) -> 'Interval':
         """Return the interval of a joint that keeps its own time."""
@@ -51,7 +53,8 @@ class Clock:
         """Start before any sample."""
         self._faults = faults
         self.timeout_s = self.period_s = self.jitter_variance = 0.0
-        self.uses_arrival = self._was_silent = False
+        self.uses_arrival = False
+        self._since_silence_s = inf
         self._last: tuple[int, int | None] | None = None  # its stamp and its arrival
         self._stamp_before_reset_ns: int | None = None
         self._late_in_a_row = self._count = 0
@@ -91,22 +94,26 @@ class Clock:
             if elapsed_s > _PERIODS_IN_A_GAP * period_s:
                 elapsed_s = min(elapsed_s, max(since_s - period_s, period_s))
             self._stamp_before_reset_ns = None
+        late_count = 0 if is_reset else self._late_in_a_row
         self._last, self._late_in_a_row = (stamp_ns, arrival_ns), 0
 
         longest_s = _PERIODS_IN_A_GAP * self.period_s + self._jitter_reach_s
         is_silent = is_doubted or elapsed_s > (longest_s or _FIRST_GAP_S)
+        has_leapt = is_silent or late_count * period_s > self._jitter_reach_s
+        beats_s = (late_count + 1) * self.period_s if has_leapt else 0.0
         is_gap = is_silent and elapsed_s > self.timeout_s
         timed_s = self._untimed_s + elapsed_s
         if timed_s < _SHORTEST_TIMED_S or timed_s < self.period_s / 8:
             self._untimed_s = timed_s
-            return Interval(time_ns, elapsed_s, period_s)
+            return Interval(time_ns, elapsed_s, period_s, beats_s=beats_s)
         self._untimed_s = self._untimed_wait_s = 0.0
         jitter = self.jitter_variance  # as it was, so that an odd stamp does not excuse itself
         wobble_s = 0.0 if is_reset or is_doubted else self._learn_beat(timed_s, is_silent)
         period_s, self._beats = self.period_s, 0
         return Interval(
-            time_ns, elapsed_s, period_s, timed_s, wobble_s, jitter, is_silent, is_gap, is_reset
-        )
+            time_ns, elapsed_s, period_s, timed_s, wobble_s, jitter,
+            is_silent, is_gap, is_reset, beats_s,
+        )  # fmt: skip
 
     def _is_late(self, lateness_s: float) -> bool:
         """Tell a straggler from a clock that was reset, and report whichever it is."""
@@ -147,12 +154,13 @@ class Clock:
     def _learn_beat(self, elapsed_s: float, is_silent: bool) -> float:
         """Fit a steady beat to the stamps. Return how much further this one is from it."""
         period_s = self.period_s or min(elapsed_s, _FIRST_GAP_S)
-        was_silent, self._was_silent = self._was_silent, is_silent
         if is_silent:
-            if was_silent or not self.period_s:  # no gap, but a slower rate, to be learnt quickly
-                self._count, self.period_s = min(self._count, 8), period_s * 1.5
-            self._off_beat_s = 0.0
+            # Silences that fill most of the time are no gaps, but a slower rate or bunched stamps.
+            if self._since_silence_s < min(elapsed_s / 2, _BUNCH_S) or not self.period_s:
+                self._count, self.period_s = min(self._count, 8), period_s * _PERIODS_IN_A_GAP
+            self._off_beat_s = self._since_silence_s = 0.0
             return 0.0
+        self._since_silence_s += elapsed_s
         self._count = count = self._count + (self._count < _SAMPLES_REMEMBERED)
         before_s, beat_s = self._off_beat_s, period_s / self._usual_beats
         pull = max(min(_BEAT_PULL, period_s / _BEAT_MEMORY_S), 2 / (count + 1))

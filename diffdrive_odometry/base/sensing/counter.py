@@ -17,6 +17,7 @@ _COARSEST_TICK_RAD = tau / 15
 _SUDDEN_SPEED = 2.5  # m/s; a simulator may change its speed by this much in no time
 _ALWAYS_PLAIN_M, _LARGEST_DITHER_M = 0.002, 0.035
 _LEAST_RESTART_M = 0.05  # where only silence or a velocity speaks for one
+_SHORTEST_ALLOWED_S = 0.005  # stamps that are nearer than this may be a bunch
 _LONGEST_SAVING_S = 0.1
 _LONGEST_RECKONING_S = 3.0  # for which the last speed tells how many turns were made
 _SPARE_LIFE_S, _SPARE_LIFE_IN_MOVES = 1.0, 2
@@ -101,16 +102,16 @@ class Counter:
         self.position = position
         return plain_m
 
-    def has_made_one_step(self, position: float, period_s: float) -> bool:
-        """Tell whether a reading is just one period on, so that only the stamps can have leapt."""
-        expected_m = self._tracker.expected_m(period_s)
+    def keeps_the_beat(self, position: float, beats_s: float) -> bool:
+        """Tell whether a reading is just so much later, so that only the stamps can have leapt."""
+        expected_m = self._tracker.expected_m(beats_s)
         return (
             abs(self._between(self.position or 0.0, position) - expected_m) < abs(expected_m) / 8
         )
 
-    def would_leap_to_zero(self, interval_s: float) -> bool:
-        """Tell whether a reading of zero would be more than a tick or a stop can explain."""
-        plain_m = self._between(self.position or 0.0, 0.0)
+    def would_leap_to(self, position: float, interval_s: float) -> bool:
+        """Tell whether a reading would be more than a tick or a stop can explain."""
+        plain_m = self._between(self.position or 0.0, position)
         doubt_m = _beyond(plain_m, 2 * self._last_step_m)
         dither_m = max(1.5 * self._tick_m, min(4.5 * self._tick_m, _LARGEST_DITHER_M), 0.005)
         return doubt_m > dither_m + HARDEST_ACCELERATION * interval_s**2
@@ -143,7 +144,7 @@ class Counter:
     ) -> float | None:
         """Return the travel by the best explanation of a reading; None for a break."""
         assert self.position is not None
-        allowed_s = max(interval.elapsed_s, interval.period_s) + self._blind_s
+        allowed_s = max(interval.elapsed_s, interval.period_s, _SHORTEST_ALLOWED_S) + self._blind_s
         waited_s = self._tracker.waited_s  # a slow driver saves up the travel of several samples
         allowed_s += 0.0 if self._tracker.is_at_rest else waited_s
         doubt_m = _beyond(plain_m, expected_m)
@@ -162,6 +163,9 @@ class Counter:
         if interval.is_reset:  # the clock has said why
             if excess_m <= abs(expected_m) / 2 + HARDEST_ACCELERATION * allowed_s**2:
                 return plain_m
+        elif is_violent and self._has_caught_up(position, plain_m, speed, interval.elapsed_s):
+            self._tracker.wake(plain_m, interval.elapsed_s)
+            return plain_m
         elif (unwrapped_m := self._unwrapped(position, change, allowed_s)) is not None:
             return unwrapped_m
         elif self._has_restarted(position, change, abs(speed) * allowed_s < doubt_m / 10):
@@ -241,7 +245,7 @@ class Counter:
         if change.is_sudden and before and position:
             reach_m = abs(expected_m) + self._tick_m + HARDEST_ACCELERATION * allowed_s**2
             allowed_m = min(0.15 * period_m, reach_m)
-        elif change.is_violent and expected_m:
+        elif change.is_violent and 0 < abs(expected_m) < period_m / 4:  # else it may have reversed
             allowed_m = abs(expected_m) / 3 + 2 * tick_m
         else:
             allowed_m = abs(expected_m) / 50 + period_m / 50 * change.follows_silence
@@ -256,6 +260,14 @@ class Counter:
             f'seems to wrap and is now unwrapped; set position_wrap: {wrap!r}',
         )
         return remainder(step, wrap) * self._metres
+
+    def _has_caught_up(
+        self, position: float, plain_m: float, reported_speed: float, elapsed_s: float
+    ) -> bool:
+        """Tell whether a leap fits a count that had stalled, and better than it fits a restart."""
+        unseen_m = self._tracker.unseen_m(elapsed_s, reported_speed)
+        is_in_pace = bool(unseen_m) and 0.25 < plain_m / unseen_m < 2
+        return is_in_pace and abs(plain_m - unseen_m) < abs(position * self._metres)
 
     def _has_restarted(self, position: float, change: _Change, is_denied: bool) -> bool:
         """Tell whether the count has forgotten everything, or all but its angle within a turn."""

@@ -17,7 +17,7 @@ from diffdrive_odometry.base.sensing.gatherer import Gatherer, JointSample, Read
 from diffdrive_odometry.base.sensing.placeholders import Placeholders
 from diffdrive_odometry.base.sensing.screen import Screen
 from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
-from diffdrive_odometry.base.sensing.zeros import ZeroFilter
+from diffdrive_odometry.base.sensing.echoes import EchoFilter
 
 
 class WheelStep(NamedTuple):
@@ -43,7 +43,7 @@ class Sampler:
         self.wheels = [WheelSensor(faults) for _ in kinematics.wheel_joints]
         self.source = 'none'  # or 'position' or 'velocity': what was last integrated
         self._screen = Screen(faults)
-        self._zeros = ZeroFilter([wheel.counter for wheel in self.wheels], faults)
+        self._echoes = EchoFilter([wheel.counter for wheel in self.wheels], faults)
         self._placeholders = Placeholders(self.wheels, faults)
         self._still = [0.0] * len(self.wheels)
         self._reading = Reading(-1, [], [], [], [])  # the last one that was used
@@ -67,7 +67,7 @@ class Sampler:
         if reading is None or (screened := self._screen.check(reading, sample)) is None:
             return None
         positions, speeds, angles = screened
-        if self._zeros.rejects(reading.stamp_ns, positions, clock.period_s):
+        if self._echoes.rejects(reading.stamp_ns, positions, clock.period_s):
             return None
         if reading == self._reading and reading.stamp_ns and not clock.uses_arrival:
             self.faults.drop('repeated')  # a paused simulator, whose stamps are not at fault

@@ -16,6 +16,7 @@ HARDEST_ACCELERATION = 10.0  # m/s^2, about all that friction allows
 _STARTING_ACCELERATION = 2.0  # m/s^2
 _UNKNOWN_SPEED_VARIANCE = 0.5**2
 _LONGEST_WAIT_S = 1.0  # for a tick
+_LONGEST_STALL_S = 5.0  # of a count whose wheel goes on
 _LONGEST_FILTERED_S = 0.4  # after so long, the earlier speed says little
 _TICK_VARIANCE = 0.1  # ticks squared: 1/12, and a little because the errors are not independent
 _JITTER_LEFT = 0.02  # of the stamps' jitter, as a variance, once the steady beat is used
@@ -32,7 +33,7 @@ class Tracker:
         self.noise = ReadingNoise()
         self.filter = MotionFilter()
         self.is_at_rest = self._has_just_started = False
-        self._has_doubted = False
+        self.has_doubted = False  # the last step, which the next may undo
         self._pending_m = self.waited_s = 0.0  # since the last measurement
         # Of the last measurement: its length, how long the count stood, and its mean speed.
         self._interval_s = self._held_s = self._mean_speed = 0.0
@@ -43,7 +44,7 @@ class Tracker:
         """Carry on at this speed, across a step that the count does not measure."""
         self.filter.hold(speed)
         self.speed = self._mean_speed = speed
-        self._pending_m, self.waited_s, self._has_doubted = 0.0, 0.0, False
+        self._pending_m, self.waited_s, self.has_doubted = 0.0, 0.0, False
         self.is_at_rest = self.is_at_rest and not speed
 
     def forget(self) -> None:
@@ -56,6 +57,18 @@ class Tracker:
     def expected_m(self, elapsed_s: float) -> float:
         """Return the step that the next sample should bring, if it is so much later."""
         return self.filter.speed * (self.waited_s + elapsed_s) - self._pending_m
+
+    def unseen_m(self, elapsed_s: float, reported_speed: float) -> float:
+        """Return the travel of a wheel that seems at rest, if only its count has stalled."""
+        stood_s = self.waited_s + elapsed_s
+        if not self.is_at_rest or stood_s > _LONGEST_STALL_S:
+            return 0.0
+        return stood_s * (reported_speed if abs(reported_speed) > 0 else self._mean_speed)
+
+    def wake(self, step_m: float, elapsed_s: float) -> None:
+        """Take it that the wheel never stopped, but made this step while its count stood."""
+        self._mean_speed, self.is_at_rest = step_m / (self.waited_s + elapsed_s), False
+        self.filter.hold(self._mean_speed)
 
     def update(self, step_m: float, duration_s: float, wobble_s: float, jitter: float) -> None:
         """Take in a sample. `wobble_s` and the variance `jitter` are the clock's."""
@@ -75,18 +88,18 @@ class Tracker:
         if miss_m > 0 and self._interval_s and not self.is_at_rest:
             timing = speed * speed * (noise.timing_variance + jitter)
             is_impossible = miss_m**2 > 16 * (timing + self.filter.variance * waited_s**2)
-        if is_impossible and not (self._has_doubted or self._has_just_started):
+        if is_impossible and not (self.has_doubted or self._has_just_started):
             # A stale copy is undone by the next reading, and a real leap in speed is confirmed.
-            self._has_doubted = True
+            self.has_doubted = True
             return
         self._measure(duration_s, jitter, is_impossible)
-        self._pending_m, self.waited_s, self._has_doubted = 0.0, 0.0, False
+        self._pending_m, self.waited_s, self.has_doubted = 0.0, 0.0, False
         self.speed, self.variance = self.filter.speed, _MARGIN * self.filter.variance
 
     def _steadied(self, step_m: float, duration_s: float, wobble_s: float) -> float:
         """Return a duration without as much of the stamps' wobble as the wheel does not share."""
         wobble_m = self.speed * wobble_s
-        shared = 0.0 if self._has_doubted else (self.speed * duration_s - step_m) * wobble_m
+        shared = 0.0 if self.has_doubted else (self.speed * duration_s - step_m) * wobble_m
         self._wobble_error = error = 0.99 * self._wobble_error + shared
         self._wobble_size = size = 0.99 * self._wobble_size + wobble_m * wobble_m
         self._wobble_chance = chance = 0.98 * self._wobble_chance + shared * shared
@@ -146,7 +159,7 @@ class Tracker:
                 self.variance += (predicted - self.speed) ** 2
                 return
             self.filter.hold(0.0)
-            self.is_at_rest, self._has_doubted = True, False
+            self.is_at_rest, self.has_doubted = True, False
         unseen_speed = tick_m / min(waited_s, _LONGEST_WAIT_S)
         self.speed = 0.0
         self.variance = (unseen_speed or self.noise.possible_tick_m / _LONGEST_WAIT_S) ** 2

@@ -55,11 +55,8 @@ class WheelSensor:
             self.variance = 0.0
             return speed * interval.elapsed_s * is_timed
 
-        if interval.follows_silence and self.counter.has_made_one_step(
-            position, interval.period_s
-        ):
-            period_s = interval.period_s
-            interval = Interval(interval.stamp_ns, period_s, period_s, period_s)
+        if (beats_s := interval.beats_s) and self.counter.keeps_the_beat(position, beats_s):
+            interval = Interval(interval.stamp_ns, beats_s, interval.period_s, beats_s)
         if age_s != self._age_s:
             interval, self._age_s = interval.longer_by(self._age_s - age_s), age_s
         travel_m = self.counter.travel(position, speed, interval)
@@ -90,7 +87,8 @@ class WheelSensor:
     def _measure(self, step_m: float, reported_speed: float, interval: Interval) -> None:
         tracker, duration_s, self._untimed_m = self.tracker, interval.timed_s, 0.0
         most_m = self._max_speed * (tracker.waited_s + duration_s) + self.counter.coarsest_tick_m
-        if abs(step_m) > most_m:  # the travel is real, so the stamps cannot be
+        # Such travel is real, so the stamps cannot be. A step back and its undoing are no travel.
+        if abs(step_m) > most_m and step_m * self.speed >= 0 and not tracker.has_doubted:
             self.assume(self.speed)
             return
         tracker.update(step_m, duration_s, interval.wobble_s, interval.jitter_variance)
