@@ -12,12 +12,12 @@ from typing import NamedTuple, cast
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.model.solver import Solver
 from diffdrive_odometry.base.sensing.clock import Clock, Interval
+from diffdrive_odometry.base.sensing.echoes import EchoFilter
 from diffdrive_odometry.base.sensing.faults import Faults
 from diffdrive_odometry.base.sensing.gatherer import Gatherer, JointSample, Reading
 from diffdrive_odometry.base.sensing.placeholders import Placeholders
 from diffdrive_odometry.base.sensing.screen import Screen
 from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
-from diffdrive_odometry.base.sensing.echoes import EchoFilter
 
 
 class WheelStep(NamedTuple):

@@ -35,6 +35,7 @@ class Tracker:
         self.is_at_rest = self._has_just_started = False
         self.has_doubted = False  # the last step, which the next may undo
         self._pending_m = self.waited_s = 0.0  # since the last measurement
+        self._doubted = 0.0, 0.0  # those two, at the step that was doubted
         # Of the last measurement: its length, how long the count stood, and its mean speed.
         self._interval_s = self._held_s = self._mean_speed = 0.0
         self._overshoot_m = 0.0  # how far the wheel may have been past the tick's edge
@@ -90,8 +91,12 @@ class Tracker:
             is_impossible = miss_m**2 > 16 * (timing + self.filter.variance * waited_s**2)
         if is_impossible and not (self.has_doubted or self._has_just_started):
             # A stale copy is undone by the next reading, and a real leap in speed is confirmed.
-            self.has_doubted = True
+            self.has_doubted, self._doubted = True, (pending_m, waited_s)
             return
+        if is_impossible and self.has_doubted:
+            since_m, since_s = pending_m - self._doubted[0], waited_s - self._doubted[1]
+            if abs(since_m / since_s - speed) < abs(pending_m / waited_s - speed) / 2:
+                self._pending_m, self.waited_s = since_m, since_s  # the count leapt, not the speed
         self._measure(duration_s, jitter, is_impossible)
         self._pending_m, self.waited_s, self.has_doubted = 0.0, 0.0, False
         self.speed, self.variance = self.filter.speed, _MARGIN * self.filter.variance
