@@ -28,6 +28,7 @@ _HEXADECIMAL = re.compile(r'[-+]?0x[0-9a-f]{1,15}', re.IGNORECASE)
 _FLOAT = re.compile(r'[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?', re.IGNORECASE)
 _NOT_FINITE = re.compile(r'[-+]?\.?(inf|infinity|nan)', re.IGNORECASE)
 _NEEDS_NO_QUOTES = re.compile(r'[A-Za-z_/][A-Za-z0-9_/*]*')
+_USE_INIT = 'write a parameter file from it with `init --urdf FILE --controllers FILE`'
 
 Sections = dict[str, dict[str, Any]]
 """Flat parameters, with dotted names, for each node pattern such as '/**' or '/robot/arm'."""
@@ -58,6 +59,8 @@ def select_values(
 
 def wrong_node_message(path: str | Path, sections: Sections, node_name: str) -> str:
     """Explain why a file does not apply to a node."""
+    if any(pattern.endswith('/controller_manager') for pattern in sections):
+        return f'{path} has no controller that {node_name!r} can use as it is; {_USE_INIT}'
     return (
         f'{path} holds parameters for {", ".join(map(repr, sections))}, but this node is '
         f'{node_name!r}; change the top-level key to {node_name!r} or {ANY_NODE!r}'
@@ -191,7 +194,8 @@ def _split_keys(keys: tuple[str, ...]) -> tuple[str, str]:
             raise InputError(f'unknown key {misspelt!r}; did you mean {_PARAMETERS_KEY!r}?')
         raise InputError(
             f'{".".join(keys) or "the content"!r} is not in a section; '
-            f"indent it under '{ANY_NODE}:' and then '{_PARAMETERS_KEY}:'"
+            f"indent it under '{ANY_NODE}:' and then '{_PARAMETERS_KEY}:'. "
+            f"If it is a ROS 1 controller's file, {_USE_INIT}"
         )
     split = keys.index(_PARAMETERS_KEY, 1)
     if split + 1 == len(keys):

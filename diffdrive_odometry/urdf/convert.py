@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from diffdrive_odometry.arm import ArmConfig
-from diffdrive_odometry.base.controllers.reading import KNOWN_CONTROLLERS
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.urdf.arm_plane import arm_parameters
 from diffdrive_odometry.urdf.arm_search import ArmAnswers, find_arm
@@ -15,7 +14,7 @@ from diffdrive_odometry.urdf.base.wheels import Wheel, find_wheels
 from diffdrive_odometry.urdf.reading.document import Document, read_document, simulation_tags
 from diffdrive_odometry.urdf.reading.expansion import MissingPackageError, needs_packages
 from diffdrive_odometry.urdf.reading.meshes import Meshes
-from diffdrive_odometry.urdf.sources.controller_choice import ControllerFiles
+from diffdrive_odometry.urdf.sources.controller_choice import KNOWN_CONTROLLERS, ControllerFiles
 from diffdrive_odometry.urdf.sources.gazebo import controller_files, gazebo_claims, is_simulated
 from diffdrive_odometry.urdf.sources.imu import gyro_parameters
 from diffdrive_odometry.urdf.sources.nearby import point_out_files, point_out_rivals

@@ -191,7 +191,7 @@ def test_a_makers_own_controller_is_sent_to_init(path):
         'controller_manager: {ros__parameters: {base: {type: maker/Swerve}}}\n'
         'base: {ros__parameters: {wheel_radius: 0.1}}'
     )
-    with pytest.raises(InputError, match=r'no diff_drive.*`init --urdf'):
+    with pytest.raises(InputError, match=r'no controller that.*`init --urdf'):
         OdometryConfig.from_file(path)
 
 

@@ -12,7 +12,6 @@ from diffdrive_odometry.errors import LOGGER, InputError, errors_in, nearest, su
 from diffdrive_odometry.parameter_file import Sections, applies_to, read_sections, select_values
 
 JOINT_LISTS = ('left_wheel_names', 'right_wheel_names', 'wheel_names', 'steering_names')
-KNOWN_CONTROLLERS = 'diff_drive, steering, tricycle, mecanum or omni'
 _MISSPELLING_SIMILARITY = 0.9
 _HOW_TO_CHOOSE = (
     f"set the parameter 'controller' to one of them, in a section for {NODE_NAME!r}, "
@@ -113,14 +112,7 @@ def with_controller(
 
 def odometry_values(path: str | Path, sections: Sections) -> dict[str, Any]:
     """Return the odometry's parameters from a file of its own, or from a controller's."""
-    is_for_us = not any(pattern.endswith('/controller_manager') for pattern in sections)
-    controllers = find_controllers(sections)
-    values = select_values(path, sections, NODE_NAME, required=is_for_us and not controllers)
-    if not (is_for_us or controllers or values):
-        raise InputError(
-            f'{path} has no {KNOWN_CONTROLLERS} controller; write a file for the odometry with '
-            '`init --urdf FILE --controllers FILE`'
-        )
+    values = select_values(path, sections, NODE_NAME, required=not find_controllers(sections))
     with errors_in(path):
         return with_controller(values, sections)
 

@@ -19,6 +19,7 @@ from diffdrive_odometry.urdf.reading.packages import missing_package
 from diffdrive_odometry.urdf.sources.claims import Claim, number, read_claim
 from diffdrive_odometry.urdf.writing import Draft
 
+KNOWN_CONTROLLERS = 'diff_drive, steering, tricycle, mecanum or omni'
 _PLACEHOLDER = re.compile(r'\$\([^)]*\)/?|\$\{[^}]*\}/?|<[^>]*>/?')  # for a launch file to fill
 _SIZE_MULTIPLIER = re.compile(r'(radius|separation|base|track).*multiplier')
 
