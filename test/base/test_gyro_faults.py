@@ -64,6 +64,25 @@ def test_it_is_taken_back_when_it_recovers(fault):
     assert run.largest_jump < 0.03
 
 
+def turning(rate):
+    return lambda t: (0.4 * between(t, 2, 99, 1), rate * between(t, 2, 99, 1))
+
+
+@pytest.mark.parametrize('delay_s', [0.0, 0.05])
+@pytest.mark.parametrize('rate', [0.3, -0.9])
+def test_a_leap_to_degrees_in_a_turn_makes_no_jump(rate, delay_s):
+    run = drive(turning(rate), 12, gyro=spoilt(np.degrees, 8, inf), wheel_hz=20, delay_s=delay_s)
+    assert run.states[-1] == 'in degrees'
+    assert run.largest_jump < 0.03
+
+
+@pytest.mark.parametrize('bias', [0.05, -0.05])
+def test_a_flip_is_seen_although_the_bias_flips_too(bias):
+    run = drive(turning(0.25), 14, gyro=spoilt(np.negative, 8, inf), bias=bias)
+    assert run.states[-1] == 'flipped'
+    assert abs(run.errors[-1, 2]) < 0.05
+
+
 @pytest.mark.parametrize('start_s', [7, 8])
 def test_it_may_freeze_at_any_value(start_s):
     gyro = spoilt(lambda rates: 0 * rates + rates[100 * start_s], start_s, inf)

@@ -105,12 +105,13 @@ class Checks:
         if abs(wheel_rate) <= _TELLING_RATE:
             return False
         ratio = -rate / wheel_rate
-        if abs(rate - self._agreed_rate) < abs(rate + self._agreed_rate) / 2:
-            return (
-                False  # the gyroscope has carried on as before, so it is a wheel that broke away
-            )
+        if abs(rate - self._agreed_rate) < abs(rate + self._agreed_rate) / 3:
+            return False  # the gyroscope has carried on as before, so a wheel broke away
         if self.is_proven:
-            return abs(ratio / self._ratio - 1) < _MIRROR_TOLERANCE
+            # The bias may have changed its sign with the rate.
+            by_bias = 2 * (window.gyro_turn - window.turn) / window.wheel_turn
+            misses = (abs(each / self._ratio - 1) for each in (ratio, ratio - by_bias))
+            return min(misses) < _MIRROR_TOLERANCE
         return LEAST_RATIO < ratio < MOST_RATIO
 
     def _is_loud(self) -> bool:

@@ -14,7 +14,7 @@ _MOST_DELAY_S = 0.5
 _MOST_LEAD_S = 2.0
 _FIRST_PATIENCE_S = 1.0
 _SMOOTHING = 0.02
-_ACCELERATION_MEMORY_S = 0.05
+_ACCELERATION_MEMORY_S, _MOST_ACCELERATION = 0.05, 10.0  # s and rad/s^2
 _MEAN_SPAN_NS = 40_000_000
 
 
@@ -149,5 +149,7 @@ class GyroStream:
     def _note_mean(self, rate: float, stamp_ns: int, count: int) -> None:
         elapsed_s = abs(stamp_ns - self._mean_stamp_ns) * 1e-9
         surprise = rate - self.mean_rate - self.acceleration * elapsed_s
-        self.acceleration += surprise / (elapsed_s + _ACCELERATION_MEMORY_S)
+        acceleration = self.acceleration + surprise / (elapsed_s + _ACCELERATION_MEMORY_S)
+        # Bounded, or a faulty rate would excuse itself by the doubt that its own leap casts.
+        self.acceleration = max(-_MOST_ACCELERATION, min(acceleration, _MOST_ACCELERATION))
         self.mean_rate, self._mean_stamp_ns, self._mean_count = rate, stamp_ns, count
