@@ -6,7 +6,7 @@ from math import degrees, nan, pi
 import numpy as np
 import pytest
 from robots import shipped
-from simulated_logs import assert_finds, calibrated, simulate, with_reference
+from simulated_logs import Gyro, assert_finds, calibrated, simulate, with_reference, with_rests
 
 from diffdrive_odometry.calibration.report import advice
 from diffdrive_odometry.errors import InputError
@@ -136,6 +136,14 @@ def test_wander_reaches_neither_the_geometry_nor_the_noise(seed, is_smooth):
     outcome = calibrated(START, as_gnss(records, seed, is_smooth))
     assert outcome.parameters == {}
     assert any('wanders' in each for each in advice.notes(outcome))
+
+
+def test_a_gyroscope_shows_the_track_where_wander_hides_the_radius():
+    robot = shipped('differential', {'wheel_separation': 0.57, 'noise.roll': 1e-4})
+    records = simulate(robot, with_rests, period_s=0.1, gyro=Gyro())
+    outcome = calibrated(START, as_gnss(records, 4, is_smooth=True))
+    assert_finds(outcome, {'wheel_separation': 0.57}, within=0.03)
+    assert [each.name for each in outcome.undetermined] == ['wheel_radius']
 
 
 def test_a_real_error_is_found_through_wander():

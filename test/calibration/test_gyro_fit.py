@@ -120,3 +120,9 @@ def test_a_bias_is_not_taken_for_unequal_radii():
 def test_straight_runs_do_not_show_a_gyro_the_track():
     outcome = calibrated(START, simulate(ROBOT, straight, 60, every=0, gyro=Gyro()))
     assert 'wheel_separation' not in outcome.parameters
+
+
+def test_a_track_that_the_gyroscope_confirms_is_not_called_undetermined():
+    start = shipped('differential')
+    outcome = calibrated(start, simulate(start, with_rests, every=0, gyro=Gyro()))
+    assert not outcome.undetermined

@@ -35,7 +35,7 @@ from diffdrive_odometry.geometry import Pose, wrap_angle
 from diffdrive_odometry.logs.records import Progress, ignore_progress
 
 _FEWEST_LOGS_FOR_A_SPREAD = 5
-_WELL_KNOWN = 0.02  # as a share, or in rad
+_WELL_KNOWN = 0.03  # as a share, or in rad: about as well as a tape would tell
 _GYRO_NOISE_DOUBT = 0.25  # as a share
 _LEAST_GYRO_NOISE = 1e-5
 
@@ -87,7 +87,9 @@ class Calibration:
         believed = set(choice.solved) - set(choice.confounded)
         believed |= {index for index in choice.unproven if deviations[index] < _WELL_KNOWN}
         unknowns = enumerate(self.fit.predictor.unknowns)
-        return [each for i, each in unknowns if each.role is Role.GEOMETRY and i not in believed]
+        has_reference = self.fit.predictor.driving.has_reference  # so that distance might show
+        roles = (Role.GEOMETRY, Role.ASSUMED) if has_reference else (Role.GEOMETRY,)
+        return [each for i, each in unknowns if each.role in roles and i not in believed]
 
     @property
     def mount(self) -> dict[str, Fitted]:

@@ -49,4 +49,7 @@ def _advice(sensor: str) -> str:
     wheels = "check the order of the joints and the sign and size of 'position_scale'"
     if sensor == 'gyroscope':
         return f"{wheels}, that 'gyro.rotation' is right, and that both are on one clock"
-    return f"{wheels}, and that the reference is this robot's, level and on the joints' clock"
+    return (
+        f"{wheels}, that the reference is this robot's, level and on the joints' clock, and that "
+        'the robot moves faster than the reference wanders'
+    )

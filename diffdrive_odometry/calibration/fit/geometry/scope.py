@@ -32,7 +32,11 @@ _FURTHEST_FROM_AHEAD = 0.03  # rad
 
 
 def scope_of(
-    driving: Driving, origin: OdometryConfig, uses_gyro: bool, far_off: Collection[str]
+    driving: Driving,
+    origin: OdometryConfig,
+    uses_gyro: bool,
+    sees_distance: bool,
+    far_off: Collection[str],
 ) -> tuple[list[Unknown], list[int]]:
     """Return the unknowns, and those that are not to be fitted.
 
@@ -48,9 +52,10 @@ def scope_of(
         # Positions alone do not say which way the base faces.
         has_yaw = np.isfinite(driving.reference.yaw).any()
         excluded = [*_MOUNT, *[WHEELS_YAW] * (not has_yaw)] if driving.mount else [*_FRAME]
-    else:  # the gyroscope is the measure of turns, and nothing is of distance
+    else:  # the gyroscope is the measure of turns
         excluded = [*_MOUNT, *_FRAME]
         unknowns[GYRO_SCALE] = replace(unknowns[GYRO_SCALE], role=Role.ASSUMED)
+    if not sees_distance:
         unknowns[RADIUS] = replace(unknowns[RADIUS], role=Role.ASSUMED, doubt=_RADIUS_BY_TAPE)
     return unknowns, excluded if uses_gyro else [*excluded, GYRO_SCALE, GYRO_LAG]
 

@@ -29,6 +29,7 @@ from diffdrive_odometry.calibration.fit.geometry.scope import choose_frame, scop
 from diffdrive_odometry.calibration.fit.model.prediction import Guess, Predictor
 from diffdrive_odometry.calibration.fit.model.unknowns import (
     MOUNT_YAW,
+    RADIUS,
     Role,
     reconfigured,
 )
@@ -120,7 +121,7 @@ class _Search:
 
     def __init__(self, driving: Driving, far_changes: Mapping[str, float]) -> None:
         self._driving = driving
-        self._uses_gyro = False
+        self._uses_gyro, self._sees_distance = False, driving.has_reference
         self._unexplained = inf  # in short windows
         self._reach = inf  # the length of driving within which the wheels keep their heading
         self._start_from(far_changes)
@@ -189,6 +190,9 @@ class _Search:
             every = [index for index in range(len(predictor.unknowns)) if index not in excluded]
         else:
             equations = problem.equations(starts_s, every)
+        if self._uses_gyro and RADIUS in equations.choose(excluded).confounded:
+            self._assume_radius(blocks)
+            return self.finish(progress)
 
         weak_priors, choice = np.full(len(predictor.unknowns), WEAK_PRIOR), None
         for done in range(_MOST_ROUNDS):
@@ -229,12 +233,20 @@ class _Search:
     def _start_from(self, far_changes: Mapping[str, float]) -> None:
         self._far_changes = far_changes
         origin = reconfigured(self._driving.config, far_changes)
-        unknowns, self._excluded = scope_of(self._driving, origin, self._uses_gyro, far_changes)
+        unknowns, self._excluded = scope_of(
+            self._driving, origin, self._uses_gyro, self._sees_distance, far_changes
+        )
         self.predictor = Predictor(self._driving, origin, unknowns)
         self._priors = np.array([
             WEAK_PRIOR if each.role is Role.REFERENCE else max(each.doubt, each.reach)
             for each in unknowns
         ])  # fmt: skip
+
+    def _assume_radius(self, windows: Sequence[Window]) -> None:
+        """Where the reference is too coarse to show distance, fit what the gyroscope shows."""
+        self._sees_distance, self.guess.values[RADIUS] = False, 0.0
+        self._start_from(self._far_changes)
+        self._solve(windows, Role.GEOMETRY)
 
     def _note_drift(self, yaw_variance_rate: float) -> None:
         """Keep windows short enough for the errors in them to stay linear."""
