@@ -15,6 +15,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
+from tools.processes import own_output
+
 TIMEOUT_S = 60.0  # generous, since it only passes when a test is failing
 DEEP_QOS = QoSProfile(depth=10_000)
 
@@ -30,7 +32,7 @@ class NodeProcess:
 
     @property
     def log(self):
-        return self._log_path.read_text(errors='replace')
+        return own_output(self._log_path.read_text(errors='replace'))
 
     def wait(self):
         """Return the exit status."""

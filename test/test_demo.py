@@ -7,12 +7,13 @@ from robots import CONFIG_FOLDER, DRIVES, shipped
 
 from tools.demo.course import without_and_with_gyro
 from tools.demo.miscalibration import before_and_after
+from tools.processes import own_output
 
 
 def test_the_demo_runs_and_draws(tmp_path):
     command = [sys.executable, '-m', 'tools.demo', '--output', tmp_path / 'demo.png']
     done = subprocess.run(command, cwd=CONFIG_FOLDER.parent, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, '')
+    assert (done.returncode, own_output(done.stderr)) == (0, '')
     error_mm, distance_m = re.search(r'error (\S+) mm over (\S+) m', done.stdout).groups()
     assert float(distance_m) > 8
     assert 0 < float(error_mm) < 250

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 import os
 from pathlib import Path
+import re
 import signal
 import subprocess
 import sys
@@ -25,14 +26,23 @@ DRIVES = (  # each has its file in config/
 def isolate(number: int | None = None) -> None:
     """Keep this process and its children on this machine, in a domain of their own.
 
-    Processes that run side by side pass consecutive numbers, and so never share a domain.
+    Processes that run side by side pass consecutive numbers, and so never share a domain. With no
+    number, a child of one of them stays in its parent's domain, and so out of the others'.
     """
-    os.environ['ROS_DOMAIN_ID'] = str(215 + (os.getpid() if number is None else number) % 15)
+    if number is None:
+        number = int(os.environ.get('DEV_DOMAIN_NUMBER', os.getpid()))
+    os.environ['DEV_DOMAIN_NUMBER'] = str(number)
+    os.environ['ROS_DOMAIN_ID'] = str(215 + number % 15)
     os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] = 'LOCALHOST'
     if os.environ.get('ROS_DISTRO') == 'humble':
         os.environ['ROS_LOCALHOST_ONLY'] = '1'
     for name in ('ROS_STATIC_PEERS', 'ROS_DISCOVERY_SERVER'):
         os.environ.pop(name, None)
+
+
+def own_output(text: str) -> str:
+    """Leave out the line that Cyclone DDS prints in every process that is kept to loopback."""
+    return re.sub(r'(?m)^.*selected interface "lo" is not multicast-capable.*\n', '', text)
 
 
 def running(module: str, *arguments: object) -> AbstractContextManager[subprocess.Popen[bytes]]:
