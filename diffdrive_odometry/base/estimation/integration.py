@@ -13,19 +13,19 @@ frame, and that factor's derivative by the turn."""
 
 def exact(yaw: float, turn: float) -> tuple[complex, complex]:
     """Follow the arc: the exponential of SE(2)."""
-    half = turn / 2
+    half = turn / 2.0
     if abs(half) < _SERIES_BELOW:
-        sinc, slope = 1 - half * half / 6, -half / 3
+        sinc, slope = 1.0 - half * half / 6.0, -half / 3.0
     else:
         sinc = sin(half) / half
         slope = (cos(half) - sinc) / half
     heading = rect(1.0, yaw + half)
-    return heading * sinc, heading * complex(slope / 2, sinc / 2)
+    return heading * sinc, heading * complex(slope / 2.0, sinc / 2.0)
 
 
 def midpoint(yaw: float, turn: float) -> tuple[complex, complex]:
     """Go straight, along the heading halfway through the turn."""
-    heading = rect(1.0, yaw + turn / 2)
+    heading = rect(1.0, yaw + turn / 2.0)
     return heading, heading * 0.5j
 
 

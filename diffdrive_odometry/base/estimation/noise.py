@@ -109,7 +109,7 @@ class NoiseModel(NamedTuple):
         """Return the covariance of a twist that was measured as a step over its duration."""
         vx, vy, wz = twist
         xx, xy, xw, yy, yw, ww = step_covariance
-        rate = 1 / (duration_s * duration_s)
+        rate = 1.0 / (duration_s * duration_s)
         vx2, vy2, wz2 = vx * vx, vy * vy, wz * wz
         any_direction = self.pivot * wz2 + self.speed
         yaw_rate = self.turn_scale * wz2 + self.curvature * vx2 + self.sideways_curvature * vy2

@@ -114,11 +114,11 @@ class SlipMonitor:
         self._recent_distance = kept * self._recent_distance + distance
 
         largest, allowed = max(map(abs, self._recent_excess)), self._min_distance
-        if largest > allowed / 2:
+        if largest > allowed / 2.0:
             allowed = self._allowed_excess()
-        if largest <= (allowed / 2 if self.is_slipping else allowed):
+        if largest <= (allowed / 2.0 if self.is_slipping else allowed):
             self._episode = None
-        if largest <= allowed / 2:
+        if largest <= allowed / 2.0:
             self._travel_before_slip = self._recent_travel
         episode = self._episode
         if episode is None:
@@ -140,7 +140,7 @@ class SlipMonitor:
         # A wheel's residual is its excess times its redundancy: the fit absorbs the rest.
         self._projection = projection
         redundancies = [
-            1 - x * gain_x - y * gain_y - w * gain_w
+            1.0 - x * gain_x - y * gain_y - w * gain_w
             for (x, y, w), (gain_x, gain_y, gain_w) in zip(
                 projection.rolling_rows, projection.gains
             )

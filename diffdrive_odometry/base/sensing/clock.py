@@ -1,22 +1,23 @@
 """Turns stamps that may be unset, late, jittery or reset into the time between samples."""
 
+from dataclasses import dataclass, replace
 from math import inf, remainder, sqrt
-from typing import NamedTuple
 
 from diffdrive_odometry.base.sensing.faults import Faults
 
 _MAX_LATENESS_S = 0.5  # further back than this, the clock itself has jumped
 _MOST_LATE_IN_A_ROW = 4
-_PERIODS_IN_A_GAP = 3
+_PERIODS_IN_A_GAP = 3.0
 _FIRST_GAP_S, _ASSUMED_PERIOD_S = 2.0, 0.1  # while the period is unknown
 _SHORTEST_TIMED_S = 2e-4
 _BUNCH_S = 0.02  # in which a driver stamps all the messages that it has saved up
-_WRONG_PACE = 300  # the nearest wrong unit is 1,000 times off, and no simulator is so fast or slow
+_WRONG_PACE = 300.0  # the nearest wrong unit is 1,000 times off; no simulator is so fast or slow
 _SAMPLES_REMEMBERED = 100
 _BEAT_PULL, _BEAT_MEMORY_S = 0.08, 0.2  # how quickly the steady beat follows the stamps
 
 
-class Interval(NamedTuple):
+@dataclass(slots=True)  # every wheel reads it, and a NamedTuple is slower to read
+class Interval:
     """The time from one sample to the next."""
 
     stamp_ns: int
@@ -33,7 +34,8 @@ class Interval(NamedTuple):
     def longer_by(self, extra_s: float) -> 'Interval':
         """Return the interval of a joint that keeps its own time."""
         elapsed_s = max(self.elapsed_s + extra_s, 0.0)
-        return self._replace(
+        return replace(
+            self,
             elapsed_s=elapsed_s,
             timed_s=self.timed_s and self.timed_s + extra_s,
             wobble_s=0.0,
@@ -43,7 +45,7 @@ class Interval(NamedTuple):
 def is_wrong_pace(elapsed_s: float, waited_s: float) -> bool:
     """Tell whether stamps that advanced so far, in the time waited, may be in another unit."""
     do_race = elapsed_s > _FIRST_GAP_S and elapsed_s > _WRONG_PACE * waited_s
-    return do_race or 0 <= _WRONG_PACE * elapsed_s < waited_s
+    return do_race or 0.0 <= _WRONG_PACE * elapsed_s < waited_s
 
 
 class Clock:
@@ -78,11 +80,11 @@ class Clock:
             if self.uses_arrival:
                 # The travel that stuck stamps left untimed took as long as the wait for it.
                 time_ns, elapsed_s, self._untimed_s = arrival_ns, waited_s, self._untimed_wait_s
-                is_doubted = is_new and self._untimed_s > 0
+                is_doubted = is_new and self._untimed_s > 0.0
             self._untimed_wait_s += waited_s
 
         period_s = self.period_s or _ASSUMED_PERIOD_S
-        is_reset = elapsed_s < 0
+        is_reset = elapsed_s < 0.0
         if is_reset:
             if self._is_late(-elapsed_s):
                 return None
@@ -103,7 +105,7 @@ class Clock:
         beats_s = (late_count + 1) * self.period_s if has_leapt else 0.0
         is_gap = is_silent and elapsed_s > self.timeout_s
         timed_s = self._untimed_s + elapsed_s
-        if timed_s < _SHORTEST_TIMED_S or timed_s < self.period_s / 8:
+        if timed_s < _SHORTEST_TIMED_S or timed_s < self.period_s / 8.0:
             self._untimed_s = timed_s
             return Interval(time_ns, elapsed_s, period_s, beats_s=beats_s)
         self._untimed_s = self._untimed_wait_s = 0.0
@@ -137,7 +139,7 @@ class Clock:
             self._pace_doubt += 1.0 if are_unset else 0.34 if do_race else min(waited_s, 0.1) / 1.5
         elif elapsed_s or waited_s:  # between two ticks of a simulator's clock, nothing shows
             self._pace_doubt = 0.0
-        if self._pace_doubt >= 1 and not self.uses_arrival:
+        if self._pace_doubt >= 1.0 and not self.uses_arrival:
             self._count, self.period_s = 0, 0.0
             cause, problem = 'stamps not set', 'are zero'
             if not are_unset:
@@ -148,7 +150,7 @@ class Clock:
                 f'the stamps in joint_states {problem}, so arrival time is used; '
                 'set header.stamp in the driver, in seconds and nanoseconds',
             )
-        self.uses_arrival = self._pace_doubt >= 1
+        self.uses_arrival = self._pace_doubt >= 1.0
         return do_race
 
     def _learn_beat(self, elapsed_s: float, is_silent: bool) -> float:
@@ -156,7 +158,7 @@ class Clock:
         period_s = self.period_s or min(elapsed_s, _FIRST_GAP_S)
         if is_silent:
             # Silences that fill most of the time are no gaps, but a slower rate or bunched stamps.
-            if self._since_silence_s < min(elapsed_s / 2, _BUNCH_S) or not self.period_s:
+            if self._since_silence_s < min(elapsed_s / 2.0, _BUNCH_S) or not self.period_s:
                 self._count, self.period_s = min(self._count, 8), period_s * _PERIODS_IN_A_GAP
             self._off_beat_s = self._since_silence_s = 0.0
             return 0.0
@@ -164,13 +166,13 @@ class Clock:
         self._count = count = self._count + (self._count < _SAMPLES_REMEMBERED)
         before_s, beat_s = self._off_beat_s, period_s / self._usual_beats
         pull = max(min(_BEAT_PULL, period_s / _BEAT_MEMORY_S), 2 / (count + 1))
-        off_beat_s = (1 - pull) * before_s + elapsed_s - self._beats * beat_s
-        if off_beat_s * off_beat_s > 0.5 * beat_s * beat_s + 9 * self.jitter_variance:
+        off_beat_s = (1.0 - pull) * before_s + elapsed_s - self._beats * beat_s
+        if off_beat_s * off_beat_s > 0.5 * beat_s * beat_s + 9.0 * self.jitter_variance:
             off_beat_s = remainder(off_beat_s, beat_s)  # a message was lost
         self._off_beat_s = off_beat_s
         self._usual_beats += (self._beats - self._usual_beats) / count
         self.period_s = period_s + (elapsed_s - period_s) / count
         wobble_s = off_beat_s - before_s
-        self.jitter_variance += (wobble_s * wobble_s / 2 - self.jitter_variance) / count
-        self._jitter_reach_s = 4 * sqrt(self.jitter_variance)
+        self.jitter_variance += (wobble_s * wobble_s / 2.0 - self.jitter_variance) / count
+        self._jitter_reach_s = 4.0 * sqrt(self.jitter_variance)
         return wobble_s

@@ -87,7 +87,7 @@ class Counter:
             self._guessed_wrap = self._proven_wrap = 0.0
         plain_m = self._between(self.position, position)
         expected_m = self._tracker.expected_m(interval.elapsed_s)
-        self.is_catching_up = self._blind_s > 0
+        self.is_catching_up = self._blind_s > 0.0
         if abs(plain_m - expected_m) > _ALWAYS_PLAIN_M or self._spare or self._blind_s:
             expected_m += self._advanced_m
             travel_m = self._judge(position, plain_m, expected_m, reported_speed, interval)
@@ -97,7 +97,7 @@ class Counter:
                 return None
         if position != self.position or plain_m:
             self._moves, self._last_step_m = self._moves + 1, plain_m
-            if 0 < abs(plain_m) < self._smallest_step_m:
+            if 0.0 < abs(plain_m) < self._smallest_step_m:
                 self._smallest_step_m = abs(plain_m)
         self.position = position
         return plain_m

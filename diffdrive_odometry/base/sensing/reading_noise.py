@@ -54,8 +54,9 @@ class ReadingNoise:
         flip = -surprise_m * self._surprise_m
         self._surprise_m = surprise_m
         speed_squared = speed * speed + _LEAST_SPEED_SQUARED
-        self._excess = _MEMORY * self._excess + (flip / 4 if flip > 0 else 0.0) - tick_variance
+        excess = _MEMORY * self._excess + (flip / 4.0 if flip > 0.0 else 0.0) - tick_variance
+        self._excess = excess
         self._speed_squares = _MEMORY * self._speed_squares + speed_squared
         # The flips that are left out above would have halved the sum.
-        self.timing_variance = self._excess / self._speed_squares / 2 if self._excess > 0 else 0.0
+        self.timing_variance = excess / self._speed_squares / 2.0 if excess > 0.0 else 0.0
         return tick_variance + self.timing_variance * speed_squared

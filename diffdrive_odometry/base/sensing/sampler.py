@@ -4,10 +4,9 @@ A sample passes each stage once: it is gathered, screened and timed, and then ea
 """
 
 from collections.abc import Sequence
-from itertools import repeat
 from math import hypot, isnan, remainder, tau
 from operator import mul, truediv
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.model.solver import Solver
@@ -84,14 +83,15 @@ class Sampler:
         ages_s = reading.ages_s if reading.ages_s and not clock.uses_arrival else self._still
         if self._placeholders.are_possible:
             positions, speeds = self._placeholders.mask(positions, speeds)
-        read = list(
-            map(
-                WheelSensor.read, self.wheels, positions, speeds, steered, ages_s, repeat(interval)
+        travels: list[Any] = [
+            wheel.read(position, speed, steered_m, age_s, interval)
+            for wheel, position, speed, steered_m, age_s in zip(
+                self.wheels, positions, speeds, steered, ages_s
             )
-        )
-        travels, unread = cast('list[float]', read), cast('tuple[int, ...]', ())
-        if None in read:
-            travels, unread = self._fill_in(read, speeds, angles, interval)
+        ]
+        unread: tuple[int, ...] = ()
+        if None in travels:
+            travels, unread = self._fill_in(travels, speeds, angles, interval)
         if self._placeholders.are_possible:
             travels = self._placeholders.check(travels, speeds, interval)
         if not (interval.elapsed_s or interval.is_reset or any(travels)):

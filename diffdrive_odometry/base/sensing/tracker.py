@@ -3,7 +3,8 @@
 Only a count that changes measures the wheel. One that stands still may be a coarse encoder between
 ticks or a slow driver between reads, so it merely limits the speed, until the change is overdue.
 
-This runs for every wheel and sample, so comparisons stand in for min() and max(), which are slow.
+This runs for every wheel and sample, so it avoids what is slow in Python: min(), max(), and
+arithmetic that mixes floats with ints.
 """
 
 from math import copysign, sqrt
@@ -52,7 +53,7 @@ class Tracker:
         """Start again with an unknown speed. If there are ticks, one alone tells little."""
         self.assume(0.0)
         self.variance, self._interval_s = _UNKNOWN_SPEED_VARIANCE, 0.0
-        self.is_at_rest, self._has_just_started = self.noise.tick_m > 0, False
+        self.is_at_rest, self._has_just_started = self.noise.tick_m > 0.0, False
         self.waited_s = _LONGEST_WAIT_S * self.is_at_rest
 
     def expected_m(self, elapsed_s: float) -> float:
@@ -64,7 +65,7 @@ class Tracker:
         stood_s = self.waited_s + elapsed_s
         if not self.is_at_rest or stood_s > _LONGEST_STALL_S:
             return 0.0
-        return stood_s * (reported_speed if abs(reported_speed) > 0 else self._mean_speed)
+        return stood_s * (reported_speed if abs(reported_speed) > 0.0 else self._mean_speed)
 
     def wake(self, step_m: float, elapsed_s: float) -> None:
         """Take it that the wheel never stopped, but made this step while its count stood."""
@@ -83,19 +84,19 @@ class Tracker:
             self._wait()
             return
 
-        miss_m = abs(pending_m - speed * waited_s) - 2 * noise.tick_m
-        miss_m -= HARDEST_ACCELERATION / 2 * waited_s * waited_s
+        miss_m = abs(pending_m - speed * waited_s) - 2.0 * noise.tick_m
+        miss_m -= HARDEST_ACCELERATION / 2.0 * waited_s * waited_s
         is_impossible = False
-        if miss_m > 0 and self._interval_s and not self.is_at_rest:
+        if miss_m > 0.0 and self._interval_s and not self.is_at_rest:
             timing = speed * speed * (noise.timing_variance + jitter)
-            is_impossible = miss_m**2 > 16 * (timing + self.filter.variance * waited_s**2)
+            is_impossible = miss_m**2 > 16.0 * (timing + self.filter.variance * waited_s**2)
         if is_impossible and not (self.has_doubted or self._has_just_started):
             # A stale copy is undone by the next reading, and a real leap in speed is confirmed.
             self.has_doubted, self._doubted = True, (pending_m, waited_s)
             return
         if is_impossible and self.has_doubted:
             since_m, since_s = pending_m - self._doubted[0], waited_s - self._doubted[1]
-            if abs(since_m / since_s - speed) < abs(pending_m / waited_s - speed) / 2:
+            if abs(since_m / since_s - speed) < abs(pending_m / waited_s - speed) / 2.0:
                 self._pending_m, self.waited_s = since_m, since_s  # the count leapt, not the speed
         self._measure(duration_s, jitter, is_impossible)
         self._pending_m, self.waited_s, self.has_doubted = 0.0, 0.0, False
@@ -108,9 +109,9 @@ class Tracker:
         self._wobble_error = error = 0.99 * self._wobble_error + shared
         self._wobble_size = size = 0.99 * self._wobble_size + wobble_m * wobble_m
         self._wobble_chance = chance = 0.98 * self._wobble_chance + shared * shared
-        if error <= 0 or error * error < 3 * chance or size < 1e-18:  # it may be chance
+        if error <= 0.0 or error * error < 3.0 * chance or size < 1e-18:  # it may be chance
             return duration_s
-        return max(duration_s - wobble_s * min(error / size, 1.0), duration_s / 10)
+        return max(duration_s - wobble_s * min(error / size, 1.0), duration_s / 10.0)
 
     def _measure(self, duration_s: float, jitter: float, is_leap: bool) -> None:
         """Tell the filter of a count that has changed, in a sample of this duration."""
@@ -118,7 +119,7 @@ class Tracker:
         is_starting = self.is_at_rest
         if is_starting:
             # A second lone tick shows a crawl. Otherwise the wheel has only just set off.
-            setting_off_s = sqrt(2 * abs(step_m) / _STARTING_ACCELERATION)
+            setting_off_s = sqrt(2.0 * abs(step_m) / _STARTING_ACCELERATION)
             longest_s = _LONGEST_WAIT_S if self._has_just_started else setting_off_s
             span_s = min(span_s, max(longest_s, duration_s))
         # The wheel crossed a tick's edge during this sample, so it cannot be far past that edge.
@@ -128,8 +129,8 @@ class Tracker:
         width_m = reach_m if reach_m < tick_m else tick_m
         if tick_m and not is_starting and self._interval_s:
             if abs(last_overshoot_m) < tick_m:
-                step_m += (copysign(tick_m, last_overshoot_m) - last_overshoot_m) / 2
-            step_m -= copysign(tick_m - width_m, self._overshoot_m) / 2
+                step_m += (copysign(tick_m, last_overshoot_m) - last_overshoot_m) / 2.0
+            step_m -= copysign(tick_m - width_m, self._overshoot_m) / 2.0
         self._held_s = span_s - duration_s if span_s == self.waited_s else 0.0
 
         width_m = width_m or self.noise.possible_tick_m
@@ -153,12 +154,12 @@ class Tracker:
         """Predict while the count stands still, and come to rest once its change is overdue."""
         waited_s, tick_m, speed = self.waited_s, self.noise.tick_m, self.filter.speed
         if not self.is_at_rest:
-            braking_s = min(2 * abs(speed) / HARDEST_ACCELERATION + 0.03, 2.5 * self._interval_s)
+            braking_s = min(2.0 * abs(speed) / HARDEST_ACCELERATION + 0.03, 2.5 * self._interval_s)
             is_tick_due = abs(speed) * waited_s >= 1.5 * tick_m or waited_s > _LONGEST_WAIT_S
-            if not (is_tick_due and waited_s > braking_s and waited_s > 2 * self._held_s):
+            if not (is_tick_due and waited_s > braking_s and waited_s > 2.0 * self._held_s):
                 predicted = speed + _ACCELERATION_TRUSTED * self.filter.acceleration * waited_s
                 fastest = 1.2 * max(tick_m, abs(speed) * self._interval_s) / waited_s
-                is_onward = predicted * speed > 0
+                is_onward = predicted * speed > 0.0
                 self.speed = copysign(min(abs(predicted), fastest), speed) if is_onward else 0.0
                 self.variance = _MARGIN * self.filter.variance_after(waited_s)
                 self.variance += (predicted - self.speed) ** 2

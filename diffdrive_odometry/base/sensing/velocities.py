@@ -26,17 +26,19 @@ class ReportedSpeed:
         if last_speed != last_speed or not tick_m:  # exact counts cannot be bettered
             return tracker.speed, tracker.variance
         change = speed - last_speed
-        self._roughness += 0.03 * (max(0.0, -change * self._change) - self._roughness)
+        flip = -change * self._change
+        self._roughness += 0.03 * ((flip if flip > 0.0 else 0.0) - self._roughness)
         self._change = change
         self._drift_m *= exp(-duration_s / _DRIFT_MEMORY_S)
-        self._drift_m += step_m - (speed + last_speed) / 2 * duration_s
-        jitter_m = 3 * abs(speed) * sqrt(tracker.noise.timing_variance)
-        excess_m = max(0.0, abs(self._drift_m) - 0.8 * tick_m - jitter_m)
+        self._drift_m += step_m - (speed + last_speed) / 2.0 * duration_s
+        jitter_m = 3.0 * abs(speed) * sqrt(tracker.noise.timing_variance)
+        excess_m = abs(self._drift_m) - 0.8 * tick_m - jitter_m
         self._doubt *= exp(-duration_s / _DOUBT_MEMORY_S)
-        self._doubt = max(self._doubt, (excess_m / _SHORTEST_RAMP_S) ** 2)
+        if excess_m > 0.0:
+            self._doubt = max(self._doubt, (excess_m / _SHORTEST_RAMP_S) ** 2)
 
-        variance = self._roughness + self._doubt + tracker.variance / 8
-        is_better = speed and not tracker.is_at_rest and variance < tracker.variance / 2
-        if is_better and (speed - tracker.speed) ** 2 < 16 * tracker.variance:
+        variance = self._roughness + self._doubt + tracker.variance / 8.0
+        is_better = speed and not tracker.is_at_rest and variance < tracker.variance / 2.0
+        if is_better and (speed - tracker.speed) ** 2 < 16.0 * tracker.variance:
             return speed, variance
         return tracker.speed, tracker.variance

@@ -8,7 +8,7 @@ from diffdrive_odometry.base.sensing.tracker import Tracker
 from diffdrive_odometry.base.sensing.velocities import ReportedSpeed
 
 _LEAST_SMOOTHING = 0.3  # below this the filter is noisier than a raw difference
-_REPAYMENT_S, _MOST_TICKS_OWED, _MOST_SHARE_REPAID = 2.0, 4, 0.1
+_REPAYMENT_S, _MOST_TICKS_OWED, _MOST_SHARE_REPAID = 2.0, 4.0, 0.1
 
 
 class WheelSensor:
@@ -64,7 +64,7 @@ class WheelSensor:
             return None
         if self.counter.is_catching_up:
             self.assume(self.speed)
-        elif interval.timed_s > 0:
+        elif interval.timed_s > 0.0:
             self._measure(self._untimed_m + travel_m - steered_m, rolling_speed, interval)
         else:
             self._untimed_m += travel_m - steered_m
@@ -88,25 +88,25 @@ class WheelSensor:
         tracker, duration_s, self._untimed_m = self.tracker, interval.timed_s, 0.0
         most_m = self._max_speed * (tracker.waited_s + duration_s) + self.counter.coarsest_tick_m
         # Such travel is real, so the stamps cannot be. A step back and its undoing are no travel.
-        if abs(step_m) > most_m and step_m * self.speed >= 0 and not tracker.has_doubted:
+        if abs(step_m) > most_m and step_m * self.speed >= 0.0 and not tracker.has_doubted:
             self.assume(self.speed)
             return
         tracker.update(step_m, duration_s, interval.wobble_s, interval.jitter_variance)
         if self._is_raw:
             self.speed = step_m / duration_s
             timing = tracker.noise.timing_variance + interval.jitter_variance
-            reading = tracker.noise.tick_m**2 / 12 + timing * tracker.speed**2
-            self.variance = max(tracker.variance, 2 * reading / duration_s**2)
+            reading = tracker.noise.tick_m**2 / 12.0 + timing * tracker.speed**2
+            self.variance = max(tracker.variance, 2.0 * reading / duration_s**2)
             return
         speed, self.variance = tracker.speed, tracker.variance
         if reported_speed == reported_speed:
             speed, self.variance = self._reported.best(reported_speed, step_m, duration_s, tracker)
         if tick_m := tracker.noise.tick_m:
             # What the speeds have missed of the count is made up slowly, so they add up to it.
-            owed_m = self._owed_m + step_m - (self.speed + speed) / 2 * duration_s
+            owed_m = self._owed_m + step_m - (self.speed + speed) / 2.0 * duration_s
             most_m, most = _MOST_TICKS_OWED * tick_m, _MOST_SHARE_REPAID * abs(speed)
             owed_m = most_m if owed_m > most_m else -most_m if owed_m < -most_m else owed_m
             extra = owed_m / _REPAYMENT_S
             extra = most if extra > most else -most if extra < -most else extra
-            speed, self._owed_m = speed + extra, owed_m - extra / 2 * duration_s
+            speed, self._owed_m = speed + extra, owed_m - extra / 2.0 * duration_s
         self.speed = speed
