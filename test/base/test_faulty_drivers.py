@@ -194,6 +194,17 @@ def test_one_redundant_wheel_turns_nan(caplog, drive, spell, velocities):
     assert estimates[-1].pose_covariance[0] > whole[-1].pose_covariance[0]
     assert [names[1] in each for each in caplog.messages if 'other wheels' in each] == [True]
     assert 'slip' not in caplog.text
+    assert 'max_wheel_speed' not in caplog.text
+
+
+def test_a_velocity_beyond_the_limit_is_named_as_such(caplog):
+    odometry = Odometry(shipped('skid_steer', {'max_wheel_speed': 1.0}))
+    names = odometry.config.joint_names
+    rows = [[9, 9, 9, 9], [9, 11, 9, 9], [11, 11, 11, 11]]
+    feed(odometry, [sample(1 + 0.02 * i, (), row, names) for i, row in enumerate(rows)])
+    assert f"{names[1]!r} is beyond 'max_wheel_speed', so the other wheels" in caplog.messages[0]
+    assert "dropped a velocity beyond 'max_wheel_speed'" in caplog.messages[1]
+    assert odometry.dropped['too fast'] == 1
 
 
 def test_one_redundant_driver_falls_silent(caplog):

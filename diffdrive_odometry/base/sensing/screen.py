@@ -13,6 +13,8 @@ from diffdrive_odometry.parameters import MAX_MAGNITUDE
 Screened = tuple[Sequence[float], Sequence[float], Sequence[float]]
 """The wheels' positions and rim speeds, NaN where they are not to be used; the steering angles."""
 
+_SPEED_SETTINGS = "'velocity_scale', or raise the limit"
+
 
 class Screen:
     """Prefers a wheel's count, then what the other wheels imply, then its velocity."""
@@ -73,12 +75,21 @@ class Screen:
             if len(unread) == len(speeds) or not self._solver.projection(angles, unread):
                 self._drop_unusable(sample, reading.velocities, unread)
                 return None
+            problem, suspect = 'gives no finite reading', 'its driver'
+            if self._is_too_fast(reading.velocities, unread):
+                problem, suspect = "is beyond 'max_wheel_speed'", _SPEED_SETTINGS
             self._faults.note(
                 'wheel not read',
-                f'{self._named(unread)} gives no finite reading, so the other wheels are used; '
-                'check its driver',
+                f'{self._named(unread)} {problem}, so the other wheels are used; check {suspect}',
             )
         return positions, speeds, angles
+
+    def _is_too_fast(self, velocities: Sequence[float], unread: Sequence[int]) -> bool:
+        """Tell whether a wheel with no usable reading has a velocity that is merely too high."""
+        if self._feedback == 'position' or not velocities:
+            return False
+        velocity, scale = abs(velocities[unread[0]]), abs(self._speed_scales[unread[0]])
+        return velocity < MAX_MAGNITUDE and velocity * scale > self._max_speed
 
     def _named(self, wheels: Sequence[int]) -> str:
         return ' and '.join(f'joint {self._config.joint_names[index]!r}' for index in wheels)
@@ -89,8 +100,8 @@ class Screen:
         arrays = {'position': sample.positions, 'velocity': sample.velocities}
         wanted = {name: each for name, each in arrays.items() if self._feedback in (name, 'auto')}
         quantity = ' or '.join(wanted)
-        if 'velocity' in wanted and velocities and abs(velocities[unread[0]]) < MAX_MAGNITUDE:
-            warning = "dropped a velocity beyond 'max_wheel_speed'; check 'velocity_scale'"
+        if self._is_too_fast(velocities, unread):
+            warning = f"dropped a velocity beyond 'max_wheel_speed'; check {_SPEED_SETTINGS}"
             self._faults.drop('too fast', warning)
         elif any(len(values) == len(sample.names) for values in wanted.values()):
             warning = f'dropped a sample whose {quantity} is not finite, for {self._named(unread)}'
