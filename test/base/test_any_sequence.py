@@ -6,9 +6,11 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 import numpy as np
+import pytest
 from robots import DRIVES, matrix, shipped
 
-from diffdrive_odometry.base import JointSample, Odometry
+from diffdrive_odometry.base import GyroSample, JointSample, Odometry
+from diffdrive_odometry.base.estimation.gyro.belief import likely_curvature
 from tools.bench.circles import drive_circles
 
 MAX_WHEEL_SPEED = 5.0
@@ -96,3 +98,21 @@ def test_circles_in_2040_close_with_a_sound_covariance():
     closing_error_m, is_positive_definite = drive_circles(30_000)
     assert closing_error_m < 1e-8
     assert is_positive_definite
+
+
+@pytest.mark.parametrize('drive', DRIVES)
+@pytest.mark.parametrize('has_gyro', [False, True])
+@pytest.mark.parametrize('speed', [1e-160, 1e-200, 5e-324])
+def test_a_speed_too_small_to_square_is_harmless(drive, has_gyro, speed):
+    """A driver's filter decays to such values while the robot is parked."""
+    odometry = Odometry(shipped(drive, {'gyro.enabled': has_gyro}))
+    names = odometry.config.joint_names
+    steering = odometry.config.kinematics.steering_joints
+    uncounted, rest = [0.0 if name in steering else nan for name in names], [0.0] * len(names)
+    for index, positions in enumerate([*[uncounted] * 200, rest, [500.0, *rest[1:]]]):
+        stamp_ns = 10**9 + index * 20_000_000
+        odometry.add_gyro(GyroSample(stamp_ns, 0.001 * (-1) ** index))
+        estimate = odometry.update(JointSample(stamp_ns, names, positions, [speed] * len(names)))
+        assert np.isfinite(np.concatenate(estimate[1:])).all()
+    assert odometry.pose == pytest.approx((0, 0, 0), abs=1e-3)
+    assert likely_curvature(0.01, speed) == 0.01

@@ -4,7 +4,7 @@ A sample passes each stage once: it is gathered, screened and timed, and then ea
 """
 
 from collections.abc import Sequence
-from math import hypot, isnan, remainder, tau
+from math import isnan, remainder, tau
 from operator import mul, truediv
 from typing import Any, NamedTuple
 
@@ -138,8 +138,8 @@ class Sampler:
             new_speeds = projection.implied([wheel.speed for wheel in wheels])
         else:  # keep the path's shape, at the pace of the wheels that are known
             before = [wheel.previous_speed for wheel in wheels]
-            size = hypot(*(speed for index, speed in enumerate(before) if index not in unknown))
-            duration_s = sum(map(mul, travels, before)) / size**2 if size else 0.0
+            squares = sum(each * each for index, each in enumerate(before) if index not in unknown)
+            duration_s = sum(map(mul, travels, before)) / squares if squares else 0.0
             duration_s = min(max(duration_s, 0.0), 1.5 * interval.elapsed_s)
             guesses = [speed * duration_s for speed in before]
             new_speeds = [each / (interval.elapsed_s or 1.0) for each in guesses]

@@ -99,7 +99,7 @@ class Belief(NamedTuple):
 
 def likely_curvature(variance: float, speed: float) -> float:
     """Return a curvature's variance, limited to what a vehicle of this top speed may have."""
-    return min(variance, (_FASTEST_VEER / speed) ** 2) if speed else variance
+    return (_FASTEST_VEER / speed) ** 2 if variance * speed**2 > _FASTEST_VEER**2 else variance
 
 
 def _near_zero(
