@@ -85,8 +85,8 @@ def _warn_of_swapped_sides(wheels: list[Wheel]) -> None:
         opposite = min(right, key=lambda other: abs(other.x - wheel.x))
         if wheel.y < opposite.y - LENGTH_TOLERANCE:
             LOGGER.warning(
-                'the URDF puts %r to the right of %r; if the robot does not, it will turn the '
-                'wrong way in odom, so correct the URDF',
+                'the URDF puts %r to the right of %r; if the robot does not, it will turn or '
+                'drive the wrong way in odom, so correct the URDF',
                 wheel.name,
                 opposite.name,
             )
