@@ -37,7 +37,8 @@ SETS = {
     'warthog': RunSet(1.61, lag_s=0.37),
     'husky_spliced': RunSet(0.89, span_s=10.0),
     'husky_gnss': RunSet(5.8, is_exact=False),
-    'car': RunSet(inf, mount_yaw=0.015),  # its one run is cut in two; the trial left it out
+    # The trial left the car out. Its one run is cut in two; lag and mount are `calibrate`'s.
+    'car': RunSet(inf, lag_s=0.028, mount_yaw=0.015),
 }
 
 
