@@ -103,3 +103,10 @@ def laid_on(fixed: Poses, moving: Poses, lever: float, carried: Poses | None = N
 def evenly(indices: Indices, most: int) -> Indices:
     """Return at most so many of the indices, the first and the last among them."""
     return indices[np.linspace(0, len(indices) - 1, min(most, len(indices))).round().astype(int)]
+
+
+def independent_share(residuals: Floats) -> float:
+    """Return what a residual is worth beside an independent one, from its neighbours' likeness."""
+    clipped = residuals.clip(-3, 3)
+    likeness = np.sum(clipped[:, 1:] * clipped[:, :-1]) / max(np.sum(clipped**2), 1e-12)
+    return float(min(1.0, (1 - likeness) / max(1 + likeness, 1e-3)))

@@ -53,11 +53,12 @@ def test_a_real_robot_beats_the_paper_on_groups_left_out(optiodom):
     assert after.is_consistent, after
 
 
-def test_real_gnss_makes_nothing_worse(optiodom):
-    folder = optiodom.parent / 'gyro' / 'husky_gnss'
+@pytest.mark.parametrize('name', ['husky_gnss', 'car'])
+def test_calibration_makes_no_real_run_with_a_gyroscope_worse(optiodom, name):
+    folder = optiodom.parent / 'gyro' / name
     if not folder.is_dir():
         pytest.skip('the runs with a gyroscope are not in ../shared/data/gyro')
-    errors = {
-        column: each.largest_error_m for column, each in gyro_accuracy.left_out(folder).items()
-    }
+    results = gyro_accuracy.left_out(folder)
+    assert not gyro_accuracy.misses(name, results), results
+    errors = {column: each.largest_error_m for column, each in results.items()}
     assert max(errors.values()) <= 1.05 * errors['nominal']

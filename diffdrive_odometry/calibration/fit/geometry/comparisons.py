@@ -11,6 +11,7 @@ from diffdrive_odometry.calibration.arrays import (
     Points,
     Poses,
     align,
+    independent_share,
     robust_deviation,
     running_total,
     wrap,
@@ -86,7 +87,7 @@ class PathAgainstReference:
         # Halfway between trusting all windows alike and each by its own error: a bad run then
         # counts by its error, not by the square of it.
         spread = np.sqrt(np.maximum(window_sizes / position_error, 0.25)) * np.ones(count)
-        share = _independent_share(
+        share = independent_share(
             np.hstack([misses.real, misses.imag]) / spread[:, :1] / position_error
         )
         share = max(share, _FEWEST_OBSERVATIONS / count)
@@ -156,7 +157,7 @@ class WheelsAgainstGyro:
         spread = np.sqrt(rotated / max(rotated.mean(), 1e-9) + 0.25)
         sizes = (errors / spread)[is_used]
         scale = max(robust_deviation(sizes), _LEAST_YAW_ERROR)
-        share = _independent_share(sizes[None] / scale)
+        share = independent_share(sizes[None] / scale)
         centres_s = (self._edges_s[1:] + self._edges_s[:-1]) / 2
         encoder_share = min(_MOST_ENCODER_TURN / scale, 1.0) ** 2
         self.weights = Weights(centres_s, scale * spread, share * is_used, encoder_share)
@@ -223,10 +224,3 @@ class WheelsAgainstEachOther:
 
     def _span_sums(self, increments: Floats) -> Floats:
         return np.diff(running_total(increments)[..., self._ends])
-
-
-def _independent_share(residuals: Floats) -> float:
-    """Return what a residual is worth beside an independent one, from its neighbours' likeness."""
-    clipped = residuals.clip(-3, 3)
-    likeness = np.sum(clipped[:, 1:] * clipped[:, :-1]) / max(np.sum(clipped**2), 1e-12)
-    return float(min(1.0, (1 - likeness) / max(1 + likeness, 1e-3)))

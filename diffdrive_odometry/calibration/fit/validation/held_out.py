@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diffdrive_odometry.calibration.arrays import Floats, Indices
+from diffdrive_odometry.calibration.arrays import Floats, Indices, independent_share
 from diffdrive_odometry.calibration.data.windows import Window
 from diffdrive_odometry.calibration.fit.geometry.search import GeometryFit
 from diffdrive_odometry.calibration.fit.model.prediction import Guess, Predictor
@@ -33,7 +33,7 @@ class Validation:
     """Tracks for each pairing that the sensors allow."""
 
     blocks: Mapping[Pairing, BeforeAndAfter]
-    """Each block's geometry, the choice of unknowns included, comes from the other folds."""
+    """Each block's geometry comes from the other folds, which may leave out further unknowns."""
     folds: Indices
     """Of the blocks. Neighbours share a floor and a manoeuvre, so they share a fold too."""
     whole: Mapping[Pairing, BeforeAndAfter]
@@ -108,8 +108,10 @@ def validate(fit: GeometryFit) -> Validation:
 def _fitted_on(fit: GeometryFit, blocks: Indices) -> Guess:
     equations = fit.equations.of_blocks(blocks)
     choice = equations.choose(fit.excluded)
+    # An unknown that the result leaves alone can do the user no harm, so it is not judged.
+    solved = [index for index in choice.solved if index in fit.choice.solved]
     lowest, highest = np.array([unknown.bounds for unknown in fit.predictor.unknowns]).T
-    values = equations.solve(choice.solved).clip(lowest, highest)
+    values = equations.solve(solved).clip(lowest, highest)
     values[list(choice.confounded)] = 0.0
     return _with_mount_of(fit, values)
 
@@ -130,7 +132,10 @@ def _frame_of(fit: GeometryFit, block: Window) -> Indices | None:
 
 def _is_less(errors: Floats, others: Floats) -> bool:
     """Tell whether errors are smaller than their counterparts, by enough and beyond chance."""
-    ratios = np.log((others + 1e-9) / (errors + 1e-9))
-    is_sure = ratios.mean() > _BEYOND_CHANCE * ratios.std(ddof=1) / np.sqrt(len(ratios))
+    gains = others - errors  # not ratios, in which a block that was right by luck outvotes all
+    spread = gains.std(ddof=1) + 1e-9
+    # Neighbours may share an error, such as the reference's wander, and then count as fewer.
+    count = len(gains) * independent_share((gains - gains.mean())[None] / spread)
+    is_sure = gains.mean() * np.sqrt(count) > _BEYOND_CHANCE * spread
     is_sure |= errors.sum() < _DECISIVE * others.sum()
     return bool(is_sure and errors.sum() < (1 - _LEAST_GAIN) * others.sum())
