@@ -198,6 +198,7 @@ class Environment:
             '-DBUILD_TESTING=OFF',
             f'-DCMAKE_INSTALL_PREFIX={self.prefix}',
             f'-DPython3_EXECUTABLE={self.python}',
+            f'-DPYTHON_EXECUTABLE={self.python}',  # Humble's generators go by this name
             f'-DPYTHON_INSTALL_DIR={self.site_packages.relative_to(self.prefix)}',
         )  # fmt: skip
         self._call('cmake', '--build', build, '--target', 'install')
