@@ -133,14 +133,16 @@ def resolve(declarations: Sequence[Parameter], values: Mapping[str, Any]) -> dic
     A name that looks like a misspelling is an error. Any other unknown name is only a warning,
     because a `/**` section may serve other nodes too.
     """
-    resolved = {each.name: each.default for each in declarations if NAME not in each.name}
+    plain = {each.name: each for each in declarations if NAME not in each.name}
+    resolved = {name: each.default for name, each in plain.items()}
     unknown = []
     for name, value in values.items():
-        declaration = next((each for each in declarations if each.matches(name)), None)
+        for_subject = (replace(each, name=name) for each in declarations if each.matches(name))
+        declaration = plain.get(name) or next(for_subject, None)
         if declaration is None:
             unknown.append(name)
         elif value is not None:
-            resolved[name] = replace(declaration, name=name).convert(value)
+            resolved[name] = declaration.convert(value)
     for name in unknown[:_MOST_UNKNOWN_REPORTED]:
         _report_unknown(name, declarations)
     if len(unknown) > _MOST_UNKNOWN_REPORTED:

@@ -1,6 +1,7 @@
 """The controllers' own parameter names, for when they turn up among ours."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 import re
 from typing import Any
 
@@ -58,5 +59,6 @@ def without_controller_names(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if not is_controllers_own(name)}
 
 
+@lru_cache(maxsize=1024)  # a calibration checks the same names hundreds of times
 def _equivalent(name: str) -> str:
     return next((ours for theirs, ours in _EQUIVALENTS.items() if re.fullmatch(theirs, name)), '')
