@@ -81,6 +81,8 @@ def test_the_odometry_follows_the_true_pose(ros, drive, kind, gyro, allowed_shar
         ros.spin_until(lambda: truth and imu and robot.pose('odom', 'arm_tip'), 'the whole robot')
         ros.spin_until(lambda: len(imu) > SAMPLES_AT_REST, 'the gyroscope at rest')
         drive_legs(ros, truth, kind, LEGS)
+        end_s = time_s(truth[-1])  # on a busy machine, the faster topics are read later
+        ros.spin_until(lambda: min(time_s(odometry[-1]), time_s(imu[-1])) > end_s, 'the backlog')
 
     (true_s, true_x, true_y), (times_s, x, y) = track(truth), track(odometry)
     errors_m = np.hypot(
