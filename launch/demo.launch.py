@@ -32,15 +32,22 @@ DRIVES = [
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription([
-        DeclareLaunchArgument(
-            'drive', default_value='differential', choices=DRIVES, description='The simulated base'
-        ),
-        DeclareLaunchArgument('rviz', default_value='true', description='Whether to start RViz'),
-        gyro_argument(),
-        *isolation(),
-        OpaqueFunction(function=simulated_robot),
-    ])
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                'drive',
+                default_value='differential',
+                choices=DRIVES,
+                description='The simulated base',
+            ),
+            DeclareLaunchArgument(
+                'rviz', default_value='true', description='Whether to start RViz'
+            ),
+            gyro_argument(),
+            *isolation(),
+            OpaqueFunction(function=simulated_robot),
+        ]
+    )
 
 
 def simulated_robot(context: LaunchContext) -> list[Action]:

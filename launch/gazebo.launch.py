@@ -29,20 +29,29 @@ NEEDED_PACKAGES = ['ros_gz_sim', 'ros_gz_bridge', 'robot_state_publisher', 'xacr
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription([
-        DeclareLaunchArgument(
-            'drive', default_value='differential', choices=DRIVES, description='The robot to spawn'
-        ),
-        DeclareLaunchArgument(
-            'headless', default_value='false', description="Whether to leave out Gazebo's window"
-        ),
-        DeclareLaunchArgument('rviz', default_value='true', description='Whether to start RViz'),
-        gyro_argument(),
-        *isolation(),
-        *gazebo_partition(),
-        SetParameter('use_sim_time', True),
-        OpaqueFunction(function=robot_in_gazebo),
-    ])
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                'drive',
+                default_value='differential',
+                choices=DRIVES,
+                description='The robot to spawn',
+            ),
+            DeclareLaunchArgument(
+                'headless',
+                default_value='false',
+                description="Whether to leave out Gazebo's window",
+            ),
+            DeclareLaunchArgument(
+                'rviz', default_value='true', description='Whether to start RViz'
+            ),
+            gyro_argument(),
+            *isolation(),
+            *gazebo_partition(),
+            SetParameter('use_sim_time', True),
+            OpaqueFunction(function=robot_in_gazebo),
+        ]
+    )
 
 
 def robot_in_gazebo(context: LaunchContext) -> list[Action]:

@@ -7,11 +7,15 @@ from diffdrive_odometry.nodes.launching import robot_arguments, robot_nodes
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription([
-        DeclareLaunchArgument('config', description="The base's parameter file"),
-        DeclareLaunchArgument(
-            'arm_config', default_value='', description="The arm's parameter file, if there is one"
-        ),
-        *robot_arguments(),
-        robot_nodes(odometry='config', arm='arm_config'),
-    ])
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument('config', description="The base's parameter file"),
+            DeclareLaunchArgument(
+                'arm_config',
+                default_value='',
+                description="The arm's parameter file, if there is one",
+            ),
+            *robot_arguments(),
+            robot_nodes(odometry='config', arm='arm_config'),
+        ]
+    )

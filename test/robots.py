@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
-from diffdrive_odometry.parameter_file import read_parameters
+from diffdrive_odometry.params.yaml_file import read_parameters
 from tools.processes import DRIVES as DRIVES
 
 CONFIG_FOLDER = Path(__file__).resolve().parent.parent / 'config'

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from diffdrive_odometry.base.declarations import PARAMETERS
+from diffdrive_odometry.base.config.declarations import PARAMETERS
 from tools import parameter_reference
 from tools.processes import ROOT
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from typing import get_args
 
 from diffdrive_odometry.arm.config import PARAMETERS as ARM_PARAMETERS
-from diffdrive_odometry.base import declarations
-from diffdrive_odometry.base.estimation.gyro.model import GYRO_PARAMETERS
-from diffdrive_odometry.base.estimation.noise import NOISE_PARAMETERS
+from diffdrive_odometry.base.config import declarations
+from diffdrive_odometry.base.config.gyro import GYRO_PARAMETERS
+from diffdrive_odometry.base.config.noise import NOISE_PARAMETERS
 from diffdrive_odometry.base.model.scrub import SCRUB_PARAMETERS
 from diffdrive_odometry.base.simulation import SIMULATOR_PARAMETERS
-from diffdrive_odometry.parameters import Parameter
+from diffdrive_odometry.params.declaration import Parameter
 from tools.processes import ROOT
 
 PATH = ROOT / 'docs' / 'parameters.md'

@@ -8,7 +8,7 @@ from diffdrive_odometry.arm.path.tracing import Path, trace_path
 from diffdrive_odometry.arm.result import Failure, IkResult
 from diffdrive_odometry.arm.space.model import SpatialArm
 from diffdrive_odometry.arm.space.orientation import OrientationBand
-from diffdrive_odometry.arm.spatial import Transform
+from diffdrive_odometry.geometry.spatial import Transform
 
 __all__ = [
     'Arm',

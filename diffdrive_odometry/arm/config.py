@@ -20,10 +20,10 @@ from diffdrive_odometry.arm.declarations import (
 from diffdrive_odometry.arm.model import Arm
 from diffdrive_odometry.arm.space.model import SpatialArm
 from diffdrive_odometry.arm.space.skeleton import Link, Motor, Skeleton
-from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import InputError, errors_in
-from diffdrive_odometry.parameter_file import read_parameters
-from diffdrive_odometry.parameters import prefixed_frame, resolve
+from diffdrive_odometry.geometry.spatial import Transform
+from diffdrive_odometry.params.declaration import prefixed_frame, resolve
+from diffdrive_odometry.params.yaml_file import read_parameters
 
 __all__ = ['MAX_WAIT_S', 'NODE_NAME', 'PARAMETERS', 'ArmConfig']
 

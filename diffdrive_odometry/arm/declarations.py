@@ -1,7 +1,7 @@
 """The arm's parameters: their types, defaults, checks and documentation."""
 
 from diffdrive_odometry.arm.chain import JOINT_TYPES, MAX_JOINTS, MAX_VALUE, REVOLUTE
-from diffdrive_odometry.parameters import (
+from diffdrive_odometry.params.declaration import (
     NAME,
     Parameter,
     between,

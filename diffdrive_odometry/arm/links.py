@@ -12,9 +12,9 @@ from diffdrive_odometry.arm.declarations import PARAMETERS
 from diffdrive_odometry.arm.space.model import SpatialArm
 from diffdrive_odometry.arm.space.shape import MAX_SKEW_RAD
 from diffdrive_odometry.arm.space.skeleton import Link, SerialChain, Skeleton
-from diffdrive_odometry.arm.spatial import Transform, Vector
 from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.geometry.spatial import Transform, Vector
 
 Groups = Mapping[str, Mapping[str, Any]]
 """The parameters under `links`, by link and then by their last word."""

@@ -4,7 +4,7 @@ Data flows one way: joint sample, wheel step, body step, pose with covariance.
 """
 
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.estimation.gyro.model import GyroSample
+from diffdrive_odometry.base.config.gyro import GyroSample
 from diffdrive_odometry.base.estimation.odometry import Estimate, Odometry
 from diffdrive_odometry.base.model.car import CarState, drive_car
 from diffdrive_odometry.base.model.kinematics import ImpossibleTwistError, JointMotion, Kinematics

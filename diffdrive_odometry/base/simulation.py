@@ -4,10 +4,10 @@ from math import ceil, hypot, remainder, sqrt
 from random import Random
 
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.estimation.gyro.model import GyroSample
+from diffdrive_odometry.base.config.gyro import GyroSample
 from diffdrive_odometry.base.sensing.gatherer import JointSample
 from diffdrive_odometry.geometry import Pose, Twist
-from diffdrive_odometry.parameters import Parameter, between, not_empty
+from diffdrive_odometry.params.declaration import Parameter, between, not_empty
 
 SIMULATOR_PARAMETERS = (
     Parameter('simulator.rate', float, 50.0, 'Joint states a second', between(10, 10_000)),

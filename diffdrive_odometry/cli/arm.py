@@ -12,11 +12,11 @@ from diffdrive_odometry.arm import ArmConfig, Transform, time_path, trace_path
 from diffdrive_odometry.arm.chain import REVOLUTE
 from diffdrive_odometry.arm.result import residual_note
 from diffdrive_odometry.arm.space.model import checked_target
-from diffdrive_odometry.arm.spatial import Quaternion, Vector
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.geometry.spatial import Quaternion, Vector
 
 _PLOT_FORMATS = ('png', 'svg', 'pdf')
 _TARGET_HELP = (
@@ -236,7 +236,7 @@ def _plot(config: ArmConfig, args: argparse.Namespace, **scene: Any) -> None:
     """Draw in any file that --plot names; `scene` goes to `draw_scene`."""
     if not args.plot:
         return
-    from diffdrive_odometry.logs.plot import new_figure  # slow to import
+    from diffdrive_odometry.evaluation.plot import new_figure  # slow to import
 
     figure = new_figure()
     from diffdrive_odometry.arm.space.plot import draw_scene

@@ -16,13 +16,13 @@ from diffdrive_odometry.calibration.report.calibrated_file import (
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.cli.progress import progress_bar
 from diffdrive_odometry.errors import LOGGER
+from diffdrive_odometry.evaluation.plot import new_figure
+from diffdrive_odometry.evaluation.sensor import add_offset_argument
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.logs import LogSelection, ReferencePose, add_log_arguments, read_log
 from diffdrive_odometry.logs.paths import distinct_names
-from diffdrive_odometry.logs.plot import new_figure
 from diffdrive_odometry.logs.records import Progress
-from diffdrive_odometry.logs.sensor import add_offset_argument
 
 _READING_SHARE = 0.35  # of the progress bar
 _TEXT_WIDTH = 99

@@ -8,7 +8,7 @@ import sys
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.files import atomic_output
-from diffdrive_odometry.parameter_file import ANY_NODE
+from diffdrive_odometry.params.yaml_file import ANY_NODE
 from diffdrive_odometry.urdf.arm_search import ArmAnswers
 from diffdrive_odometry.urdf.base.rollers import ROLLER_KINDS
 from diffdrive_odometry.urdf.base.survey import Answers

@@ -10,18 +10,18 @@ from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.cli.progress import progress_bar
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.logs import LogSelection, add_log_arguments, log_name, read_log
-from diffdrive_odometry.logs.paths import distinct_names
-from diffdrive_odometry.logs.plot import new_figure
-from diffdrive_odometry.logs.replay import Summary, replay
-from diffdrive_odometry.logs.sensor import (
+from diffdrive_odometry.evaluation.plot import new_figure
+from diffdrive_odometry.evaluation.replay import Summary, replay
+from diffdrive_odometry.evaluation.sensor import (
     ReferenceSensor,
     add_lag_argument,
     add_offset_argument,
     noted_sensor,
 )
-from diffdrive_odometry.logs.trajectory import FORMATS
+from diffdrive_odometry.evaluation.trajectory import FORMATS
+from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.logs import LogSelection, add_log_arguments, log_name, read_log
+from diffdrive_odometry.logs.paths import distinct_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

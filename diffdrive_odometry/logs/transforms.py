@@ -3,9 +3,9 @@
 from math import hypot, nan
 from typing import Any, NamedTuple
 
-from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import InputError, suggest
-from diffdrive_odometry.geometry import quaternion_heading
+from diffdrive_odometry.geometry.planar import quaternion_heading
+from diffdrive_odometry.geometry.spatial import Transform
 
 # How lively an edge is. Some nodes repeat a fixed transform on /tf.
 _STATIC, _REPEATED, _NEW, _MOVING = range(4)

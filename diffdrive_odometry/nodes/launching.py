@@ -123,11 +123,13 @@ def isolation() -> list[Action]:
         SetEnvironmentVariable(name, value),
         UnsetEnvironmentVariable('ROS_STATIC_PEERS'),
         UnsetEnvironmentVariable('ROS_DISCOVERY_SERVER'),
-        LogInfo(msg=[
-            f'To drive, in another terminal: export {name}={value} ROS_DOMAIN_ID=',
-            domain_id,
-            '; ros2 run teleop_twist_keyboard teleop_twist_keyboard',
-        ]),
+        LogInfo(
+            msg=[
+                f'To drive, in another terminal: export {name}={value} ROS_DOMAIN_ID=',
+                domain_id,
+                '; ros2 run teleop_twist_keyboard teleop_twist_keyboard',
+            ]
+        ),
         *([LogInfo(msg=ZENOH_WARNING)] if uses_zenoh else []),
     ]
 

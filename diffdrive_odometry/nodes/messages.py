@@ -7,7 +7,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from diffdrive_odometry.geometry import quaternion_heading
+from diffdrive_odometry.geometry.planar import quaternion_heading
 
 # Best effort matches both kinds of publisher. The depth rides out a busy computer at 1 kHz.
 JOINT_STATES_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)

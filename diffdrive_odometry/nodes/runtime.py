@@ -14,17 +14,17 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from diffdrive_odometry.base.controllers.reading import find_controllers
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.nodes.executors import create_executor
-from diffdrive_odometry.parameter_file import (
+from diffdrive_odometry.params.controllers.reading import find_controllers
+from diffdrive_odometry.params.declaration import NAME, Parameter, expanded_prefix
+from diffdrive_odometry.params.yaml_file import (
     Sections,
     applies_to,
     format_parameters,
     read_sections,
     wrong_node_message,
 )
-from diffdrive_odometry.parameters import NAME, Parameter, expanded_prefix
 
 Config = TypeVar('Config')
 

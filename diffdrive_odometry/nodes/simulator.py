@@ -18,7 +18,7 @@ from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Twist
 from diffdrive_odometry.nodes.messages import set_stamp, set_yaw
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
-from diffdrive_odometry.parameters import prefixed_frame, resolve
+from diffdrive_odometry.params.declaration import prefixed_frame, resolve
 
 _PREFIX = 'simulator.'
 _MAX_COMMAND = 100.0  # m/s and rad/s

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from diffdrive_odometry.parameter_file import format_parameters
+from diffdrive_odometry.params.yaml_file import format_parameters
 
 DRAWING = 'the URDF'
 

@@ -4,7 +4,7 @@ from math import inf
 
 from diffdrive_odometry.arm import ArmConfig, Transform
 from diffdrive_odometry.arm.declarations import NODE_NAME
-from diffdrive_odometry.parameter_file import read_parameters
+from diffdrive_odometry.params.yaml_file import read_parameters
 from tools.processes import ROOT
 
 TOLERANCES = {'position_tolerance': 1e-3, 'orientation_tolerance': 1e-3}  # the node's defaults

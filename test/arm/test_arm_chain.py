@@ -9,8 +9,8 @@ import pytest
 from random_arms import arms, postures
 
 from diffdrive_odometry.arm import Arm, Joint
-from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry.spatial import Transform
 
 
 @settings(max_examples=40)

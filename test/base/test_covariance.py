@@ -8,8 +8,9 @@ from robots import DRIVES, differential, feed, feed_positions, matrix, sample, s
 from scipy.stats import chi2
 
 from diffdrive_odometry.base import Odometry
-from diffdrive_odometry.base.estimation.integration import INTEGRATORS
-from diffdrive_odometry.base.estimation.noise import NoiseModel, PoseError
+from diffdrive_odometry.base.config.noise import NoiseModel
+from diffdrive_odometry.base.estimation.pose_error import PoseError
+from diffdrive_odometry.base.model.integration import INTEGRATORS
 from diffdrive_odometry.base.simulation import SimulatedBase
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose, Twist, wrap_angle

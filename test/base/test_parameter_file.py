@@ -1,7 +1,7 @@
 import pytest
 
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.parameter_file import format_parameters, read_parameters
+from diffdrive_odometry.params.yaml_file import format_parameters, read_parameters
 
 HEAD = '/**:\n  ros__parameters:\n'
 TEXT = HEAD + '    wheel_radius: 0.05  # größe\n    joints: {left: {position_scale: -1}}\n'

@@ -13,7 +13,7 @@ from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.cli.main import main
 from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.logs import ReferencePose
-from diffdrive_odometry.parameter_file import read_parameters
+from diffdrive_odometry.params.yaml_file import read_parameters
 
 TRUTH = {'wheel_radius': 0.104, 'wheel_separation': 0.53}
 OTHER_SETTINGS = """

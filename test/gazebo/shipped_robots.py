@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import xacro
 
-from diffdrive_odometry.parameter_file import read_parameters
+from diffdrive_odometry.params.yaml_file import read_parameters
 
 ROOT = Path(__file__).resolve().parents[2]
 WORLD = ROOT / 'description' / 'world.sdf'

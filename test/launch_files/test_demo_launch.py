@@ -24,10 +24,12 @@ from ros_harness import Ros
 @launch_testing.parametrize('drive', ['differential', 'ackermann', 'swerve'])
 def generate_test_description(drive):
     domain_id = os.environ['ROS_DOMAIN_ID']
-    return LaunchDescription([
-        include('demo.launch.py', drive=drive, rviz='false', domain_id=domain_id),
-        ReadyToTest(),
-    ])
+    return LaunchDescription(
+        [
+            include('demo.launch.py', drive=drive, rviz='false', domain_id=domain_id),
+            ReadyToTest(),
+        ]
+    )
 
 
 class TestRunning(unittest.TestCase):

@@ -22,14 +22,19 @@ from ros_harness import Ros
 @pytest.mark.launch_test
 def generate_test_description():
     robot = {'config': BASE_CONFIG, 'arm_config': ARM_CONFIG}
-    return LaunchDescription([
-        include('robot.launch.py', **robot),
-        include('robot.launch.py', **robot, namespace='left', use_sim_time='true'),
-        include(
-            'robot.launch.py', config=BASE_CONFIG, namespace='right', joint_states_topic='encoders'
-        ),
-        ReadyToTest(),
-    ])
+    return LaunchDescription(
+        [
+            include('robot.launch.py', **robot),
+            include('robot.launch.py', **robot, namespace='left', use_sim_time='true'),
+            include(
+                'robot.launch.py',
+                config=BASE_CONFIG,
+                namespace='right',
+                joint_states_topic='encoders',
+            ),
+            ReadyToTest(),
+        ]
+    )
 
 
 class Driver:

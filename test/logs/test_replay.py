@@ -13,9 +13,10 @@ import numpy as np
 import pytest
 
 from diffdrive_odometry.cli.main import main
+from diffdrive_odometry.evaluation import plot
+from diffdrive_odometry.evaluation.sensor import ReferenceSensor
 from diffdrive_odometry.geometry import Pose, Twist
-from diffdrive_odometry.logs import plot, read_log
-from diffdrive_odometry.logs.sensor import ReferenceSensor
+from diffdrive_odometry.logs import read_log
 
 HEADER = 'time,left_wheel_joint,right_wheel_joint'
 COLUMNS = 'time,x,y,yaw,vx,vy,wz,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw'
@@ -282,8 +283,8 @@ def test_an_ellipse_has_the_covariances_size_and_direction():
 
 
 def test_memory_does_not_grow_with_the_log(replay, tmp_path, monkeypatch):
-    monkeypatch.setattr('diffdrive_odometry.logs.comparison._WINDOW', 100)
-    monkeypatch.setattr('diffdrive_odometry.logs.spool._ROWS_PER_BLOCK', 100)
+    monkeypatch.setattr('diffdrive_odometry.evaluation.comparison._WINDOW', 100)
+    monkeypatch.setattr('diffdrive_odometry.evaluation.spool._ROWS_PER_BLOCK', 100)
     peaks = []
     for count in (10, 500, 5000):  # the first pays for the imports
         rows = [(*row, *truth(row[0])) for row in arc_rows(count)]

@@ -6,7 +6,7 @@ import signal
 from pytest import approx
 
 from diffdrive_odometry.arm import ArmConfig
-from diffdrive_odometry.arm.spatial import Transform
+from diffdrive_odometry.geometry.spatial import Transform
 
 TWO_LINKS = {'link_lengths': [0.5, 0.4]}
 

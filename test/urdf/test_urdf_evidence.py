@@ -10,7 +10,7 @@ from urdf_builder import Robot, differential, run_init
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.cli.main import main
-from diffdrive_odometry.parameter_file import format_parameters
+from diffdrive_odometry.params.yaml_file import format_parameters
 
 CORNERS = {'fl': (1, 1), 'fr': (1, -1), 'rl': (-1, 1), 'rr': (-1, -1)}
 SKID = {

@@ -7,7 +7,7 @@ import pytest
 from urdf_builder import UP, Robot, differential, limit, run_init
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.parameter_file import read_parameters
+from diffdrive_odometry.params.yaml_file import read_parameters
 
 CORNERS = {'rr': (-1, -1), 'fl': (1, 1), 'rl': (-1, 1), 'fr': (1, -1)}
 ARC, SIDEWAYS = (0.5, 0.0, 0.3), (0.4, 0.2, -0.3)

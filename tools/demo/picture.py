@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from diffdrive_odometry.arm import Arm
 from diffdrive_odometry.arm.plot import draw_arm, draw_region
+from diffdrive_odometry.evaluation import plot
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.logs import plot
 from tools.demo.course import Run
 
 

@@ -2,7 +2,7 @@
 
 from math import ceil, dist, hypot
 
-from diffdrive_odometry.arm.spatial import Quaternion, Transform, Vector
+from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector
 
 _MAX_TURN_RAD = 0.05  # of the tool, between points
 _METRES_PER_RAD = 0.1  # gives a turn on the spot its share of a path

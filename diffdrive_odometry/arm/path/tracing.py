@@ -14,8 +14,8 @@ from diffdrive_odometry.arm.path.line import Line
 from diffdrive_odometry.arm.result import Failure, IkResult
 from diffdrive_odometry.arm.space.model import SpatialArm, checked_target
 from diffdrive_odometry.arm.space.orientation import OrientationBand
-from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry.spatial import Transform
 
 MAX_POINTS = 10_000
 MAX_JOINT_STEP = 0.1  # radians or metres between points; a longer step is halved

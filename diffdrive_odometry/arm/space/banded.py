@@ -15,7 +15,7 @@ from diffdrive_odometry.arm.solver import Solver, scatter
 from diffdrive_odometry.arm.space import reduction
 from diffdrive_odometry.arm.space.orientation import OrientationBand, Posture, nearest_in_band
 from diffdrive_odometry.arm.space.reduction import EXACT
-from diffdrive_odometry.arm.spatial import Quaternion, Transform, Vector
+from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector
 
 if TYPE_CHECKING:
     from diffdrive_odometry.arm.space.model import SpatialArm

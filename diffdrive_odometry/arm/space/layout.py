@@ -15,8 +15,8 @@ import numpy as np
 from diffdrive_odometry.arm.space.planar_part import PlanarJoint, PlanarPart, sole_motor
 from diffdrive_odometry.arm.space.shape import RULE, Shape, find_shape
 from diffdrive_odometry.arm.space.skeleton import SerialChain, Skeleton
-from diffdrive_odometry.arm.spatial import Transform, Vector, rotate
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry.spatial import Transform, Vector, rotate
 
 ROUNDING = 1e-9  # radians, or arm sizes: geometry as near to the ideal as this needs no correction
 

@@ -21,8 +21,8 @@ from diffdrive_odometry.arm.space.reduction import locate_wrist, solve_ideal
 from diffdrive_odometry.arm.space.refinement import Refiner
 from diffdrive_odometry.arm.space.search import Search
 from diffdrive_odometry.arm.space.skeleton import Motor, SerialChain, Skeleton
-from diffdrive_odometry.arm.spatial import Quaternion, Transform, Vector
 from diffdrive_odometry.errors import InputError, suggest
+from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector
 
 if TYPE_CHECKING:
     from diffdrive_odometry.arm.space.workspace import Workspace

@@ -7,7 +7,13 @@ from itertools import islice
 from math import asin, atan2, hypot, pi
 from typing import NamedTuple
 
-from diffdrive_odometry.arm.spatial import Quaternion, Transform, Vector, rotate, rotation_vector
+from diffdrive_odometry.geometry.spatial import (
+    Quaternion,
+    Transform,
+    Vector,
+    rotate,
+    rotation_vector,
+)
 
 _VIOLATION_WEIGHT = 1e3  # any weight above 1 puts the least cost within the constraint
 _FIRST_STEP_RAD = pi / 16

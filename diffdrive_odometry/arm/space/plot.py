@@ -11,9 +11,9 @@ from diffdrive_odometry.arm.path.timing import Trajectory
 from diffdrive_odometry.arm.plot import draw_region
 from diffdrive_odometry.arm.space.model import SpatialArm
 from diffdrive_odometry.arm.space.workspace import Workspace
-from diffdrive_odometry.arm.spatial import Transform, Vector, rotate
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.geometry.spatial import Transform, Vector, rotate
 
 _PANEL_INCHES = 6
 _UPRIGHT = 0.5  # the least share of the base's z axis that lies along the picture's height

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from diffdrive_odometry.arm.linkage import Positions
 from diffdrive_odometry.arm.solver import solve_directly
 from diffdrive_odometry.arm.space.layout import ROUNDING, Layout
-from diffdrive_odometry.arm.spatial import Quaternion, Transform, Vector, multiply, rotate
+from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector, multiply, rotate
 
 EXACT = 10 * ROUNDING  # radians, or arm sizes
 

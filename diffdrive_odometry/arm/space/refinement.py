@@ -13,7 +13,7 @@ from diffdrive_odometry.arm.descent import EXACT, YAW_WEIGHT, Attempt
 from diffdrive_odometry.arm.linkage import Positions
 from diffdrive_odometry.arm.space.orientation import OrientationBand
 from diffdrive_odometry.arm.space.skeleton import SerialChain, Skeleton
-from diffdrive_odometry.arm.spatial import Quaternion, Transform, Vector
+from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector
 
 _MOST_STEPS = 60
 _MOST_SLOW_STEPS = 3

@@ -16,7 +16,7 @@ from diffdrive_odometry.arm.space import diagnosis, reduction
 from diffdrive_odometry.arm.space.layout import Layout
 from diffdrive_odometry.arm.space.reduction import EXACT, View
 from diffdrive_odometry.arm.space.refinement import Refiner
-from diffdrive_odometry.arm.spatial import Quaternion, Vector
+from diffdrive_odometry.geometry.spatial import Quaternion, Vector
 
 MAX_RESTARTS = 100
 

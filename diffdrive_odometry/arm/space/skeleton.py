@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from diffdrive_odometry.arm.chain import PRISMATIC, REVOLUTE, Joint, require_distinct
 from diffdrive_odometry.arm.linkage import Linkage, Positions
-from diffdrive_odometry.arm.spatial import Transform, Vector, multiply, rotate
 from diffdrive_odometry.errors import InputError, suggest
+from diffdrive_odometry.geometry.spatial import Transform, Vector, multiply, rotate
 
 Gains = tuple[tuple[int, float], ...]
 """A weighted sum of the motors' positions, as (index of the motor, weight)."""

@@ -12,8 +12,8 @@ from shapely.ops import unary_union
 
 from diffdrive_odometry.arm.region import Region, largest_part, radii, reachable_region
 from diffdrive_odometry.arm.space.layout import Layout
-from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry.spatial import Transform
 
 _SECTION_SPACING_RAD = pi / 4
 _SAMPLES = 200_000

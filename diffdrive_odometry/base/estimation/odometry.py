@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.base.config import OdometryConfig
+from diffdrive_odometry.base.config.gyro import GyroSample
 from diffdrive_odometry.base.estimation.gyro.fusion import GyroFusion
-from diffdrive_odometry.base.estimation.gyro.model import GyroSample
-from diffdrive_odometry.base.estimation.integration import INTEGRATORS
-from diffdrive_odometry.base.estimation.noise import PoseError
+from diffdrive_odometry.base.estimation.pose_error import PoseError
 from diffdrive_odometry.base.estimation.slip import Slip, SlipMonitor
 from diffdrive_odometry.base.estimation.speedometer import Speedometer
+from diffdrive_odometry.base.model.integration import INTEGRATORS
 from diffdrive_odometry.base.model.projection import (
     ZERO_COVARIANCE,
     Covariance,
@@ -28,7 +28,7 @@ from diffdrive_odometry.base.sensing.gatherer import JointSample
 from diffdrive_odometry.base.sensing.sampler import Sampler, WheelStep
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose, Twist
-from diffdrive_odometry.parameters import MAX_MAGNITUDE
+from diffdrive_odometry.params.declaration import MAX_MAGNITUDE
 
 _ORIGIN = Pose()
 

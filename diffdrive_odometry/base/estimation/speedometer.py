@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from diffdrive_odometry.base.estimation.noise import NoiseModel
+from diffdrive_odometry.base.config.noise import NoiseModel
 from diffdrive_odometry.base.model.projection import (
     ZERO_COVARIANCE,
     Covariance,

@@ -7,8 +7,8 @@ from typing import Any
 
 from diffdrive_odometry.base.model.wheels import Wheel
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry.planar import CORNERS
 
-CORNERS = ((1, 1), (1, -1), (-1, 1), (-1, -1))  # ahead and left
 _CORNER_ORDER = 'front left, front right, rear left, rear right'
 _AXLE_ORDER = 'left then right, or one on the centre line'
 

@@ -11,7 +11,7 @@ from math import hypot, sqrt
 from typing import Any, NamedTuple
 
 from diffdrive_odometry.base.model.wheels import Row, Wheel
-from diffdrive_odometry.parameters import Parameter, between
+from diffdrive_odometry.params.declaration import Parameter, between
 
 MOST_SCRUB = 0.5
 _UNDO_ITERATIONS = 40

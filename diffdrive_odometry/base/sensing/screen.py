@@ -8,7 +8,7 @@ from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.model.solver import Solver
 from diffdrive_odometry.base.sensing.faults import Faults
 from diffdrive_odometry.base.sensing.gatherer import JointSample, Reading
-from diffdrive_odometry.parameters import MAX_MAGNITUDE
+from diffdrive_odometry.params.declaration import MAX_MAGNITUDE
 
 Screened = tuple[Sequence[float], Sequence[float], Sequence[float]]
 """The wheels' positions and rim speeds, NaN where they are not to be used; the steering angles."""

@@ -13,7 +13,7 @@ from diffdrive_odometry.calibration.arrays import Floats, Points, laid_on
 from diffdrive_odometry.calibration.fit.result import Scores
 from diffdrive_odometry.calibration.fit.validation.track import Pairing
 from diffdrive_odometry.calibration.report.tables import length
-from diffdrive_odometry.logs import plot
+from diffdrive_odometry.evaluation import plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

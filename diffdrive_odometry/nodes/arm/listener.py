@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from moveit_msgs.msg import MoveItErrorCodes
 from rclpy.time import Time
 
-from diffdrive_odometry.arm.spatial import Transform
+from diffdrive_odometry.geometry.spatial import Transform
 from diffdrive_odometry.nodes.arm.messages import to_transform
 from diffdrive_odometry.nodes.arm.requests import RequestError
 from diffdrive_odometry.nodes.arm.service import NotYetError

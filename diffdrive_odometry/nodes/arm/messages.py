@@ -10,8 +10,8 @@ from visualization_msgs.msg import Marker
 from diffdrive_odometry.arm import ArmConfig, Trajectory
 from diffdrive_odometry.arm.links import link_groups
 from diffdrive_odometry.arm.space.skeleton import Link
-from diffdrive_odometry.arm.spatial import Transform
 from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.geometry.spatial import Transform
 from diffdrive_odometry.nodes.messages import NANOSECONDS
 
 _MARKER_TOLERANCE = 5e-4  # of the arm's size, for each joint: long arms must start quickly too

@@ -13,8 +13,8 @@ from diffdrive_odometry.arm import ArmConfig, Failure, OrientationBand, SpatialA
 from diffdrive_odometry.arm.declarations import MAX_WAIT_S, NODE_NAME, PARAMETERS
 from diffdrive_odometry.arm.path.tracing import StartError
 from diffdrive_odometry.arm.result import residual_note
-from diffdrive_odometry.arm.spatial import Quaternion
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry.spatial import Quaternion
 from diffdrive_odometry.nodes.arm import paths, requests
 from diffdrive_odometry.nodes.arm.listener import FrameListener, Lookup
 from diffdrive_odometry.nodes.arm.messages import region_marker, set_transform

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from diffdrive_odometry.base.controllers.translation import side_named
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.params.controllers.translation import side_named
 from diffdrive_odometry.urdf.base.presets import Drive, match_preset
 from diffdrive_odometry.urdf.base.wheels import Wheel, share_an_axle
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE

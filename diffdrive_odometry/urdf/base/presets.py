@@ -5,7 +5,7 @@ from math import atan2, hypot, pi, remainder, tau
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from diffdrive_odometry.base.model.drives import CORNERS
+from diffdrive_odometry.geometry.planar import CORNERS
 from diffdrive_odometry.urdf.base.wheels import Wheel
 from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
 

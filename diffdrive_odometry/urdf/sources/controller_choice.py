@@ -6,15 +6,15 @@ from pathlib import Path
 import re
 from typing import Any
 
-from diffdrive_odometry.base.controllers.reading import (
+from diffdrive_odometry.errors import LOGGER, InputError, errors_in
+from diffdrive_odometry.params.controllers.reading import (
     JOINT_LISTS,
     Controller,
     choose,
     find_controllers,
 )
-from diffdrive_odometry.base.controllers.settings import Settings
-from diffdrive_odometry.errors import LOGGER, InputError, errors_in
-from diffdrive_odometry.parameter_file import Sections, read_sections
+from diffdrive_odometry.params.controllers.settings import Settings
+from diffdrive_odometry.params.yaml_file import Sections, read_sections
 from diffdrive_odometry.urdf.reading.packages import missing_package
 from diffdrive_odometry.urdf.sources.claims import Claim, number, read_claim
 from diffdrive_odometry.urdf.writing import Draft

@@ -6,10 +6,10 @@ from itertools import islice
 from pathlib import Path
 import re
 
-from diffdrive_odometry.base.controllers.reading import find_controllers
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import read_text
-from diffdrive_odometry.parameter_file import MAX_CHARACTERS, Sections, read_sections
+from diffdrive_odometry.params.controllers.reading import find_controllers
+from diffdrive_odometry.params.yaml_file import MAX_CHARACTERS, Sections, read_sections
 from diffdrive_odometry.urdf.reading.document import Document
 from diffdrive_odometry.urdf.sources.claims import number
 from diffdrive_odometry.urdf.sources.controller_choice import claim_of, drives, joints_of

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from diffdrive_odometry.base.config.noise import NoiseModel
 from diffdrive_odometry.base.estimation.gyro.window import Window
-from diffdrive_odometry.base.estimation.noise import NoiseModel
 from diffdrive_odometry.base.model.projection import Covariance
 
 Array = NDArray[np.float64]

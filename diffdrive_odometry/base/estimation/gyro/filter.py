@@ -13,6 +13,8 @@ from math import remainder, tau
 
 import numpy as np
 
+from diffdrive_odometry.base.config.gyro import GyroModel
+from diffdrive_odometry.base.config.noise import NoiseModel
 from diffdrive_odometry.base.estimation.gyro.belief import (
     BIAS,
     CURVATURE,
@@ -30,10 +32,8 @@ from diffdrive_odometry.base.estimation.gyro.belief import (
     Y,
     likely_curvature,
 )
-from diffdrive_odometry.base.estimation.gyro.model import GyroModel
 from diffdrive_odometry.base.estimation.gyro.trust import WheelTrust
 from diffdrive_odometry.base.estimation.gyro.window import LAG_VARIANCE, LEAST_RATIO, Window
-from diffdrive_odometry.base.estimation.noise import NoiseModel
 
 # How the wheels' errors change with the floor and the load: variances after a radian or a metre.
 _WANDER = (0.003**2, 0.0001**2, 0.0001**2)

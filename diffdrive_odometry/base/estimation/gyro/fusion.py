@@ -1,8 +1,8 @@
 """What the odometry sees of the gyroscope: wheel steps and twists in, fused ones out."""
 
 from diffdrive_odometry.base.config import OdometryConfig
+from diffdrive_odometry.base.config.gyro import GyroSample
 from diffdrive_odometry.base.estimation.gyro.heading import Heading
-from diffdrive_odometry.base.estimation.gyro.model import GyroSample
 from diffdrive_odometry.base.estimation.gyro.problems import Problem
 from diffdrive_odometry.base.estimation.gyro.window import Window
 from diffdrive_odometry.base.model.projection import Covariance

@@ -6,13 +6,13 @@ then lacks is added little by little, so that it never jumps.
 
 from cmath import rect
 
+from diffdrive_odometry.base.config.gyro import GyroModel
+from diffdrive_odometry.base.config.noise import NoiseModel
 from diffdrive_odometry.base.estimation.gyro.checks import Checks
 from diffdrive_odometry.base.estimation.gyro.filter import HeadingFilter
-from diffdrive_odometry.base.estimation.gyro.model import GyroModel
 from diffdrive_odometry.base.estimation.gyro.rest import RestingGyro, Standstill
 from diffdrive_odometry.base.estimation.gyro.stream import GyroStream
 from diffdrive_odometry.base.estimation.gyro.window import WINDOW_S, Window
-from diffdrive_odometry.base.estimation.noise import NoiseModel
 from diffdrive_odometry.base.model.projection import Covariance
 from diffdrive_odometry.base.model.wheels import Row
 

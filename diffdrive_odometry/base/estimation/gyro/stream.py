@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from diffdrive_odometry.base.estimation.gyro.model import GyroModel, GyroSample
+from diffdrive_odometry.base.config.gyro import GyroModel, GyroSample
 from diffdrive_odometry.base.estimation.gyro.problems import Problem
 from diffdrive_odometry.base.estimation.gyro.texture import Texture
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from diffdrive_odometry.base.config.noise import NoiseModel
 from diffdrive_odometry.base.estimation.gyro.stream import GyroStream
-from diffdrive_odometry.base.estimation.noise import NoiseModel
 from diffdrive_odometry.base.model.wheels import Row
 
 WINDOW_S = 0.25

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = ['Pose', 'Twist', 'rotation_matrix', 'wrap_angle']
+# The signs of x and y at the front left, front right, rear left and rear right of a rectangle.
+CORNERS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
 
 
 def wrap_angle(angle: float) -> float:

@@ -12,22 +12,22 @@ from typing import IO
 
 from diffdrive_odometry.base import Estimate, GyroSample, Odometry, OdometryConfig
 from diffdrive_odometry.errors import LOGGER, InputError
-from diffdrive_odometry.files import atomic_output
-from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.logs import plot
-from diffdrive_odometry.logs.comparison import (
+from diffdrive_odometry.evaluation import plot
+from diffdrive_odometry.evaluation.comparison import (
     PAIR_WIDTH,
     Comparison,
     ErrorSummary,
     reference_path,
     without_mount,
 )
+from diffdrive_odometry.evaluation.reference_units import doubts_about_units
+from diffdrive_odometry.evaluation.sensor import ReferenceSensor
+from diffdrive_odometry.evaluation.spool import Spool
+from diffdrive_odometry.evaluation.trajectory import TrajectoryFormat
+from diffdrive_odometry.files import atomic_output
+from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.logs.paths import log_name
 from diffdrive_odometry.logs.records import Record, ReferencePose
-from diffdrive_odometry.logs.reference_units import doubts_about_units
-from diffdrive_odometry.logs.sensor import ReferenceSensor
-from diffdrive_odometry.logs.spool import Spool
-from diffdrive_odometry.logs.trajectory import TrajectoryFormat
 
 _TRACK_WIDTH = 9  # a pose and its covariance
 _MOST_POINTS_DRAWN = 20_000

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from diffdrive_odometry.parameters import Parameter, not_empty
+from diffdrive_odometry.params.declaration import Parameter, not_empty
 
 
 class Settings:

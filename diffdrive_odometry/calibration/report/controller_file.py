@@ -6,10 +6,10 @@ from pathlib import Path
 from statistics import fmean
 
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.controllers.reading import JOINT_LISTS, find_controllers
-from diffdrive_odometry.base.controllers.settings import Settings
 from diffdrive_odometry.base.model.wheels import Wheel
-from diffdrive_odometry.parameter_file import format_parameters, read_sections
+from diffdrive_odometry.params.controllers.reading import JOINT_LISTS, find_controllers
+from diffdrive_odometry.params.controllers.settings import Settings
+from diffdrive_odometry.params.yaml_file import format_parameters, read_sections
 
 _SIGNIFICANT_DIGITS = 6
 

@@ -4,7 +4,7 @@ from collections import UserDict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from diffdrive_odometry.base.declarations import GEOMETRY
+from diffdrive_odometry.base.config.declarations import GEOMETRY
 from diffdrive_odometry.base.model.drives import build_wheels
 from diffdrive_odometry.base.model.kinematics import Kinematics
 from diffdrive_odometry.errors import LOGGER

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from diffdrive_odometry.evaluation.sensor import ReferenceSensor
+from diffdrive_odometry.evaluation.spool import Spool
 from diffdrive_odometry.geometry import Pose, rotation_matrix, wrap_angle
 from diffdrive_odometry.logs.records import ReferencePose
-from diffdrive_odometry.logs.sensor import ReferenceSensor
-from diffdrive_odometry.logs.spool import Spool
 
 PAIR_WIDTH = 6
 """A pair is the odometry's x, y and yaw, and then the reference's."""

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from diffdrive_odometry.base.controllers.equivalents import is_controllers_own
-from diffdrive_odometry.base.controllers.settings import Settings
-from diffdrive_odometry.base.controllers.translation import translator_for
-from diffdrive_odometry.base.declarations import NODE_NAME
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in, nearest, suggest
-from diffdrive_odometry.parameter_file import Sections, applies_to, read_sections, select_values
+from diffdrive_odometry.params.controllers.equivalents import is_controllers_own
+from diffdrive_odometry.params.controllers.settings import Settings
+from diffdrive_odometry.params.controllers.translation import translator_for
+from diffdrive_odometry.params.yaml_file import Sections, applies_to, read_sections, select_values
 
+NODE_NAME = 'wheel_odometry'
 JOINT_LISTS = ('left_wheel_names', 'right_wheel_names', 'wheel_names', 'steering_names')
 _MISSPELLING_SIMILARITY = 0.9
 _HOW_TO_CHOOSE = (

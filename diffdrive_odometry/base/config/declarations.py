@@ -3,13 +3,13 @@
 from math import tau
 from typing import Any
 
-from diffdrive_odometry.base.estimation.gyro.model import GYRO_PARAMETERS
-from diffdrive_odometry.base.estimation.integration import INTEGRATORS
-from diffdrive_odometry.base.estimation.noise import NOISE_PARAMETERS
+from diffdrive_odometry.base.config.gyro import GYRO_PARAMETERS
+from diffdrive_odometry.base.config.noise import NOISE_PARAMETERS
 from diffdrive_odometry.base.model.drives import DRIVES
+from diffdrive_odometry.base.model.integration import INTEGRATORS
 from diffdrive_odometry.base.model.scrub import SCRUB_PARAMETERS
 from diffdrive_odometry.base.model.wheels import WHEEL_TYPES
-from diffdrive_odometry.parameters import (
+from diffdrive_odometry.params.declaration import (
     Check,
     Parameter,
     between,
@@ -18,8 +18,6 @@ from diffdrive_odometry.parameters import (
     not_empty,
     positive,
 )
-
-NODE_NAME = 'wheel_odometry'
 
 _LENGTH = between(1e-4, 1e3)
 _COORDINATE = between(-1e3, 1e3)

@@ -6,9 +6,7 @@ from collections.abc import Sequence
 from math import atan2, copysign, cos, hypot, sin
 from typing import NamedTuple
 
-from diffdrive_odometry.geometry import Pose, sinc
-
-__all__ = ['Transform']
+from diffdrive_odometry.geometry.planar import Pose, sinc
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w, of unit length

@@ -7,7 +7,7 @@ from math import cos, sin, tau
 from typing import Any, NamedTuple
 
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.parameters import Check, Parameter, between, non_zero
+from diffdrive_odometry.params.declaration import Check, Parameter, between, non_zero
 
 
 def _number(name: str, default: float, description: str, check: Check) -> Parameter:

@@ -9,21 +9,19 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from diffdrive_odometry.base.controllers.equivalents import without_controller_names
-from diffdrive_odometry.base.controllers.reading import odometry_values
-from diffdrive_odometry.base.declarations import CUSTOM_WHEELS, NODE_NAME, PARAMETERS
-from diffdrive_odometry.base.estimation.gyro.model import GyroModel
-from diffdrive_odometry.base.estimation.noise import NoiseModel
+from diffdrive_odometry.base.config.declarations import CUSTOM_WHEELS, PARAMETERS
+from diffdrive_odometry.base.config.gyro import GyroModel
+from diffdrive_odometry.base.config.noise import NoiseModel
+from diffdrive_odometry.base.config.unused import warn_of_unused
 from diffdrive_odometry.base.model.drives import build_wheels
 from diffdrive_odometry.base.model.encoders import Encoder
 from diffdrive_odometry.base.model.kinematics import Kinematics
 from diffdrive_odometry.base.model.scrub import Scrub
-from diffdrive_odometry.base.unused import warn_of_unused
 from diffdrive_odometry.errors import InputError, errors_in, suggest
-from diffdrive_odometry.parameter_file import read_sections
-from diffdrive_odometry.parameters import NAME, Parameter, prefixed_frame, resolve
-
-__all__ = ['NODE_NAME', 'OdometryConfig', 'declarations_for']
+from diffdrive_odometry.params.controllers.equivalents import without_controller_names
+from diffdrive_odometry.params.controllers.reading import odometry_values
+from diffdrive_odometry.params.declaration import NAME, Parameter, prefixed_frame, resolve
+from diffdrive_odometry.params.yaml_file import read_sections
 
 _EVERY_DEFAULT = {each.name for each in PARAMETERS if NAME not in each.name}
 

@@ -5,10 +5,10 @@ from math import tau
 import re
 from typing import Any
 
-from diffdrive_odometry.base.controllers.settings import Settings
-from diffdrive_odometry.base.model.drives import CORNERS
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose, wrap_angle
+from diffdrive_odometry.geometry.planar import CORNERS
+from diffdrive_odometry.params.controllers.settings import Settings
 
 MECANUM_SUM = 'kinematics.sum_of_robot_center_projection_on_X_Y_axis'
 _CORNER_NAMES = ('front_left', 'front_right', 'rear_left', 'rear_right')

@@ -1,1 +1,0 @@
-"""ros2_controllers' drive controllers: their parameters read as ours, and ours written back."""

@@ -1,0 +1,93 @@
+"""The pose's covariance (docs/kinematics.md). Vectors in the plane are complex numbers, x + iy."""
+
+from diffdrive_odometry.base.config.noise import DIAGONAL_MARGIN, NoiseModel
+from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance
+from diffdrive_odometry.base.model.wheels import Row
+
+
+class PoseError:
+    """What a pose's covariance is made of, carried from step to step.
+
+    That is the random part, and the pose's derivative by each error that repeats. The latter do
+    not depend on the noise model, so it may change at any time.
+    """
+
+    def __init__(self, covariance: Covariance = ZERO_COVARIANCE) -> None:
+        """Start from a pose that is known this well."""
+        self._random = covariance
+        self._by_forward_scale = self._by_sideways_scale = self._by_pivot = 0j
+        self._by_turn_scale = self._by_curvature = self._by_sideways_curvature = 0j
+        # These three are also the yaw's derivatives by the three errors above.
+        self._turned = self._forward = self._sideways = 0.0
+
+    def advance(
+        self, step: Row, step_covariance: Covariance, to_chord: complex, by_turn: complex
+    ) -> None:
+        """Add a body step; `to_chord` and `by_turn` are what the integrator gave for it."""
+        forward, sideways, turn = step
+        body = complex(forward, sideways)
+        lever = 1j * to_chord * body  # the position's derivative by the yaw before the step
+        bend = by_turn * body  # and by the step's turn
+
+        self._by_forward_scale += to_chord * forward
+        self._by_sideways_scale += to_chord * sideways * 1j
+        self._by_pivot += to_chord * turn
+        self._by_turn_scale += lever * self._turned + bend * turn
+        self._by_curvature += lever * self._forward + bend * forward
+        self._by_sideways_curvature += lever * self._sideways + bend * sideways
+        self._turned += turn
+        self._forward += forward
+        self._sideways += sideways
+
+        # P' = F P F^T + G Q G^T, with F = [[I, lever], [0, 1]], G = [[to_chord, bend], [0, 1]].
+        xx, xy, xw, yy, yw, ww = self._random
+        q_xx, q_xy, q_xw, q_yy, q_yw, q_ww = step_covariance
+        lx, ly, bx, by, c, s = (
+            lever.real, lever.imag, bend.real, bend.imag, to_chord.real, to_chord.imag
+        )  # fmt: skip
+        new_xw, new_yw = xw + lx * ww, yw + ly * ww
+        # The first two rows of G Q.
+        x0, x1 = c * q_xx - s * q_xy + bx * q_xw, c * q_xy - s * q_yy + bx * q_yw
+        y0, y1 = s * q_xx + c * q_xy + by * q_xw, s * q_xy + c * q_yy + by * q_yw
+        x2, y2 = c * q_xw - s * q_yw + bx * q_ww, s * q_xw + c * q_yw + by * q_ww
+        self._random = (
+            xx + lx * (xw + new_xw) + c * x0 - s * x1 + bx * x2,
+            xy + lx * yw + ly * new_xw + s * x0 + c * x1 + by * x2,
+            new_xw + x2,
+            yy + ly * (yw + new_yw) + s * y0 + c * y1 + by * y2,
+            new_yw + y2,
+            ww + q_ww,
+        )
+
+    def covariance(self, noise: NoiseModel, velocity: complex, yaw_rate: float) -> Covariance:
+        """Return the pose's covariance; `velocity` (odom frame) is for the stamp's error."""
+        xx, xy, xw, yy, yw, ww = self._random
+        moved = self._by_forward_scale + self._by_sideways_scale
+        for variance, position, yaw in (
+            (noise.forward_scale, self._by_forward_scale, 0.0),
+            (noise.sideways_scale, self._by_sideways_scale, 0.0),
+            (noise.direction, 1j * moved, 0.0),
+            (noise.turn_scale, self._by_turn_scale, self._turned),
+            (noise.curvature, self._by_curvature, self._forward),
+            (noise.sideways_curvature, self._by_sideways_curvature, self._sideways),
+            (noise.stamp, velocity, yaw_rate),
+        ):
+            if variance and (position or yaw):
+                x, y = position.real, position.imag
+                weighted_x, weighted_y = variance * x, variance * y
+                xx += weighted_x * x
+                xy += weighted_x * y
+                yy += weighted_y * y
+                if yaw:
+                    xw += weighted_x * yaw
+                    yw += weighted_y * yaw
+                    ww += variance * yaw * yaw
+        any_direction = noise.pivot * abs(self._by_pivot) ** 2 + noise.position
+        return (
+            (xx + any_direction) * DIAGONAL_MARGIN,
+            xy,
+            xw,
+            (yy + any_direction) * DIAGONAL_MARGIN,
+            yw,
+            (ww + noise.yaw) * DIAGONAL_MARGIN,
+        )

@@ -1,0 +1,1 @@
+"""Replay, alignment, error metrics and plots, which `replay` and `calibrate` share."""

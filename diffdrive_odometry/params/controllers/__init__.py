@@ -1,0 +1,1 @@
+"""ros2_controllers' drive controllers: their parameters, read as ours."""
