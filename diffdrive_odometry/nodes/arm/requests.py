@@ -9,10 +9,11 @@ from geometry_msgs.msg import Pose, PoseStamped, Quaternion
 from moveit_msgs.msg import Constraints, JointConstraint, MoveItErrorCodes, PositionIKRequest
 from sensor_msgs.msg import JointState
 
-from diffdrive_odometry.arm import ArmConfig, OrientationBand, SpatialArm, Transform, spatial
+from diffdrive_odometry.arm import ArmConfig, OrientationBand, SpatialArm, Transform
 from diffdrive_odometry.arm.chain import MAX_VALUE
 from diffdrive_odometry.arm.space.skeleton import Motor
 from diffdrive_odometry.errors import InputError, suggest
+from diffdrive_odometry.geometry import spatial
 
 Target = tuple[spatial.Vector, spatial.Quaternion | None]
 """A position, and an orientation unless that is free."""
