@@ -21,8 +21,8 @@ from diffdrive_odometry.evaluation.sensor import add_offset_argument
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.logs import LogSelection, ReferencePose, add_log_arguments, read_log
+from diffdrive_odometry.logs.common.records import Progress
 from diffdrive_odometry.logs.paths import distinct_names
-from diffdrive_odometry.logs.records import Progress
 
 _READING_SHARE = 0.35  # of the progress bar
 _TEXT_WIDTH = 99

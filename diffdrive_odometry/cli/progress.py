@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 import sys
 
-from diffdrive_odometry.logs.records import Progress, ignore_progress
+from diffdrive_odometry.logs.common.records import Progress, ignore_progress
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from diffdrive_odometry.evaluation.sensor import ReferenceSensor
 from diffdrive_odometry.evaluation.spool import Spool
 from diffdrive_odometry.geometry import Pose, rotation_matrix, wrap_angle
-from diffdrive_odometry.logs.records import ReferencePose
+from diffdrive_odometry.logs.common.records import ReferencePose
 
 PAIR_WIDTH = 6
 """A pair is the odometry's x, y and yaw, and then the reference's."""

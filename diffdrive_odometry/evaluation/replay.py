@@ -26,8 +26,8 @@ from diffdrive_odometry.evaluation.spool import Spool
 from diffdrive_odometry.evaluation.trajectory import TrajectoryFormat
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.logs.common.records import Record, ReferencePose
 from diffdrive_odometry.logs.paths import log_name
-from diffdrive_odometry.logs.records import Record, ReferencePose
 
 _TRACK_WIDTH = 9  # a pose and its covariance
 _MOST_POINTS_DRAWN = 20_000

@@ -1,9 +1,9 @@
 """Bags and CSV in, trajectories out."""
 
+from diffdrive_odometry.logs.common.records import ReferencePose
+from diffdrive_odometry.logs.common.selection import LogSelection, add_log_arguments
 from diffdrive_odometry.logs.paths import check_not_an_input, log_name
 from diffdrive_odometry.logs.reader import read_log
-from diffdrive_odometry.logs.records import ReferencePose
-from diffdrive_odometry.logs.selection import LogSelection, add_log_arguments
 
 __all__ = [
     'LogSelection',

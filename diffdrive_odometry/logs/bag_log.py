@@ -5,20 +5,22 @@ from math import isfinite, nan
 from typing import Any
 
 from diffdrive_odometry.base import GyroSample, JointSample
-from diffdrive_odometry.logs import stamps, topics
-from diffdrive_odometry.logs.gnss import LocalPlane
-from diffdrive_odometry.logs.records import (
+from diffdrive_odometry.logs import topics
+from diffdrive_odometry.logs.common import stamps
+from diffdrive_odometry.logs.common.gnss import LocalPlane
+from diffdrive_odometry.logs.common.records import (
     Needs,
     Progress,
     Record,
     ReferencePose,
     check_joints,
     ignore_progress,
+    yaw_of,
 )
-from diffdrive_odometry.logs.selection import LogSelection
+from diffdrive_odometry.logs.common.selection import LogSelection
 from diffdrive_odometry.logs.storage import Bag
 from diffdrive_odometry.logs.storage.formats import TF_MESSAGE
-from diffdrive_odometry.logs.transforms import FramePair, yaw_of
+from diffdrive_odometry.logs.transforms import FramePair
 
 # Sources with no heading, such as GNSS, say so with a huge variance (rad^2).
 _UNKNOWN_YAW_VARIANCE = 100.0

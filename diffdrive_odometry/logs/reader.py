@@ -6,8 +6,14 @@ from pathlib import Path
 from diffdrive_odometry.base import GyroSample
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.logs.bag_log import read_bag
-from diffdrive_odometry.logs.records import Needs, Progress, Record, ReferencePose, ignore_progress
-from diffdrive_odometry.logs.selection import LogSelection
+from diffdrive_odometry.logs.common.records import (
+    Needs,
+    Progress,
+    Record,
+    ReferencePose,
+    ignore_progress,
+)
+from diffdrive_odometry.logs.common.selection import LogSelection
 from diffdrive_odometry.logs.storage import is_bag, open_bag
 from diffdrive_odometry.logs.text import read_csv
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.logs.selection import LogSelection, only_topic
+from diffdrive_odometry.logs.common.selection import LogSelection, only_topic
 from diffdrive_odometry.logs.storage import Bag
 from diffdrive_odometry.logs.storage.formats import IMU, JOINT_STATE, TF_MESSAGE
 

@@ -1,19 +1,13 @@
 """Follows one frame's pose in another through recorded TF."""
 
-from math import hypot, nan
+from math import hypot
 from typing import Any, NamedTuple
 
 from diffdrive_odometry.errors import InputError, suggest
-from diffdrive_odometry.geometry.planar import quaternion_heading
 from diffdrive_odometry.geometry.spatial import Transform
 
 # How lively an edge is. Some nodes repeat a fixed transform on /tf.
 _STATIC, _REPEATED, _NEW, _MOVING = range(4)
-
-
-def yaw_of(x: float, y: float, z: float, w: float) -> float:
-    """Return the heading of a quaternion of any length; NaN if it is all zeros."""
-    return quaternion_heading(x, y, z, w) if x or y or z or w else nan
 
 
 def to_transform(message: Any) -> Transform:

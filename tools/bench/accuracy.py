@@ -19,7 +19,7 @@ from diffdrive_odometry.calibration.fit.model.unknowns import reconfigured
 from diffdrive_odometry.calibration.fit.result import calibrate
 from diffdrive_odometry.calibration.fit.validation import score
 from diffdrive_odometry.logs import ReferencePose, read_log
-from diffdrive_odometry.logs.records import Record
+from diffdrive_odometry.logs.common.records import Record
 from tools.bench import gyro_accuracy
 from tools.processes import ROOT
 

@@ -14,7 +14,7 @@ from diffdrive_odometry.calibration.arrays import Floats, Poses, laid_on
 from diffdrive_odometry.calibration.fit.model.unknowns import reconfigured
 from diffdrive_odometry.calibration.fit.validation import score
 from diffdrive_odometry.logs import ReferencePose, read_log
-from diffdrive_odometry.logs.records import Record
+from diffdrive_odometry.logs.common.records import Record
 
 COLUMNS = ('nominal', 'calibrated', 'gyro', 'calibrated and gyro', 'fitted to the gyro')
 MOST_RATIO = 1.1  # to the best of an earlier trial's columns

@@ -7,7 +7,7 @@ from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.simulation import SimulatedBase
 from diffdrive_odometry.calibration import calibrate, record
 from diffdrive_odometry.geometry import Twist
-from diffdrive_odometry.logs.records import Record, ReferencePose
+from diffdrive_odometry.logs.common.records import Record, ReferencePose
 from tools.demo.course import Run, drive_without_ros
 
 _WANDER_S = 120.0

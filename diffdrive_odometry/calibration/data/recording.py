@@ -13,7 +13,7 @@ from diffdrive_odometry.calibration.arrays import Floats, Poses
 from diffdrive_odometry.calibration.data.gyro_track import GyroRecording, read_gyro
 from diffdrive_odometry.calibration.data.wheel_steps import WheelSteps
 from diffdrive_odometry.errors import LOGGER, InputError
-from diffdrive_odometry.logs.records import Record, ReferencePose
+from diffdrive_odometry.logs.common.records import Record, ReferencePose
 
 LONGEST_LAG_S = 2.0
 FURTHEST_START = 12.0

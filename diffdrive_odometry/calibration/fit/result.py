@@ -32,7 +32,7 @@ from diffdrive_odometry.calibration.fit.validation.held_out import Validation, v
 from diffdrive_odometry.calibration.fit.validation.score import Score
 from diffdrive_odometry.calibration.fit.validation.track import Pairing
 from diffdrive_odometry.geometry import Pose, wrap_angle
-from diffdrive_odometry.logs.records import Progress, ignore_progress
+from diffdrive_odometry.logs.common.records import Progress, ignore_progress
 
 _FEWEST_LOGS_FOR_A_SPREAD = 5
 _WELL_KNOWN = 0.03  # as a share, or in rad: about as well as a tape would tell

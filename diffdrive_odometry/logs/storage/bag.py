@@ -9,7 +9,7 @@ from typing import Any
 
 from diffdrive_odometry.dependencies import ROSBAGS, importing
 from diffdrive_odometry.errors import LOGGER, InputError
-from diffdrive_odometry.logs.records import Progress
+from diffdrive_odometry.logs.common.records import Progress
 from diffdrive_odometry.logs.storage.folder import METADATA, storage_files
 from diffdrive_odometry.logs.storage.formats import MAGIC, Storage, detect_format
 

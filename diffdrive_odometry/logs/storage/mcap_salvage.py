@@ -6,7 +6,7 @@ from pathlib import Path
 import struct
 from typing import BinaryIO
 
-from diffdrive_odometry.logs.records import Progress, ignore_progress
+from diffdrive_odometry.logs.common.records import Progress, ignore_progress
 from diffdrive_odometry.logs.storage.damage import decompress_chunk, written_size
 from diffdrive_odometry.logs.storage.formats import RawMessage
 

@@ -14,7 +14,7 @@ from typing import BinaryIO
 from rosbags.rosbag1.reader import Header, ReaderError, RecordType, read_uint32
 
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.logs.records import Progress, ignore_progress
+from diffdrive_odometry.logs.common.records import Progress, ignore_progress
 from diffdrive_odometry.logs.storage.damage import decompress_chunk, written_size
 from diffdrive_odometry.logs.storage.formats import RawMessage
 

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from rosbags.rosbag2 import Reader
 
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.logs.records import Progress
+from diffdrive_odometry.logs.common.records import Progress
 from diffdrive_odometry.logs.storage.damage import decompress_blocks, written_size
 from diffdrive_odometry.logs.storage.formats import RawMessage, Storage, detect_format
 from diffdrive_odometry.logs.storage.mcap_salvage import SalvagedMcap

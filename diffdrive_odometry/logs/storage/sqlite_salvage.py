@@ -11,7 +11,7 @@ import sqlite3
 import struct
 from typing import BinaryIO
 
-from diffdrive_odometry.logs.records import Progress, ignore_progress
+from diffdrive_odometry.logs.common.records import Progress, ignore_progress
 from diffdrive_odometry.logs.storage.damage import written_size
 from diffdrive_odometry.logs.storage.formats import RawMessage
 

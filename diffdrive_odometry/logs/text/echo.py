@@ -11,8 +11,8 @@ import re
 
 from diffdrive_odometry.base import JointSample
 from diffdrive_odometry.errors import LOGGER, InputError
-from diffdrive_odometry.logs import stamps
-from diffdrive_odometry.logs.records import Needs, Record, check_joints
+from diffdrive_odometry.logs.common import stamps
+from diffdrive_odometry.logs.common.records import Needs, Record, check_joints
 from diffdrive_odometry.logs.text.lines import Row
 from diffdrive_odometry.logs.text.rows import RowParser, Rows
 from diffdrive_odometry.logs.text.titles import Titles

@@ -8,8 +8,8 @@ import re
 
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import open_text
-from diffdrive_odometry.logs.records import Needs, Progress, Record
-from diffdrive_odometry.logs.selection import LogSelection
+from diffdrive_odometry.logs.common.records import Needs, Progress, Record
+from diffdrive_odometry.logs.common.selection import LogSelection
 from diffdrive_odometry.logs.text import echo, foxglove, labelled
 from diffdrive_odometry.logs.text.layout import find_layout
 from diffdrive_odometry.logs.text.lines import (

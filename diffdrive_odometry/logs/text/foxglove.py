@@ -11,8 +11,8 @@ import re
 import sqlite3
 
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.logs.records import Needs, Record
-from diffdrive_odometry.logs.selection import LogSelection
+from diffdrive_odometry.logs.common.records import Needs, Record
+from diffdrive_odometry.logs.common.selection import LogSelection
 from diffdrive_odometry.logs.text.layout import find_layout
 from diffdrive_odometry.logs.text.lines import Row
 from diffdrive_odometry.logs.text.rows import Rows

@@ -7,8 +7,8 @@ import re
 from typing import NamedTuple
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.logs.records import Needs
-from diffdrive_odometry.logs.selection import LogSelection, only_topic
+from diffdrive_odometry.logs.common.records import Needs
+from diffdrive_odometry.logs.common.selection import LogSelection, only_topic
 from diffdrive_odometry.logs.text.lines import Row
 from diffdrive_odometry.logs.text.titles import METRES_PER_UNIT, RADIANS_PER_UNIT, Column, Titles
 

@@ -8,7 +8,7 @@ import re
 from typing import TextIO
 
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.logs.records import Progress
+from diffdrive_odometry.logs.common.records import Progress
 
 MAX_LINE_CHARACTERS = 100_000
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from diffdrive_odometry.base import GyroSample, JointSample
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.logs.gnss import LocalPlane
-from diffdrive_odometry.logs.records import Record, ReferencePose
+from diffdrive_odometry.logs.common.gnss import LocalPlane
+from diffdrive_odometry.logs.common.records import Record, ReferencePose, yaw_of
 from diffdrive_odometry.logs.text.clocks import message_clocks, row_clock
 from diffdrive_odometry.logs.text.garbled_numbers import garbling
 from diffdrive_odometry.logs.text.layout import Form, Gyro, Layout
@@ -16,7 +16,6 @@ from diffdrive_odometry.logs.text.lines import Row
 from diffdrive_odometry.logs.text.rows import Rows
 from diffdrive_odometry.logs.text.titles import Titles
 from diffdrive_odometry.logs.text.values import GarbledError, NumberFormat, misfit_error
-from diffdrive_odometry.logs.transforms import yaw_of
 
 Content = tuple[GyroSample | None, JointSample | None, ReferencePose | None]
 

@@ -40,7 +40,7 @@ from diffdrive_odometry.calibration.fit.noise.reference_noise import (
 )
 from diffdrive_odometry.calibration.fit.noise.wander import Wander, fit_wander
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.logs.records import Progress
+from diffdrive_odometry.logs.common.records import Progress
 
 # Lengths are in robot sizes.
 _SHORTEST_WINDOW = 3.0
