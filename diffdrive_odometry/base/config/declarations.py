@@ -28,6 +28,10 @@ def _multiplier(factor: float) -> str | None:
     return None if 1e-3 <= abs(factor) <= 1e3 else 'must be from 0.001 to 1000, of either sign'
 
 
+def _ticks(count: float) -> str | None:
+    return None if 1e-6 <= abs(count) <= 1e15 else 'must be from 1e-6 to 1e15, of either sign'
+
+
 def _radians(angle: float) -> str | None:
     return None if abs(angle) <= 2 * tau else 'must be in radians, within two turns of zero'
 
@@ -134,8 +138,16 @@ ENCODERS = (
     _choice(
         'feedback',
         'auto',
-        'What is integrated. `auto` takes positions where they really change, else velocities',
-        ('auto', 'position', 'velocity'),
+        'What is integrated. `auto` takes the positions if they ever change, and otherwise the '
+        "velocities. With `increment`, a wheel's position is its count since the last message",
+        ('auto', 'position', 'velocity', 'increment'),
+    ),
+    _live(
+        'ticks_per_turn',
+        None,
+        "How much a wheel's position changes in one turn of the wheel, gearing included; negative "
+        'flips. It replaces `position_scale`, which may then only be 1 or -1',
+        _ticks,
     ),
     _live('position_scale', 1.0, 'Wheel radians for one reported unit; negative flips', non_zero),
     _live('velocity_scale', 1.0, 'Wheel rad/s for one reported unit; negative flips', non_zero),

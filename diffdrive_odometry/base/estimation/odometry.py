@@ -22,7 +22,7 @@ from diffdrive_odometry.base.model.projection import (
     add_covariances,
     combine,
 )
-from diffdrive_odometry.base.model.solver import Solver
+from diffdrive_odometry.base.model.solver import BodySolver
 from diffdrive_odometry.base.sensing.faults import NOTHING_LOST
 from diffdrive_odometry.base.sensing.gatherer import JointSample
 from diffdrive_odometry.base.sensing.sampler import Sampler, WheelStep
@@ -95,7 +95,7 @@ class Odometry:
         if config.joint_names != self.config.joint_names:
             raise InputError('the joints cannot change while running; start a new Odometry')
         self.config = config
-        self._solver = Solver(config.kinematics.wheels, config.kinematics.steering_joints)
+        self._solver = BodySolver(config.kinematics.wheels, config.kinematics.steering_joints)
         self._radii = [wheel.radius for wheel in config.kinematics.encoded_wheels]
         self._scrubs = bool(config.scrub.turn or config.scrub.travel)
         self._twist_noise = config.noise.without_guesses()
@@ -200,7 +200,7 @@ class Odometry:
             sampler.faults.recent(within_s),
             gyro.state if gyro else 'off',
             gyro.bias if gyro else 0.0,
-            max(w.tracker.noise.tick_m / abs(r) for w, r in zip(sampler.wheels, self._radii)),
+            max(w.tick_m / abs(r) for w, r in zip(sampler.wheels, self._radii)),
             1 / sampler.clock.period_s if sampler.clock.period_s else 0.0,
             sqrt(sampler.clock.jitter_variance),
         )
@@ -223,4 +223,4 @@ class Odometry:
     def _tick_variance(self, projection: Projection) -> float:
         """Return the variance that the encoders' ticks give the wheels' yaw at any moment."""
         pairs = zip(projection.gains, self._sampler.wheels)
-        return sum((gain[2] * wheel.tracker.noise.tick_m) ** 2 for gain, wheel in pairs) / 12
+        return sum((gain[2] * wheel.tick_m) ** 2 for gain, wheel in pairs) / 12

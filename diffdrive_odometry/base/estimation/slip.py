@@ -10,7 +10,7 @@ from diffdrive_odometry.base.model.projection import (
     Covariance,
     Projection,
     combine,
-    sum_of_squares,
+    outer_products,
 )
 from diffdrive_odometry.base.model.wheels import Row
 from diffdrive_odometry.base.sensing.faults import Faults
@@ -258,4 +258,4 @@ def _widening(episode: _Episode, gains: Sequence[Row]) -> Covariance:
         if growth > 0:
             episode.covered[index] += growth
             rows.append(combine([gains[index]], [sqrt(growth)]))
-    return sum_of_squares(rows)
+    return outer_products(rows)

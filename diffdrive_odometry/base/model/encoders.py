@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from math import remainder
+from math import copysign, isclose, remainder, tau
 from typing import Any, NamedTuple
+
+from diffdrive_odometry.errors import InputError
 
 
 class Encoder(NamedTuple):
@@ -20,7 +22,17 @@ class Encoder(NamedTuple):
     def of_wheel(cls, joint: str, parameters: Mapping[str, Any]) -> Encoder:
         """Return a wheel's encoder: its own settings, or else those of all wheels."""
         keys = ('position_scale', 'velocity_scale', 'position_wrap')
-        return cls(joint, *(parameters.get(f'joints.{joint}.{k}', parameters[k]) for k in keys))
+        scale, *others = (parameters.get(f'joints.{joint}.{k}', parameters[k]) for k in keys)
+        if ticks := parameters['ticks_per_turn']:
+            # A scale of -1 only mirrors a joint, and a joint's own scale wins over that of all.
+            if abs(scale) == 1.0 or isclose(abs(scale * ticks), tau, rel_tol=1e-3):
+                scale = copysign(1.0, scale) * tau / ticks
+            elif f'joints.{joint}.position_scale' not in parameters:
+                raise InputError(
+                    f"parameters 'ticks_per_turn' and 'position_scale' disagree: the first makes "
+                    f'a tick {tau / ticks:.6g} rad, and the second {scale:.6g}; remove one'
+                )
+        return cls(joint, scale, *others)
 
     @classmethod
     def of_steering(cls, joint: str, parameters: Mapping[str, Any]) -> Encoder:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diffdrive_odometry.base.model.projection import combine
-from diffdrive_odometry.base.model.solver import Solver
+from diffdrive_odometry.base.model.solver import BodySolver
 from diffdrive_odometry.base.model.wheels import Row, Wheel
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Twist
@@ -53,7 +53,7 @@ class Kinematics:
         steered = [wheel for wheel in self.wheels if wheel.steering_joint]
         self.steering_joints = tuple(dict.fromkeys(wheel.steering_joint for wheel in steered))
         self._check_joints()
-        self._solver = Solver(self.wheels, self.steering_joints)
+        self._solver = BodySolver(self.wheels, self.steering_joints)
         self._to_speeds = np.array([1.0, 1.0, self._solver.size])
         self._forbidden = self._forbidden_directions()
         self._check_determined()

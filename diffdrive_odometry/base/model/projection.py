@@ -4,7 +4,8 @@ It runs for every sample of a steered drive, so the 3x3 algebra is written out: 
 plain floats are several times faster than numpy.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 from diffdrive_odometry.base.model.wheels import Row
@@ -13,6 +14,7 @@ Covariance = tuple[float, float, float, float, float, float]
 """The upper triangle of a symmetric matrix over (x, y, yaw): xx, xy, xyaw, yy, yyaw, yawyaw."""
 
 ZERO_COVARIANCE: Covariance = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+_ONES = repeat(1.0)
 
 
 class Projection(NamedTuple):
@@ -37,7 +39,7 @@ def project(
 ) -> Projection | None:
     """Return the map, or None if the rows leave some motion unseen."""
     sideways_rows = (*sliding_rows, *swivel_rows)
-    xx, xy, xw, yy, yw, ww = sum_of_squares((*rolling_rows, *sideways_rows))
+    xx, xy, xw, yy, yw, ww = outer_products((*rolling_rows, *sideways_rows))
     cofactors = (yy * ww - yw * yw, xw * yw - xy * ww, xy * yw - xw * yy)
     determinant = xx * cofactors[0] + xy * cofactors[1] + xw * cofactors[2]
     if not determinant > min_determinant:
@@ -55,7 +57,7 @@ def project(
         rolling_rows,
         gains[:wheel_count],
         gains[wheel_count + len(sliding_rows) :],
-        sum_of_squares(gains[wheel_count:]),
+        outer_products(gains[wheel_count:]),
     )
 
 
@@ -74,14 +76,21 @@ def add_covariances(a: Covariance, b: Covariance) -> Covariance:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5]
 
 
-def sum_of_squares(rows: Sequence[Row]) -> Covariance:
-    """Return the sum of each row's outer product with itself."""
-    xx = xy = xw = yy = yw = ww = 0.0
-    for x, y, w in rows:
-        xx += x * x
-        xy += x * y
-        xw += x * w
-        yy += y * y
-        yw += y * w
-        ww += w * w
+def outer_products(
+    rows: Iterable[Row], weights: Iterable[float] = _ONES, start: Covariance = ZERO_COVARIANCE
+) -> Covariance:
+    """Return `start` plus each row's outer product with itself, times its weight.
+
+    With the variances of independent errors as the weights, and the derivatives by those errors
+    as the rows, that is J diag(variances) J^T.
+    """
+    xx, xy, xw, yy, yw, ww = start
+    for (x, y, w), weight in zip(rows, weights):
+        weighted_x, weighted_y = weight * x, weight * y
+        xx += weighted_x * x
+        xy += weighted_x * y
+        xw += weighted_x * w
+        yy += weighted_y * y
+        yw += weighted_y * w
+        ww += weight * w * w
     return xx, xy, xw, yy, yw, ww

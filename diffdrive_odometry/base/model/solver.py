@@ -11,7 +11,7 @@ _MOST_MAPS_KEPT = 8
 _NO_ROW = (0.0, 0.0, 0.0)
 
 
-class Solver:
+class BodySolver:
     """Takes joints by position, not by name, and solves anew only when the steering moves."""
 
     def __init__(self, wheels: Sequence[Wheel], steering_joints: Sequence[str]) -> None:

@@ -5,9 +5,11 @@ from math import inf, remainder, sqrt
 
 from diffdrive_odometry.base.sensing.faults import Faults
 
+PERIODS_IN_A_GAP = 3.5
+"""A longer silence is a gap in any stream. It is no whole number, so jitter does not decide."""
+
 _MAX_LATENESS_S = 0.5  # further back than this, the clock itself has jumped
 _MOST_LATE_IN_A_ROW = 4
-_PERIODS_IN_A_GAP = 3.0
 _FIRST_GAP_S, _ASSUMED_PERIOD_S = 2.0, 0.1  # while the period is unknown
 _SHORTEST_TIMED_S = 2e-4
 _BUNCH_S = 0.02  # in which a driver stamps all the messages that it has saved up
@@ -93,13 +95,13 @@ class Clock:
         elif self._stamp_before_reset_ns is not None and stamp_ns > self._stamp_before_reset_ns:
             # The reset may have been no more than a very late sample.
             since_s = (stamp_ns - self._stamp_before_reset_ns) * 1e-9
-            if elapsed_s > _PERIODS_IN_A_GAP * period_s:
+            if elapsed_s > PERIODS_IN_A_GAP * period_s:
                 elapsed_s = min(elapsed_s, max(since_s - period_s, period_s))
             self._stamp_before_reset_ns = None
         late_count = 0 if is_reset else self._late_in_a_row
         self._last, self._late_in_a_row = (stamp_ns, arrival_ns), 0
 
-        longest_s = _PERIODS_IN_A_GAP * self.period_s + self._jitter_reach_s
+        longest_s = PERIODS_IN_A_GAP * self.period_s + self._jitter_reach_s
         is_silent = is_doubted or elapsed_s > (longest_s or _FIRST_GAP_S)
         has_leapt = is_silent or late_count * period_s > self._jitter_reach_s
         beats_s = (late_count + 1) * self.period_s if has_leapt else 0.0
@@ -159,7 +161,7 @@ class Clock:
         if is_silent:
             # Silences that fill most of the time are no gaps, but a slower rate or bunched stamps.
             if self._since_silence_s < min(elapsed_s / 2.0, _BUNCH_S) or not self.period_s:
-                self._count, self.period_s = min(self._count, 8), period_s * _PERIODS_IN_A_GAP
+                self._count, self.period_s = min(self._count, 8), period_s * PERIODS_IN_A_GAP
             self._off_beat_s = self._since_silence_s = 0.0
             return 0.0
         self._since_silence_s += elapsed_s

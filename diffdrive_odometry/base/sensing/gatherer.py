@@ -11,6 +11,7 @@ from diffdrive_odometry.errors import nearest, suggest
 
 MAX_JOINTS_IN_SAMPLE = 10_000
 
+_LARGEST_INCREMENT = 2.0**32  # more would cost the total its last digits for good
 _MOST_LAYOUTS_KEPT = 32
 _MOST_NAMES_KEPT = 256
 _PATIENCE_S = 1.0
@@ -50,6 +51,31 @@ class _Latest:
     position: float = nan
     velocity: float = nan
     is_fresh: bool = False
+
+
+class IncrementSum:
+    """Turns counts since the last message into positions, for `feedback: increment`.
+
+    It comes before every check, so a message that is dropped later still adds its distance.
+    """
+
+    def __init__(self, wheels: Sequence[str]) -> None:
+        """Sum the joints of these names. The others, such as steering joints, are left alone."""
+        self._totals = dict.fromkeys(wheels, 0.0)
+
+    def add(self, sample: JointSample) -> JointSample:
+        """Return the sample with each wheel's running total as its position."""
+        if len(sample.positions) != len(sample.names):
+            return sample
+        totals, positions = self._totals, list(sample.positions)
+        for index, name in enumerate(sample.names):
+            if name not in totals:
+                continue
+            if abs(positions[index]) <= _LARGEST_INCREMENT:
+                positions[index] = totals[name] = totals[name] + positions[index]
+            else:
+                positions[index] = nan
+        return sample._replace(positions=positions)
 
 
 class Gatherer:

@@ -9,11 +9,11 @@ from operator import mul, truediv
 from typing import Any, NamedTuple
 
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.model.solver import Solver
+from diffdrive_odometry.base.model.solver import BodySolver
 from diffdrive_odometry.base.sensing.clock import Clock, Interval
 from diffdrive_odometry.base.sensing.echoes import EchoFilter
 from diffdrive_odometry.base.sensing.faults import Faults
-from diffdrive_odometry.base.sensing.gatherer import Gatherer, JointSample, Reading
+from diffdrive_odometry.base.sensing.gatherer import Gatherer, IncrementSum, JointSample, Reading
 from diffdrive_odometry.base.sensing.placeholders import Placeholders
 from diffdrive_odometry.base.sensing.screen import Screen
 from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
@@ -42,6 +42,8 @@ class Sampler:
         self.wheels = [WheelSensor(faults) for _ in kinematics.wheel_joints]
         self.source = 'none'  # or 'position' or 'velocity': what was last integrated
         self._screen = Screen(faults)
+        are_increments = config.parameters['feedback'] == 'increment'
+        self._increments = IncrementSum(kinematics.wheel_joints) if are_increments else None
         self._echoes = EchoFilter([wheel.counter for wheel in self.wheels], faults)
         self._placeholders = Placeholders(self.wheels, faults)
         self._still = [0.0] * len(self.wheels)
@@ -51,7 +53,7 @@ class Sampler:
     def configure(self, config: OdometryConfig) -> None:
         """Adopt new scales, radii and limits for the same joints."""
         parameters, kinematics = config.parameters, config.kinematics
-        self._solver = Solver(kinematics.wheels, kinematics.steering_joints)
+        self._solver = BodySolver(kinematics.wheels, kinematics.steering_joints)
         self._radii = [wheel.radius for wheel in kinematics.encoded_wheels]
         self.clock.timeout_s = parameters['sample_timeout']
         self._screen.configure(config, self._solver)
@@ -62,6 +64,8 @@ class Sampler:
 
     def step(self, sample: JointSample) -> WheelStep | None:
         """Return what a sample adds, or None after counting why it adds nothing."""
+        if self._increments:
+            sample = self._increments.add(sample)
         reading, clock = self.gatherer.gather(sample), self.clock
         if reading is None or (screened := self._screen.check(reading, sample)) is None:
             return None

@@ -5,7 +5,7 @@ from math import hypot, nan
 from operator import mul
 
 from diffdrive_odometry.base.config import OdometryConfig
-from diffdrive_odometry.base.model.solver import Solver
+from diffdrive_odometry.base.model.solver import BodySolver
 from diffdrive_odometry.base.sensing.faults import Faults
 from diffdrive_odometry.base.sensing.gatherer import JointSample, Reading
 from diffdrive_odometry.params.declaration import MAX_MAGNITUDE
@@ -24,10 +24,10 @@ class Screen:
         self._faults = faults
         self._uncounted: tuple[int, ...] | None = None  # the wheels with no position, last time
 
-    def configure(self, config: OdometryConfig, solver: Solver) -> None:
+    def configure(self, config: OdometryConfig, solver: BodySolver) -> None:
         """Adopt new scales and limits."""
         self._config, self._solver = config, solver
-        self._feedback = config.parameters['feedback']
+        self._feedback = config.parameters['feedback'].replace('increment', 'position')
         self._max_speed = config.parameters['max_wheel_speed']
         pairs = zip(config.wheel_encoders, config.kinematics.encoded_wheels)
         self._speed_scales = [encoder.velocity_scale * wheel.radius for encoder, wheel in pairs]

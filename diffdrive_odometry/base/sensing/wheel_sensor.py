@@ -24,6 +24,11 @@ class WheelSensor:
         self._untimed_m = self._owed_m = self._age_s = 0.0
         self._lead_m: float | None = None
 
+    @property
+    def tick_m(self) -> float:
+        """The encoder's resolution at the rim, as learnt; zero while no tick has shown."""
+        return self.tracker.noise.tick_m
+
     def configure(
         self, encoder: Encoder, radius: float, max_speed: float, smoothing: float
     ) -> None:
