@@ -40,11 +40,11 @@ def origin_alignment(blocks: Iterable[tuple[Poses, Poses]]) -> tuple[complex, fl
     blocks = iter(blocks)
     first = next(blocks)
     (moving_start, moving_yaw), (fixed_start, fixed_yaw) = (each.at(0) for each in first)
-    turn = fixed_yaw - moving_yaw
+    turn = float(fixed_yaw - moving_yaw)
     if np.isnan(turn):
         cross_covariance = sum(
             np.vdot(moving.position - moving_start, fixed.position - fixed_start)
             for moving, fixed in chain([first], blocks)
         )
-        turn = np.angle(cross_covariance)
-    return complex(fixed_start - moving_start * np.exp(1j * turn)), float(turn)
+        turn = float(np.angle(cross_covariance))
+    return complex(fixed_start - moving_start * np.exp(1j * turn)), turn
