@@ -1,10 +1,18 @@
-"""The node's readers agree with ROS's own conversion, on bytes that ROS wrote."""
+"""The decoder agrees with ROS's own conversion, on bytes that ROS wrote."""
 
+from importlib import import_module
 from itertools import product
+from numbers import Number
 import os
+from random import Random
+import re
+from struct import pack
+from types import SimpleNamespace
 
 import pytest
 
+from diffdrive_odometry import cdr
+from diffdrive_odometry.cdr.definitions import DEFINITIONS, NUMBER_CODES
 from diffdrive_odometry.errors import InputError
 
 
@@ -18,9 +26,7 @@ def executor_args():
 def readers():
     if os.environ.get('DEV_WITHOUT_ROS'):
         pytest.skip('this environment has no ROS 2')
-    from diffdrive_odometry.nodes.odometry import readers
-
-    return readers
+    return cdr
 
 
 def serialised(message, frame_id, seconds):
@@ -82,3 +88,84 @@ def test_a_message_that_is_cut_short_is_refused(readers):
     reader.read(data, None)
     with pytest.raises(InputError, match='no valid JointState'):
         reader.read(data[:44], None)
+
+
+PACKAGES = 'builtin_interfaces', 'rosgraph_msgs', 'std_msgs', 'geometry_msgs'
+PACKAGES += 'tf2_msgs', 'nav_msgs', 'sensor_msgs'
+
+
+def random_value(field_type, random):
+    """Fill a field by ROS's own definition of it."""
+    if match := re.fullmatch(r'sequence<(.*)>|(.*)\[(\d+)\]', field_type):
+        count = int(match[3] or random.randrange(4))
+        return [random_value(match[1] or match[2], random) for _ in range(count)]
+    if field_type == 'string':
+        return 'frameé'[: random.randrange(7)]
+    if field_type in ('float', 'double'):
+        return random.randrange(-1000, 1000) / 8
+    if field_type in NUMBER_CODES:
+        return random.randrange(0 if field_type.startswith('u') else -128, 128)
+    name = field_type.rpartition('/')[2]
+    modules = (import_module(f'{package}.msg') for package in PACKAGES)
+    kind = next(getattr(module, name) for module in modules if hasattr(module, name))
+    fields = kind.get_fields_and_field_types()
+    return kind(**{field: random_value(each, random) for field, each in fields.items()})
+
+
+def as_plain(value):
+    if hasattr(value, 'get_fields_and_field_types'):
+        return {key: as_plain(getattr(value, key)) for key in value.get_fields_and_field_types()}
+    if isinstance(value, SimpleNamespace):
+        return {key: as_plain(each) for key, each in vars(value).items()}
+    return value if isinstance(value, (str, Number)) else list(map(as_plain, value))
+
+
+def test_every_type_decodes_to_what_ros_serialised(readers):
+    from rclpy.serialization import serialize_message
+
+    random = Random(0)
+    for name in DEFINITIONS:
+        decoder = readers.Decoder(name)
+        for _ in range(12):
+            message = random_value(name, random)
+            assert as_plain(decoder.decode(serialize_message(message))) == as_plain(message)
+
+
+def test_an_unset_string_of_micro_ros_reads_as_rclpy_reads_it(readers):
+    from geometry_msgs.msg import PointStamped
+    from rclpy.serialization import deserialize_message
+    from sensor_msgs.msg import JointState
+
+    joints = b'\0\1\0\0' + pack('<iII II2s2x I4xd II', 3, 4, 0, 1, 2, b'a', 1, 2.5, 0, 0)
+    point = b'\0\1\0\0' + pack('<iII 4x3d', 3, 4, 0, 1.0, 2.0, 3.0)
+    for data, kind in (joints, JointState), (point, PointStamped):
+        decoder = readers.Decoder(kind.__name__)
+        assert as_plain(decoder.decode(data)) == as_plain(deserialize_message(data, kind))
+        assert decoder.unpack(data)[0] is decoder.unpack(data)[0]  # parsed only once
+
+
+def test_big_endian_and_uninitialised_padding():
+    decoder = cdr.Decoder('geometry_msgs/msg/PointStamped')
+    first, second = (
+        b'\0\0\0\0' + pack('>iII2s2s3d', 3, 4, 2, b'a', padding, x, 2.0, 3.0)
+        for padding, x in ((b'xy', 1.0), (b'zz', 5.0))
+    )
+    assert decoder.unpack(first)[0] is decoder.unpack(second)[0]
+    assert as_plain(decoder.decode(second)) == {
+        'header': {'stamp': {'sec': 3, 'nanosec': 4}, 'frame_id': 'a'},
+        'point': {'x': 5.0, 'y': 2.0, 'z': 3.0},
+    }
+
+
+def test_damaged_bytes_raise_nothing_but_input_error(readers):
+    from rclpy.serialization import serialize_message
+
+    random, refused = Random(1), 0
+    for name in ('JointState', 'TFMessage', 'Int16MultiArray') * 300:
+        data = bytearray(serialize_message(random_value(name, random)))
+        data[random.randrange(len(data))] = random.randrange(256)
+        try:
+            readers.Decoder(name).decode(bytes(data[: random.choice([None, len(data) // 2])]))
+        except InputError:
+            refused += 1
+    assert 400 < refused < 900

@@ -7,6 +7,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
+from diffdrive_odometry.cdr import reader_for
 from diffdrive_odometry.dependencies import ROSBAGS, importing
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.logs.common.records import Progress
@@ -30,9 +31,8 @@ class Bag:
     ) -> Iterator[tuple[str, int, Any]]:
         """Yield each message on these topics, after its topic and its time of receipt in ns."""
         from diffdrive_odometry.logs.storage.damage import decompress_chunk
-        from diffdrive_odometry.logs.storage.decoding import DECODING_ERRORS, decoder
 
-        decoders = {topic: decoder(self.topics[topic], self._is_ros1) for topic in topics}
+        decoders = {topic: reader_for(self.topics[topic], self._is_ros1) for topic in topics}
         readable = unreadable = 0
         for index, storage in enumerate(self._storages):
             part_progress = partial(self._report_progress, progress, index)
@@ -41,7 +41,7 @@ class Bag:
                     data, _ = decompress_chunk(BytesIO(data), len(data), 'zstd')
                 try:
                     message = decoders[topic](data, receive_ns)
-                except DECODING_ERRORS:
+                except InputError:
                     unreadable += 1
                     continue
                 readable += 1

@@ -11,6 +11,7 @@ from std_srvs.srv import Trigger
 
 from diffdrive_odometry.base import Odometry, OdometryConfig
 from diffdrive_odometry.base.config import NODE_NAME, declarations_for
+from diffdrive_odometry.cdr import ImuReader, JointStateReader
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.nodes.messages import (
@@ -22,7 +23,6 @@ from diffdrive_odometry.nodes.messages import (
 )
 from diffdrive_odometry.nodes.odometry.diagnostics import DIAGNOSTICS_PERIOD_S, Diagnostics
 from diffdrive_odometry.nodes.odometry.output import OdometryOutput
-from diffdrive_odometry.nodes.odometry.readers import ImuReader, JointStateReader
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
 from diffdrive_odometry.params.controllers.reading import with_controller
 from diffdrive_odometry.params.yaml_file import Sections
