@@ -9,9 +9,9 @@ from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument,
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.params.yaml_file import ANY_NODE
-from diffdrive_odometry.urdf.arm_search import ArmAnswers
+from diffdrive_odometry.urdf.arm.search import ArmAnswers
 from diffdrive_odometry.urdf.base.rollers import ROLLER_KINDS
-from diffdrive_odometry.urdf.base.survey import Answers
+from diffdrive_odometry.urdf.base.selection import Answers
 from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL
 from diffdrive_odometry.urdf.convert import Conversion, Request, convert
 

@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 from diffdrive_odometry.arm import ArmConfig
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
-from diffdrive_odometry.urdf.arm_plane import arm_parameters
-from diffdrive_odometry.urdf.arm_search import ArmAnswers, find_arm
+from diffdrive_odometry.urdf.arm.parameters import arm_parameters
+from diffdrive_odometry.urdf.arm.search import ArmAnswers, find_arm
 from diffdrive_odometry.urdf.base.evidence import Evidence, controller_alone
-from diffdrive_odometry.urdf.base.survey import Answers
+from diffdrive_odometry.urdf.base.selection import Answers
 from diffdrive_odometry.urdf.base.wheels import Wheel, find_wheels
-from diffdrive_odometry.urdf.reading.document import Document, read_document, simulation_tags
-from diffdrive_odometry.urdf.reading.expansion import MissingPackageError, needs_packages
-from diffdrive_odometry.urdf.reading.meshes import Meshes
-from diffdrive_odometry.urdf.sources.controller_choice import KNOWN_CONTROLLERS, ControllerFiles
+from diffdrive_odometry.urdf.description.document import Document, read_document, simulation_tags
+from diffdrive_odometry.urdf.description.expansion import MissingPackageError, needs_packages
+from diffdrive_odometry.urdf.description.meshes import Meshes
+from diffdrive_odometry.urdf.description.tree import Body, build_tree
+from diffdrive_odometry.urdf.sources.controllers import KNOWN_CONTROLLERS, ControllerFiles
 from diffdrive_odometry.urdf.sources.gazebo import controller_files, gazebo_claims, is_simulated
 from diffdrive_odometry.urdf.sources.imu import gyro_parameters
 from diffdrive_odometry.urdf.sources.nearby import point_out_files, point_out_rivals
-from diffdrive_odometry.urdf.tree import Body, build_tree
-from diffdrive_odometry.urdf.writing import Draft
+from diffdrive_odometry.urdf.sources.table import Draft
 
 
 class Request(NamedTuple):

@@ -160,7 +160,7 @@ def test_a_chained_controller_reads_the_joints_themselves(load):
     [
         ({'position_feedback': False}, 'feedback', 'velocity'),
         ({'position_feedback': False, 'open_loop': True}, 'feedback', 'auto'),
-        ({}, 'tf_frame_prefix', '~'),
+        ({}, 'tf_frame_prefix', ''),
         ({'tf_frame_prefix': 'r1'}, 'tf_frame_prefix', 'r1'),
         ({'tf_frame_prefix': 'r1', 'tf_frame_prefix_enable': False}, 'tf_frame_prefix', ''),
         ({'enable_odom_tf': False}, 'enable_odom_tf', False),
@@ -169,6 +169,30 @@ def test_a_chained_controller_reads_the_joints_themselves(load):
 @pytest.mark.parametrize('node', ['base', '/**'])
 def test_output_settings(theirs, name, value, node, load):
     assert load(DIFFERENTIAL | theirs, node).parameters[name] == value
+
+
+@pytest.mark.parametrize('node', ['base', '/**'])
+@pytest.mark.parametrize(
+    ('controller', 'theirs', 'name', 'value'),
+    [
+        (TRICYCLE, {'tf_frame_prefix': 'r1'}, 'tf_frame_prefix', ''),
+        (TRICYCLE, {'position_feedback': True}, 'feedback', 'auto'),
+        (HUMBLE_CAR, {'publish_rate': 5.0}, 'publish_rate', 0),
+        (OMNI, {'publish_rate': 5.0}, 'publish_rate', 0),
+        (MECANUM, {'position_feedback': True}, 'feedback', 'auto'),
+    ],
+)
+def test_a_setting_that_the_controller_lacks_is_not_applied(
+    controller, theirs, name, value, node, load, caplog
+):
+    assert load(controller | theirs, node).parameters[name] == value
+    assert f'this kind has no parameter {next(iter(theirs))!r}' in caplog.text
+
+
+@pytest.mark.parametrize('section', ['wheel_odometry', '/**'])
+def test_a_setting_that_the_controller_lacks_may_be_given_to_us(section, load):
+    prefix = {'tf_frame_prefix': 'r1'}
+    assert load(TRICYCLE | prefix, **{section: prefix}).odom_frame_id == 'r1/odom'
 
 
 def test_our_own_section_adds_and_overrides(load):

@@ -10,7 +10,7 @@ import stl
 from urdf_builder import Robot, differential, run_init
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.urdf.reading import meshes
+from diffdrive_odometry.urdf.description import meshes
 
 
 def drum(radius, start, end, sides=24):

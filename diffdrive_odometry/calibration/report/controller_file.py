@@ -8,7 +8,7 @@ from statistics import fmean
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.model.wheels import Wheel
 from diffdrive_odometry.params.controllers.reading import JOINT_LISTS, find_controllers
-from diffdrive_odometry.params.controllers.settings import Settings
+from diffdrive_odometry.params.controllers.translation import Translation
 from diffdrive_odometry.params.yaml_file import format_parameters, read_sections
 
 _SIGNIFICANT_DIGITS = 6
@@ -34,7 +34,7 @@ def corrected_controller(path: str | Path, corrected: OdometryConfig) -> str:
     return ''
 
 
-def _corrected_values(settings: Settings, corrected: OdometryConfig) -> dict[str, float]:
+def _corrected_values(settings: Translation, corrected: OdometryConfig) -> dict[str, float]:
     # The controller takes its joints to be in radians, so any scale belongs in the radius.
     wheels = [
         replace(wheel, radius=wheel.radius * encoder.position_scale)

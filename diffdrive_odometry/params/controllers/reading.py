@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in, nearest, suggest
 from diffdrive_odometry.params.controllers.equivalents import is_controllers_own
-from diffdrive_odometry.params.controllers.settings import Settings
-from diffdrive_odometry.params.controllers.translation import translator_for
+from diffdrive_odometry.params.controllers.translation import Translation, translator_for
 from diffdrive_odometry.params.yaml_file import Sections, applies_to, read_sections, select_values
 
 NODE_NAME = 'wheel_odometry'
@@ -22,33 +21,37 @@ _HOW_TO_CHOOSE = (
 class Controller(NamedTuple):
     """A drive controller in a file."""
 
-    name: str
-    """With its namespace, if the file gives one."""
-    pattern: str
-    """The key of its section."""
+    name: str  # with its namespace, if the file gives one
+    pattern: str  # the key of its section
     values: Mapping[str, Any]
 
-    def translate(self) -> Settings:
-        """Return the odometry's parameters that mean the same."""
-        settings = Settings(self.values)
+    def translate(self) -> Translation:
+        """Return the odometry's parameters that mean the same; raise InputError for a bad one."""
+        translation = Translation(self.values)
         translator = translator_for(self.values)
         assert translator
         with errors_in(f'controller {self.name!r}'):
-            translator(settings)
-        unread = self.values.keys() - settings.read
-        for name in sorted(name for name in unread if not is_controllers_own(name)):
-            if 'multiplier' in name and self.values[name] == 1:
-                continue
-            if meant := nearest(name, settings.read - self.values.keys(), _MISSPELLING_SIMILARITY):
-                settings.doubts.append(f'it has no parameter {name!r}; did you mean {meant!r}?')
-            elif 'multiplier' in name:
-                settings.doubts.append(f'{name!r} is not known, and is not applied')
-        return settings
+            translator(translation)
 
-    def warn(self, settings: Settings) -> None:
-        """Report what was doubtful in its translation."""
-        for doubt in settings.doubts:
-            LOGGER.warning('controller %r: %s', self.name, doubt)
+        warn = translation.warnings.append
+        unset = translation.read - self.values.keys()
+        for name in sorted(self.values.keys() - translation.read):
+            is_multiplier = 'multiplier' in name
+            if name in translation.unsupported:
+                if self.values[name]:
+                    warn(f'this kind has no parameter {name!r}; set ours under {NODE_NAME!r}')
+            elif is_controllers_own(name) or (is_multiplier and self.values[name] == 1):
+                continue
+            elif meant := nearest(name, unset, _MISSPELLING_SIMILARITY):
+                warn(f'it has no parameter {name!r}; did you mean {meant!r}?')
+            elif is_multiplier:
+                warn(f'{name!r} is not known, and is not applied')
+        return translation
+
+    def warn(self, translation: Translation) -> None:
+        """Log the warnings of its translation."""
+        for warning in translation.warnings:
+            LOGGER.warning('controller %r: %s', self.name, warning)
 
 
 def find_controllers(sections: Sections) -> list[Controller]:
@@ -88,9 +91,20 @@ def choose(controllers: Sequence[Controller], name: str | None, how: str) -> Con
 
 
 def with_controller(
-    values: Mapping[str, Any], sections: Sections, namespace: str = ''
+    values: Mapping[str, Any], sections: Sections, namespace: str = '', shares_tf: bool = False
 ) -> dict[str, Any]:
-    """Return a node's own values, over those of the drive controller if they name no `drive`."""
+    """Return a node's own values, over those of the drive controller if they name no `drive`.
+
+    Args:
+        values: the node's own parameters, flat.
+        sections: all that its parameter files hold, for any node.
+        namespace: the node's, such as '/robot1'. It chooses among several controllers.
+        shares_tf: whether the node publishes on the global `/tf`, as the controllers do. Only
+            there does it follow a controller that prefixes its frames with the namespace unasked.
+
+    Raises:
+        InputError: if the controller is ambiguous or has a bad value.
+    """
     controllers = [] if values.get('drive') else find_controllers(sections)
     if not controllers:
         return dict(values)
@@ -98,16 +112,22 @@ def with_controller(
         beside = [c for c in controllers if f'/{c.name}'.rpartition('/')[0] == namespace]
         controllers = beside or controllers
     controller = choose(controllers, values.get('controller'), _HOW_TO_CHOOSE)
-    settings = controller.translate()
-    controller.warn(settings)
-    # A `/**` section reaches both nodes, and what the controller read from it is translated.
-    own = {
-        name: value
-        for name, value in values.items()
-        if not (name in settings.read or is_controllers_own(name))
-        or value != controller.values.get(name)
-    }
-    return {**settings.parameters, **own}
+    translation = controller.translate()
+    controller.warn(translation)
+    parameters = dict(translation.parameters)
+    if shares_tf and translation.prefixes_namespace:
+        parameters['tf_frame_prefix'] = '~'
+
+    # A `/**` section reaches both nodes, and what is the controller's in it has been translated.
+    shared = [pattern for pattern in sections if pattern.endswith(('/*', '/**'))]
+    consumed = translation.read | set(filter(is_controllers_own, values))
+    if controller.pattern in shared:
+        consumed |= translation.unsupported
+    consumed &= {name for pattern in shared for name in sections[pattern]}
+    for name, value in values.items():
+        if name not in consumed or value != controller.values.get(name):
+            parameters[name] = value
+    return parameters
 
 
 def odometry_values(path: str | Path, sections: Sections) -> dict[str, Any]:

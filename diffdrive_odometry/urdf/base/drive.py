@@ -14,8 +14,8 @@ from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.params.controllers.translation import side_named
 from diffdrive_odometry.urdf.base.presets import Drive, match_preset
 from diffdrive_odometry.urdf.base.wheels import Wheel, share_an_axle
-from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
-from diffdrive_odometry.urdf.writing import DRAWING, Draft
+from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
+from diffdrive_odometry.urdf.sources.table import DRAWING, Draft
 
 _MOST_MISPLACEMENT = 0.1  # of a wheel that is meant to mirror another, as a share of their track
 _LEAST_UNLIKENESS = 0.005  # in radius, as a share

@@ -21,14 +21,14 @@ from diffdrive_odometry.urdf.base.rollers import (
     described_rollers,
     warn_of_other_rollers,
 )
-from diffdrive_odometry.urdf.base.survey import Answers, check_radii, survey
+from diffdrive_odometry.urdf.base.selection import Answers, check_radii, survey
 from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL, Wheel
-from diffdrive_odometry.urdf.reading.document import Document
+from diffdrive_odometry.urdf.description.document import Document
+from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, Body
 from diffdrive_odometry.urdf.sources.claims import Claim
-from diffdrive_odometry.urdf.sources.controller_choice import joints_of
+from diffdrive_odometry.urdf.sources.controllers import joints_of
 from diffdrive_odometry.urdf.sources.gazebo import frictions
-from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, Body
-from diffdrive_odometry.urdf.writing import DRAWING, Draft
+from diffdrive_odometry.urdf.sources.table import DRAWING, Draft
 
 _MOST_REFINEMENT = 0.1  # of a drawn size, as a share
 _MOST_REFINEMENT_UNMEASURED = 0.5  # a tyre whose mesh is lost may be anywhere along its axle

@@ -7,7 +7,7 @@ from typing import Any
 
 from diffdrive_odometry.errors import LOGGER
 from diffdrive_odometry.urdf.base.wheels import Wheel
-from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE
+from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE
 
 _FIGURES = ('wheel_radius', 'wheel_separation', 'wheelbase', 'robot_radius')
 _AGREEMENT = 0.005

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from diffdrive_odometry.geometry.planar import CORNERS
 from diffdrive_odometry.urdf.base.wheels import Wheel
-from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
+from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
 
 _RADIUS_TOLERANCE = 1e-6
 

@@ -13,9 +13,9 @@ from diffdrive_odometry.base.model.wheels import Wheel as ModelWheel
 from diffdrive_odometry.errors import LOGGER
 from diffdrive_odometry.urdf.base.figures import drawn_figures, warn_of_disagreement
 from diffdrive_odometry.urdf.base.wheels import Wheel, rolling_with
-from diffdrive_odometry.urdf.sources.controller_choice import joints_of
-from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE
-from diffdrive_odometry.urdf.writing import DRAWING, Draft
+from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE
+from diffdrive_odometry.urdf.sources.controllers import joints_of
+from diffdrive_odometry.urdf.sources.table import DRAWING, Draft
 
 _NEEDED_FIGURES = {
     'differential': ('wheel_radius', 'wheel_separation'),

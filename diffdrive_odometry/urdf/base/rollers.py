@@ -9,9 +9,9 @@ from statistics import fmean
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL, Wheel, share_an_axle
+from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.sources.claims import Claim
 from diffdrive_odometry.urdf.sources.gazebo import Friction
-from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE
 
 ROLLERS_OF_DRIVE = {
     'differential': 'none',

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.urdf.reading.meshes import Meshes
-from diffdrive_odometry.urdf.tree import Array, Body, Mesh
+from diffdrive_odometry.urdf.description.meshes import Meshes
+from diffdrive_odometry.urdf.description.tree import Array, Body, Mesh
 
 MESH = 'the mesh'
 MOST_LEAN = radians(20)  # camber, and the lean of a kingpin

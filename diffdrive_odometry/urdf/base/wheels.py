@@ -13,8 +13,8 @@ import numpy as np
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose, wrap_angle
 from diffdrive_odometry.urdf.base.tyres import MESH, MOST_LEAN, Tyre, distance_from_axle, find_tyre
-from diffdrive_odometry.urdf.reading.meshes import Meshes
-from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Array, Body
+from diffdrive_odometry.urdf.description.meshes import Meshes
+from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Array, Body
 
 EVERY_WHEEL = ''  # in place of a wheel's name
 

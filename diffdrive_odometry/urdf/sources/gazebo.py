@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from diffdrive_odometry.urdf.reading.document import Document
+from diffdrive_odometry.urdf.description.document import Document
+from diffdrive_odometry.urdf.description.tree import Array, Body
 from diffdrive_odometry.urdf.sources.claims import Claim, number, read_claim
-from diffdrive_odometry.urdf.tree import Array, Body
 
 
 class Friction(NamedTuple):

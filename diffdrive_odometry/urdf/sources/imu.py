@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from diffdrive_odometry.errors import LOGGER
-from diffdrive_odometry.urdf.reading.document import Document
-from diffdrive_odometry.urdf.tree import ANGLE_TOLERANCE, Body
-from diffdrive_odometry.urdf.writing import Draft
+from diffdrive_odometry.urdf.description.document import Document
+from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, Body
+from diffdrive_odometry.urdf.sources.table import Draft
 
 _IMU_NAME = re.compile(r'(?<![a-z])imu|imu(?![a-z])|gyro', re.IGNORECASE)
 _OTHER_SENSOR = re.compile(r'camera|optical|oak|zed|realsense|lidar|laser|os\d?_', re.IGNORECASE)

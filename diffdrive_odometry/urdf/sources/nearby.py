@@ -10,10 +10,10 @@ from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import read_text
 from diffdrive_odometry.params.controllers.reading import find_controllers
 from diffdrive_odometry.params.yaml_file import MAX_CHARACTERS, Sections, read_sections
-from diffdrive_odometry.urdf.reading.document import Document
+from diffdrive_odometry.urdf.description.document import Document
 from diffdrive_odometry.urdf.sources.claims import number
-from diffdrive_odometry.urdf.sources.controller_choice import claim_of, drives, joints_of
-from diffdrive_odometry.urdf.writing import Draft, tidy
+from diffdrive_odometry.urdf.sources.controllers import claim_of, drives, joints_of
+from diffdrive_odometry.urdf.sources.table import Draft, tidy
 
 _MOST_FILES_TRIED = 300
 _NOT_THE_ROBOTS = {'test', 'examples'}  # folders

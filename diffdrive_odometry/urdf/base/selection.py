@@ -8,8 +8,8 @@ from statistics import fmean
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.urdf.base.rollers import Rollers, with_rollers
 from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL, Wheel, rolling_with, share_an_axle
+from diffdrive_odometry.urdf.description.tree import Body
 from diffdrive_odometry.urdf.sources.claims import Claim
-from diffdrive_odometry.urdf.tree import Body
 
 _MOST_GROUND_CLEARANCE = 0.5  # in radii; suspension may hang loose at 0
 

@@ -13,11 +13,11 @@ from diffdrive_odometry.params.controllers.reading import (
     choose,
     find_controllers,
 )
-from diffdrive_odometry.params.controllers.settings import Settings
+from diffdrive_odometry.params.controllers.translation import Translation
 from diffdrive_odometry.params.yaml_file import Sections, read_sections
-from diffdrive_odometry.urdf.reading.packages import missing_package
+from diffdrive_odometry.urdf.description.packages import missing_package
 from diffdrive_odometry.urdf.sources.claims import Claim, number, read_claim
-from diffdrive_odometry.urdf.writing import Draft
+from diffdrive_odometry.urdf.sources.table import Draft
 
 KNOWN_CONTROLLERS = 'diff_drive, steering, tricycle, mecanum or omni'
 _PLACEHOLDER = re.compile(r'\$\([^)]*\)/?|\$\{[^}]*\}/?|<[^>]*>/?')  # for a launch file to fill
@@ -106,7 +106,7 @@ class ControllerFiles:
             return self._draft(controller, settings)
         return None
 
-    def _draft(self, controller: Controller, settings: Settings) -> Draft:
+    def _draft(self, controller: Controller, settings: Translation) -> Draft:
         source = f'{controller.name} in {self.name}'
         draft = Draft()
         for ours, value in settings.parameters.items():

@@ -10,9 +10,9 @@ from xml.etree.ElementTree import Element
 
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import read_text
-from diffdrive_odometry.urdf.reading.expansion import expand, needs_packages
-from diffdrive_odometry.urdf.reading.markup import MAX_CHARACTERS, parse_xml
-from diffdrive_odometry.urdf.reading.packages import Packages
+from diffdrive_odometry.urdf.description.expansion import expand, needs_packages
+from diffdrive_odometry.urdf.description.markup import MAX_CHARACTERS, parse_xml
+from diffdrive_odometry.urdf.description.packages import Packages
 
 MAX_LINKS = 2000
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from diffdrive_odometry.arm.space.shape import RULE, Shape, find_shape
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.urdf.tree import LENGTH_TOLERANCE, Array, Body
+from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE, Array, Body
 
 # In the plane, for an arm that nobody has pointed out: with fewer, it is more often a sensor's.
 _FEWEST_JOINTS = 2

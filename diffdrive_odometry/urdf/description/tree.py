@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.urdf.reading.document import Document
+from diffdrive_odometry.urdf.description.document import Document
 
 Array = NDArray[Any]
 

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 from diffdrive_odometry.arm import Transform
 from diffdrive_odometry.arm.declarations import DEFAULT_VELOCITY
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.urdf.arm_search import FoundArm
-from diffdrive_odometry.urdf.tree import Array, Body, Mimic
+from diffdrive_odometry.urdf.arm.search import FoundArm
+from diffdrive_odometry.urdf.description.tree import Array, Body, Mimic
 
 _OWN_TIP = 'arm_tip'  # for a tip that the URDF has no frame at
 _ROUNDING = 1e-11

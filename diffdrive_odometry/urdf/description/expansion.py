@@ -10,9 +10,9 @@ import sys
 from typing import Any, NamedTuple
 
 from diffdrive_odometry.errors import InputError, suggest
-from diffdrive_odometry.urdf.reading import xacro_process
-from diffdrive_odometry.urdf.reading.markup import MAX_CHARACTERS
-from diffdrive_odometry.urdf.reading.packages import missing_package
+from diffdrive_odometry.urdf.description import xacro_process
+from diffdrive_odometry.urdf.description.markup import MAX_CHARACTERS
+from diffdrive_odometry.urdf.description.packages import missing_package
 
 _MAX_WAIT_S = 20  # for a process that is blocked, and so uses none of its processor time
 _RUNS_AWAY = (

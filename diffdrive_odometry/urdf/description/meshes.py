@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.urdf.reading.packages import Packages, missing_package
+from diffdrive_odometry.urdf.description.packages import Packages, missing_package
 
 Array = NDArray[Any]
 

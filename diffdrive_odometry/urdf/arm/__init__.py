@@ -1,0 +1,1 @@
+"""Finds an arm in a description, and works out its parameters."""
