@@ -3,7 +3,8 @@
 It works in three stages: `data` reads the logs, `fit` finds the values, and `report` writes them.
 """
 
+from diffdrive_odometry.calibration.calibrate import calibrate
 from diffdrive_odometry.calibration.data.recording import record
-from diffdrive_odometry.calibration.fit.result import Calibration, calibrate
+from diffdrive_odometry.calibration.report.result import Calibration
 
 __all__ = ['Calibration', 'calibrate', 'record']

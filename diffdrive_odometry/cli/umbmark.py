@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.calibration.fit import umbmark
+from diffdrive_odometry.calibration import umbmark
 from diffdrive_odometry.calibration.report import tables
 from diffdrive_odometry.calibration.report.calibrated_file import controller_advice, updated_file
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs

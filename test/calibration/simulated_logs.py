@@ -7,7 +7,7 @@ import numpy as np
 from diffdrive_odometry.base import GyroSample, JointSample
 from diffdrive_odometry.base.simulation import SimulatedBase
 from diffdrive_odometry.calibration import calibrate, record
-from diffdrive_odometry.calibration.fit.model.unknowns import reconfigured
+from diffdrive_odometry.calibration.parameters.unknowns import reconfigured
 from diffdrive_odometry.geometry import Pose, Twist, wrap_angle
 from diffdrive_odometry.logs import ReferencePose
 

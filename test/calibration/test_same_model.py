@@ -6,11 +6,11 @@ from robots import DRIVES, feed, shipped
 from simulated_logs import simulate
 
 from diffdrive_odometry.base import JointSample, Odometry
-from diffdrive_odometry.calibration.arrays import integrate, wrap
 from diffdrive_odometry.calibration.data.recording import record
-from diffdrive_odometry.calibration.fit.model.pose_covariance import covariance_terms
-from diffdrive_odometry.calibration.fit.model.wheel_model import body_motion
-from diffdrive_odometry.calibration.fit.noise.pose_noise import noise_of
+from diffdrive_odometry.calibration.noise.pose_covariance import covariance_terms
+from diffdrive_odometry.calibration.noise.pose_noise import noise_of
+from diffdrive_odometry.calibration.parameters.wheel_model import body_motion
+from diffdrive_odometry.evaluation.poses import integrate, wrap
 
 
 @pytest.mark.parametrize(

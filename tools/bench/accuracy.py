@@ -1,6 +1,7 @@
 """Calibration's accuracy on real robots, each group of runs left out of the fit in turn."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import argparse
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from math import prod
 import os
 from pathlib import Path
@@ -13,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
-from diffdrive_odometry.calibration.arrays import Floats
+from diffdrive_odometry.calibration.calibrate import calibrate
 from diffdrive_odometry.calibration.data.recording import record
-from diffdrive_odometry.calibration.fit.model.unknowns import reconfigured
-from diffdrive_odometry.calibration.fit.result import calibrate
-from diffdrive_odometry.calibration.fit.validation import score
+from diffdrive_odometry.calibration.parameters.unknowns import reconfigured
+from diffdrive_odometry.evaluation import metrics
+from diffdrive_odometry.evaluation.poses import Floats
 from diffdrive_odometry.logs import ReferencePose, read_log
 from diffdrive_odometry.logs.common.records import Record
 from tools.bench import gyro_accuracy
@@ -45,13 +46,13 @@ class Accuracy(NamedTuple):
     def of(cls, runs: Sequence[Floats]) -> 'Accuracy':
         """Judge the results of `drive`."""
         errors, covariances = np.split(np.hstack(runs), [2])
-        distances = score.position_distances(errors, covariances)
+        distances = metrics.squared_mahalanobis(errors, covariances)
         return cls(
             1000 * float(np.mean([np.hypot(*run[:2]).max() for run in runs])),
-            score.coverage(distances, 0.95),
-            score.coverage(distances, 0.5),
-            float(score.position_log_likelihoods(errors, covariances).mean()),
-            score.best_constant_log_likelihood(errors),
+            metrics.coverage(distances, 0.95),
+            metrics.coverage(distances, 0.5),
+            float(metrics.log_likelihoods(errors, covariances).mean()),
+            metrics.best_constant_log_likelihood(errors),
         )
 
     @property
@@ -119,11 +120,6 @@ def cost(robot: str) -> tuple[float, float]:
     return monotonic() - start_s, usage.ru_maxrss / 1000
 
 
-def main() -> bool:
-    """Print the tables, and return whether every target is met."""
-    return all([_report_wheels(), gyro_accuracy.report(GYRO_DATA)])
-
-
 def _report_wheels() -> bool:
     if not DATA.is_dir():
         print('Left out: the OptiOdom runs are not in ../shared/data/optiodom.')
@@ -153,3 +149,18 @@ def _report_wheels() -> bool:
     mean_ratio = prod(ratios) ** (1 / len(ratios))
     print(f'\nGeometric mean of the ratios: {mean_ratio:.2f} (target {MOST_MEAN_RATIO})\n')
     return all_met and mean_ratio <= MOST_MEAN_RATIO
+
+
+TABLES: dict[str, Callable[[], bool]] = {
+    'wheels': _report_wheels,
+    'gyro': lambda: gyro_accuracy.report(GYRO_DATA),
+}
+"""Each prints a table, and returns whether its targets are met."""
+
+
+def main() -> bool:
+    """Print the tables, and return whether every target is met."""
+    parser = argparse.ArgumentParser(prog='./dev bench accuracy', description=__doc__)
+    parser.add_argument('--table', action='append', choices=TABLES, help='print only this one')
+    met = [TABLES[name]() for name in parser.parse_args().table or TABLES]
+    return all(met)

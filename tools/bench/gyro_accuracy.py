@@ -10,9 +10,10 @@ import numpy as np
 
 from diffdrive_odometry.base import GyroSample, Odometry, OdometryConfig
 from diffdrive_odometry.calibration import calibrate, record
-from diffdrive_odometry.calibration.arrays import Floats, Poses, laid_on
-from diffdrive_odometry.calibration.fit.model.unknowns import reconfigured
-from diffdrive_odometry.calibration.fit.validation import score
+from diffdrive_odometry.calibration.parameters.unknowns import reconfigured
+from diffdrive_odometry.evaluation import metrics
+from diffdrive_odometry.evaluation.alignment import aligned
+from diffdrive_odometry.evaluation.poses import Floats, Poses
 from diffdrive_odometry.logs import ReferencePose, read_log
 from diffdrive_odometry.logs.common.records import Record
 
@@ -64,7 +65,7 @@ def drive(config: OdometryConfig, records: Sequence[Record], runs: RunSet) -> li
         odometry = Poses(at_poses[0] + 1j * at_poses[1], at_poses[2])
         truth = Poses(x + 1j * y, yaw - runs.mount_yaw).at(is_within)
         anchors = np.arange(1 if runs.is_exact else len(truth.yaw))
-        truth = laid_on(odometry.at(anchors), truth.at(anchors), 1.0, carried=truth)
+        truth = aligned(truth.at(anchors), odometry.at(anchors), 1.0, carried=truth)
         misses = odometry.position - truth.position
         is_moving = np.r_[False, np.diff(odometry.position) != 0]  # or rests would outvote
         spans.append(np.vstack([misses.real, misses.imag, at_poses[3:]])[:, is_moving])
@@ -128,7 +129,7 @@ def _result(spans: Sequence[Floats]) -> Result:
     errors, covariances = np.split(np.hstack(spans), [2])
     return Result(
         float(np.mean([np.hypot(*span[:2]).max() for span in spans])),
-        score.coverage(score.position_distances(errors, covariances), 0.95),
+        metrics.coverage(metrics.squared_mahalanobis(errors, covariances), 0.95),
     )
 
 

@@ -1,1 +1,1 @@
-"""The first stage: logs become arrays of wheel steps, gyroscope turns and reference poses."""
+"""The logs as arrays, without the faults of their sensors."""

@@ -8,11 +8,12 @@ from math import ceil, inf, sqrt
 import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.calibration.arrays import Floats, Indices, Poses, robust_deviation
-from diffdrive_odometry.calibration.data.gyro_track import GyroTrack
+from diffdrive_odometry.calibration.common.statistics import robust_deviation
+from diffdrive_odometry.calibration.data.gyro import GyroTrack
 from diffdrive_odometry.calibration.data.recording import LONGEST_LAG_S, Recording
 from diffdrive_odometry.calibration.data.reference_faults import without_lost_spells
 from diffdrive_odometry.calibration.data.wheel_steps import WheelSteps
+from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses
 from diffdrive_odometry.geometry import Pose
 
 _STEP_BUDGET = 250_000

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.calibration.arrays import Flags, Floats, wrap
+from diffdrive_odometry.evaluation.poses import Flags, Floats, wrap
 
 _LONGEST_MERGED_STEP_S = 0.1
 

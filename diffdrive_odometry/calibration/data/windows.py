@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diffdrive_odometry.calibration.arrays import Floats, Indices, Poses, running_total
 from diffdrive_odometry.calibration.data.driving import Driving
 from diffdrive_odometry.calibration.data.reference_faults import split_at_jumps
+from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, running_total
 
 _FEWEST_POSES = 3
 _TIME_FOR_EACH_MOTION = 3.0

@@ -1,1 +1,1 @@
-"""The third stage: the result as a parameter file, as text and as an HTML page."""
+"""The result, and its forms: a parameter file, text and an HTML page."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from diffdrive_odometry.calibration.fit.model.unknowns import RADIUS
-from diffdrive_odometry.calibration.fit.result import Calibration
-from diffdrive_odometry.calibration.fit.validation.track import Pairing
+from diffdrive_odometry.calibration.noise.tracks import Pairing
+from diffdrive_odometry.calibration.parameters.unknowns import RADIUS
+from diffdrive_odometry.calibration.report.result import Calibration
 from diffdrive_odometry.calibration.report.tables import length
 
 _TOO_GOOD = 5e-5  # of the distance driven

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.config import NODE_NAME
-from diffdrive_odometry.calibration.fit.model.unknowns import Fitted, reconfigured
-from diffdrive_odometry.calibration.fit.result import Calibration
+from diffdrive_odometry.calibration.parameters.unknowns import Fitted, reconfigured
 from diffdrive_odometry.calibration.report.controller_file import corrected_controller
+from diffdrive_odometry.calibration.report.result import Calibration
 from diffdrive_odometry.calibration.report.tables import length, rounded
 from diffdrive_odometry.evaluation.sensor import ReferenceSensor
 from diffdrive_odometry.params.controllers.reading import read_self_contained

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from diffdrive_odometry.calibration.arrays import Floats, Points, laid_on
-from diffdrive_odometry.calibration.fit.result import Scores
-from diffdrive_odometry.calibration.fit.validation.track import Pairing
+from diffdrive_odometry.calibration.noise.tracks import Pairing
+from diffdrive_odometry.calibration.report.result import Scores
 from diffdrive_odometry.calibration.report.tables import length
 from diffdrive_odometry.evaluation import plot
+from diffdrive_odometry.evaluation.alignment import aligned
+from diffdrive_odometry.evaluation.poses import Floats, Points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,7 +76,7 @@ def _path(scores: Scores, index: int, with_ellipses: bool) -> str:
     figure = plot.new_figure(figsize=(4.2, 4.2) if len(scores.after.tracks) > 1 else (9.0, 5.0))
     axes = figure.subplots()
     # Each was laid on the truth in a frame of its own.
-    old_path = laid_on(new.truth, old.truth, 0.0, old.odometry)
+    old_path = aligned(old.truth, new.truth, 0.0, old.odometry)
     path = _xy(new.odometry.position)
     plot.draw_path(axes, _xy(old_path.position), 'before', color=_COLOURS[0])
     plot.draw_path(axes, path, 'after', color=_COLOURS[1])

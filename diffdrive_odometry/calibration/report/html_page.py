@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from diffdrive_odometry.calibration.fit.result import Calibration, Scores
 from diffdrive_odometry.calibration.report import advice, figures, tables
+from diffdrive_odometry.calibration.report.result import Calibration, Scores
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from math import floor, isfinite, log10
 from typing import NamedTuple
 
-from diffdrive_odometry.calibration.fit.model.unknowns import Fitted
-from diffdrive_odometry.calibration.fit.result import Calibration, Scores
-from diffdrive_odometry.calibration.fit.validation.score import Score
-from diffdrive_odometry.calibration.fit.validation.track import Pairing
+from diffdrive_odometry.calibration.noise.tracks import Pairing
+from diffdrive_odometry.calibration.parameters.unknowns import Fitted
+from diffdrive_odometry.calibration.report.result import Calibration, Scores
+from diffdrive_odometry.calibration.validation.score import Score
 
 _MOST_LAGS_LISTED = 8
 _MOUNT_LABELS = {'x': 'sensor x (m)', 'y': 'sensor y (m)', 'yaw': 'sensor yaw (rad)'}

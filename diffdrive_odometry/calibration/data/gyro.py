@@ -1,0 +1,120 @@
+"""A gyroscope's samples as the angle that it has turned, less the bias that it shows at rest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from diffdrive_odometry.calibration.common.statistics import robust_deviation
+from diffdrive_odometry.evaluation.poses import Flags, Floats, Indices, running_total
+
+_BLOCK_S = 0.5
+_SHORTEST_GAP_S, _PERIODS_IN_A_GAP = 0.25, 5
+_STUCK_SAMPLES = 8
+_DITHER = 0.0005  # m in a block: no further than a fine encoder trembles
+_FEWEST_RESTING_BLOCKS = 2
+_BLOCKS_FOR_EACH_BIAS = 40
+_TURNED_BY_HAND = 5.0  # standard deviations
+_BIAS_CHANGE_WHEN_DRIVING = 2e-4  # rad/s
+
+
+class GyroTrack(NamedTuple):
+    """Running totals, in the units that the starting `gyro.scale` gives."""
+
+    times_s: Floats
+    turned: Floats
+    missed_s: Floats
+    """The time for which there were no usable samples."""
+
+    @classmethod
+    def joined(cls, tracks: Sequence[GyroTrack], starts_s: Sequence[float]) -> GyroTrack:
+        """Lay tracks on one clock. The time before, between and after them counts as missed."""
+        far = np.array([1e6])
+        shifted = [track.times_s + at for track, at in zip(tracks, starts_s)]
+        times_s = np.concatenate([-far, *shifted, shifted[-1][-1] + far])
+        turns = np.concatenate([np.r_[0.0, np.diff(each.turned)] for each in tracks])
+        missed_s = np.concatenate([np.r_[inf, np.diff(each.missed_s)] for each in tracks])
+        missed_s = np.minimum(np.r_[missed_s, inf], np.diff(times_s))
+        return cls(times_s, running_total(np.r_[turns, 0.0]), running_total(missed_s))
+
+    def turns(self, edges_s: Floats) -> Floats:
+        """Return the angle turned between each time and the next, or NaN where it is unknown."""
+        turned, missed_s = (np.diff(np.interp(edges_s, self.times_s, each)) for each in self[1:])
+        return np.where(missed_s > 1e-6, np.nan, turned)
+
+
+class GyroRecording(NamedTuple):
+    """A track, and what its samples say of the gyroscope itself."""
+
+    track: GyroTrack
+    bias_deviation: float
+    """Of the bias that is left in the track, in rad/s. It is infinite if the robot never rests."""
+    noise: float
+    """The angle's random error after a second. Without a rest, rough driving adds to it."""
+
+
+def read_gyro(
+    times_s: Floats, rates: Floats, wheel_times_s: Floats, rim_travels: Floats
+) -> GyroRecording | None:
+    """Integrate finite rates, or return None if there are too few. Each wheel is a row."""
+    if len(times_s) < _STUCK_SAMPLES:
+        return None
+    edges_s = np.arange(wheel_times_s[0], wheel_times_s[-1], _BLOCK_S)
+    centres_s = edges_s[:-1] + _BLOCK_S / 2
+    if len(edges_s) < 2:
+        return None
+    travels = [np.interp(edges_s, wheel_times_s, row) for row in running_total(rim_travels)]
+    moves = np.abs(np.diff(travels)).max(axis=0) > _DITHER
+    # The body still rocks just after a stop, and the gyroscope's lag is not yet known.
+    moves = moves | np.r_[False, moves[:-1]] | np.r_[moves[1:], False]
+
+    is_stuck = _is_stuck(rates) & (np.interp(times_s, centres_s, moves * 1.0) > 0.5)
+    periods_s = np.diff(times_s)
+    gap_s = max(_SHORTEST_GAP_S, _PERIODS_IN_A_GAP * float(np.median(periods_s)))
+    is_missed = (periods_s > gap_s) | is_stuck[1:] | is_stuck[:-1]
+
+    def integrated(rates: Floats) -> GyroTrack:
+        turns = (rates[1:] + rates[:-1]) / 2 * periods_s * ~is_missed
+        return GyroTrack(times_s, running_total(turns), running_total(periods_s * is_missed))
+
+    raw = GyroTrack.joined([integrated(rates)], [0.0])
+    block_rates = raw.turns(edges_s) / _BLOCK_S
+    resting = _steady(np.flatnonzero(~moves & np.isfinite(block_rates)), block_rates)
+    if len(resting) < _FEWEST_RESTING_BLOCKS:
+        return GyroRecording(integrated(rates), inf, _scatter(raw, times_s))
+    groups = np.array_split(resting, max(len(resting) // _BLOCKS_FOR_EACH_BIAS, 1))
+    knots_s, biases = np.array([(centres_s[g].mean(), block_rates[g].mean()) for g in groups]).T
+    scatter = block_rates[resting] - np.interp(centres_s[resting], knots_s, biases)
+    noise = sqrt(float(scatter @ scatter) / (len(resting) - len(groups)) * _BLOCK_S)
+    if len(resting) < _BLOCKS_FOR_EACH_BIAS / 4:  # too few to go by alone
+        noise = max(noise, _scatter(raw, times_s))
+    deviation = np.hypot(noise / sqrt(len(resting) * _BLOCK_S), _BIAS_CHANGE_WHEN_DRIVING)
+    return GyroRecording(integrated(rates - np.interp(times_s, knots_s, biases)), deviation, noise)
+
+
+def _is_stuck(rates: Floats) -> Flags:
+    """Mark where a gyroscope that is otherwise noisy repeats itself: frozen, or saturated."""
+    changes = np.r_[True, np.diff(rates) != 0]
+    runs = np.cumsum(changes)
+    lengths = np.bincount(runs)
+    usual = np.median(lengths[1:])
+    return (lengths[runs] >= _STUCK_SAMPLES * usual) & (np.abs(rates) > 0)
+
+
+def _steady(blocks: Indices, block_rates: Floats) -> Indices:
+    """Leave out the blocks in which the robot was turned, though its wheels stood still."""
+    if not len(blocks):
+        return blocks
+    departures = np.abs(block_rates[blocks] - np.median(block_rates[blocks]))
+    return blocks[departures <= _TURNED_BY_HAND * robust_deviation(departures) + 1e-9]
+
+
+def _scatter(track: GyroTrack, times_s: Floats) -> float:
+    """Return the noise that is left when smooth motion is taken out."""
+    block_s = max(0.1, 2 * float(np.median(np.diff(times_s))))
+    turns = track.turns(np.arange(times_s[0], times_s[-1], block_s))
+    # Third differences multiply white noise by the root of 20.
+    return robust_deviation(np.diff(turns, 3)) / sqrt(20 * block_s)

@@ -1,1 +1,0 @@
-"""Finds the geometry, and the mounts and lags of the sensors that it is compared with."""

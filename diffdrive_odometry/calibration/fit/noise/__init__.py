@@ -1,1 +1,0 @@
-"""Finds the sizes of the errors that no geometry removes."""

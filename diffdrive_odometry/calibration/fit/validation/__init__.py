@@ -1,1 +1,0 @@
-"""Judges a result on driving that its fit did not see."""

@@ -1,0 +1,1 @@
+"""Fits the noise model to the errors that no geometry removes."""

@@ -1,0 +1,107 @@
+"""What a calibration found."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from diffdrive_odometry.calibration.noise.tracks import Pairing
+from diffdrive_odometry.calibration.parameters.unknowns import (
+    GYRO_SCALE,
+    MOUNT_YAW,
+    WHEELS_X,
+    WHEELS_Y,
+    WHEELS_YAW,
+    Fitted,
+    Role,
+    Unknown,
+    robot_size,
+)
+from diffdrive_odometry.calibration.solver.geometry import GeometryFit
+from diffdrive_odometry.calibration.validation.score import Score
+from diffdrive_odometry.geometry import Pose, wrap_angle
+
+_WELL_KNOWN = 0.03
+
+
+class Scores(NamedTuple):
+    """The same driving, with the starting parameters and with the fitted ones."""
+
+    before: Score
+    after: Score
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Parameters go by their dotted names."""
+
+    fit: GeometryFit
+    geometry: Mapping[str, Fitted]
+    """The gyroscope's scale and lag included."""
+    is_adopted: bool
+    """Whether `geometry` is better than the start, on driving that its fit did not see."""
+    noise: Mapping[str, Fitted]
+    """For whichever geometry is kept."""
+    held_out: Mapping[Pairing, Scores]
+    """Cross-validated, in both the geometry and the noise."""
+    whole: Mapping[Pairing, Scores]
+    skipped_logs: Sequence[str]
+
+    @property
+    def written(self) -> dict[str, Fitted]:
+        """What to change in the parameter file."""
+        return {**(self.geometry if self.is_adopted else {}), **self.noise}
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The same without the deviations."""
+        return {name: each.value for name, each in self.written.items()}
+
+    @property
+    def pairing(self) -> Pairing:
+        """The one that is nearest to how the robot is set to run."""
+        fused = Pairing.FUSED_AND_REFERENCE
+        is_fused = self.fit.predictor.origin.gyro.enabled and fused in self.held_out
+        return fused if is_fused else next(iter(self.held_out))
+
+    @property
+    def undetermined(self) -> list[Unknown]:
+        """What other driving would have shown."""
+        choice, deviations = self.fit.choice, np.sqrt(np.diag(self.fit.covariance))
+        believed = set(choice.solved) - set(choice.confounded)
+        believed |= {index for index in choice.unproven if deviations[index] < _WELL_KNOWN}
+        unknowns = enumerate(self.fit.predictor.unknowns)
+        has_reference = self.fit.predictor.driving.has_reference  # so that distance might show
+        roles = (Role.GEOMETRY, Role.ASSUMED) if has_reference else (Role.GEOMETRY,)
+        return [each for i, each in unknowns if each.role in roles and i not in believed]
+
+    @property
+    def mount(self) -> dict[str, Fitted]:
+        """The reference sensor's x, y and yaw on the base, as far as they were fitted."""
+        deviations = np.sqrt(np.diag(self.fit.covariance)).tolist()
+        values = self.fit.guess.values[:GYRO_SCALE].tolist()
+        values[MOUNT_YAW] = wrap_angle(values[MOUNT_YAW])
+        rows = zip(self.fit.predictor.unknowns, values, deviations)
+        return {each.name: Fitted(0.0, value, doubt) for each, value, doubt in rows if value}
+
+    @property
+    def lags(self) -> dict[str, Fitted]:
+        """How late the reference is in each log, in seconds."""
+        driving = self.fit.predictor.driving
+        rows = zip(driving.log_names, self.fit.guess.lags_s, self.fit.lag_deviations_s)
+        return {
+            name: Fitted(0.0, float(lag_s), float(deviation_s))
+            for name, lag_s, deviation_s in rows
+            if driving.has_reference and name not in self.skipped_logs
+        }
+
+    @property
+    def absorbed_mount(self) -> Pose | None:
+        """A small offset of the reference, which was taken for a misplacement of the wheels."""
+        predictor, values = self.fit.predictor, self.fit.guess.values
+        x, y, yaw = (-values[[WHEELS_X, WHEELS_Y, WHEELS_YAW]] + 0.0).tolist()
+        if predictor.driving.mount or not (self.is_adopted and (x or y or yaw)):
+            return None
+        size = robot_size(predictor.origin)
+        return Pose(x * size, y * size, yaw + float(values[MOUNT_YAW]))

@@ -1,0 +1,1 @@
+"""Fits the geometry by robust least squares."""

@@ -1,0 +1,210 @@
+"""Brings scales that are far off within the fit's reach, and names the mistakes that no fit mends.
+
+Both work alike: try each explanation, and see which makes the strides agree.
+"""
+
+from collections.abc import Iterator, Mapping
+from math import degrees, log, radians
+from typing import NamedTuple
+
+import numpy as np
+
+from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.calibration.common.statistics import weighted_median
+from diffdrive_odometry.calibration.data.driving import Driving
+from diffdrive_odometry.calibration.data.recording import FURTHEST_START
+from diffdrive_odometry.calibration.parameters.drive_unknowns import geared_steering, list_unknowns
+from diffdrive_odometry.calibration.parameters.unknowns import RADIUS, reconfigured, robot_size
+from diffdrive_odometry.calibration.parameters.wheel_model import body_motion
+from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.evaluation.poses import Floats, Poses, integrate
+from diffdrive_odometry.evaluation.strides import Mismatch, Strides
+
+_NEAR_GAIN, _NEAR_RADIUS = 1.5, 2.5  # the fit itself mends what is off by less than this factor
+_NEAR_TURNS = (1 / _NEAR_GAIN, 1.0, _NEAR_GAIN)
+_GAINS = np.geomspace(1 / FURTHEST_START, FURTHEST_START, 23)
+_FAR_FROM_STRAIGHT = 0.5  # rad
+_CLEARLY_BETTER = 0.12
+_PLAINLY_A_MISTAKE = 0.4
+_FEWEST_POSES_OF_A_LINE = 30
+_FLAT = 0.03  # the width of a path that is a line, beside its length
+
+
+class FirstGuess(NamedTuple):
+    """Where the fit starts."""
+
+    changes: Mapping[str, float]
+    span_s: float
+    """How long a stride must be to show more than the reference's noise."""
+
+
+def first_guess(driving: Driving) -> FirstGuess:
+    """Return what must change before the fit can start, or raise InputError."""
+    config, seen = driving.config, _seen(driving)
+    strides = _StepStrides(driving)
+
+    def steps_of(changes: Mapping[str, float]) -> Floats:
+        return body_motion(reconfigured(config, changes), driving.wheels, config).steps
+
+    steps = steps_of({})
+    best = strides.mismatch(steps, seen)
+    changes: dict[str, float] = {}
+    if best.total < _CLEARLY_BETTER:
+        return FirstGuess(changes, best.span_s)
+    ratios = strides.distance_ratios(steps)
+    # Any other explanation has to beat what the fit would mend by itself.
+    near = float(np.median([r for r in ratios if abs(log(r)) < log(_NEAR_RADIUS)] or 1.0))
+    mended = (steps * near * np.array([[1.0], [1.0], [turn]]) for turn in _NEAR_TURNS)
+    best = min(best, *(strides.mismatch(each, seen) for each in mended), key=lambda m: m.total)
+    needed = best.total - _CLEARLY_BETTER
+    for radii in _radius_changes(config, ratios):
+        for steering in _steering_changes(driving):
+            changed = steps_of({**radii, **steering}) * (1.0 if radii else near)
+            mismatch = strides.mismatch(changed, seen)
+            if mismatch.total < min(best.total, needed):
+                best, changes = mismatch, {**radii, **steering}
+
+    if best.total > _PLAINLY_A_MISTAKE:
+        mistakes = _mistakes(driving, steps, seen, ratios)
+        totals = (
+            (strides.mismatch(other_steps, other_seen, rival=steps).total, cause)
+            for cause, other_steps, other_seen in mistakes
+        )
+        total, cause = min(totals, key=lambda each: each[0])
+        if total < min(best.total - _PLAINLY_A_MISTAKE, best.total / 2):
+            raise InputError(cause)
+        _check_is_level(driving, best)
+    return FirstGuess(changes, best.span_s)
+
+
+def _seen(driving: Driving) -> Poses:
+    """Return the reference, or without one the gyroscope's yaw."""
+    if driving.has_reference or not driving.gyro:
+        return driving.reference
+    turns = np.r_[0.0, driving.gyro.turns(driving.check_times_s)]
+    return Poses(driving.reference.position, np.nancumsum(turns) + 0 * turns)
+
+
+def _radius_changes(config: OdometryConfig, ratios: list[float]) -> Iterator[dict[str, float]]:
+    yield {}
+    radii = list_unknowns(config, fits_scrub=False)[RADIUS].slopes
+    for ratio in {round(log(ratio), 1): ratio for ratio in ratios}.values():
+        if log(_NEAR_RADIUS) < abs(log(ratio)) < log(FURTHEST_START):
+            yield {name: radius * ratio for name, radius in radii.items()}
+
+
+def _steering_changes(driving: Driving) -> Iterator[dict[str, float]]:
+    """Yield other gains for all the steering, also about the angle that is most driven at."""
+    yield {}
+    config, wheels = driving.config, driving.wheels
+    encoders = geared_steering(config)
+    if not encoders:
+        return
+    weights = np.abs(wheels.rotations).sum(axis=0)
+    usual = dict.fromkeys(config.kinematics.steering_joints, 0.0)
+    if config.parameters['drive'] != 'swerve':
+        usual = {joint: weighted_median(row, weights) for joint, row in zip(usual, wheels.angles)}
+    for gain in _GAINS.tolist():
+        is_off_centre = any(abs(angle * gain) > _FAR_FROM_STRAIGHT for angle in usual.values())
+        for centring in [0.0] * (abs(log(gain)) > log(_NEAR_GAIN)) + [1.0] * is_off_centre:
+            changes = {}
+            for encoder in encoders:
+                prefix = f'joints.{encoder.joint}.position_'
+                changes[prefix + 'scale'] = gain * encoder.position_scale
+                changes[prefix + 'offset'] = gain * (
+                    encoder.offset - centring * usual[encoder.joint]
+                )
+            yield changes
+
+
+def _mistakes(
+    driving: Driving, steps: Floats, seen: Poses, ratios: list[float]
+) -> Iterator[tuple[str, Floats, Poses]]:
+    """Yield each usual mistake, with the steps and the poses as they would be without it."""
+    config, (position, yaw) = driving.config, seen
+    swapped = "left and right are swapped in the wheels' names, or all count backwards"
+    if config.steering_encoders:
+        swapped = "the steering's 'position_scale' has the wrong sign"
+    if not driving.has_reference:
+        yield (
+            f'the wheels and the gyroscope turn opposite ways: either {swapped}, or the '
+            "gyroscope is upside down; for that, set 'gyro.rotation' or a negative 'gyro.scale'",
+            steps,
+            Poses(position, -yaw),
+        )
+        yield (
+            "the gyroscope's rate seems to be in degrees a second; "
+            f"set 'gyro.scale' to {radians(config.gyro.scale):.6f}",
+            steps,
+            Poses(position, yaw / degrees(1)),
+        )
+    else:
+        yield (
+            f'the wheels and the reference turn opposite ways: either {swapped}, or the '
+            "reference is mirrored; check the order of the joints and 'position_scale'",
+            steps,
+            Poses(position.conj(), -yaw),
+        )
+        for cause, mended in (
+            (
+                "seems to be in degrees; give it in radians, or name its column 'yaw (deg)'",
+                np.radians(yaw),
+            ),
+            ('counts clockwise, as a compass does; give it anticlockwise', -yaw),
+            (
+                'seems to be a compass bearing in degrees; give it in radians, anticlockwise',
+                -np.radians(yaw),
+            ),
+        ):
+            yield f"the reference's yaw {cause}", steps, Poses(position, mended)
+    for ratio in (each for each in ratios if abs(log(each)) > log(_NEAR_RADIUS)):
+        far = f'the reference goes {ratio:.3g} times as far as the wheels'
+        yield (
+            f'{far}, yet turns as they do; give its x and y, and the sizes in the parameter '
+            'file, in metres (not mm, cm or feet)',
+            steps,
+            Poses(position / ratio, yaw),
+        )
+        yield f"{far}; check the units of 'position_scale' and 'wheel_radius'", steps * ratio, seen
+    for index, joint in enumerate(config.kinematics.wheel_joints):
+        signs = np.where(np.arange(len(config.wheel_encoders)) == index, -1.0, 1.0)
+        wheels = driving.wheels._replace(rotations=driving.wheels.rotations * signs[:, None])
+        yield (
+            f"joint {joint!r} seems to count backwards; change the sign of its 'position_scale' "
+            "and 'velocity_scale'",
+            body_motion(config, wheels, config).steps,
+            seen,
+        )
+
+
+def _check_is_level(driving: Driving, mismatch: Mismatch) -> None:
+    """Refuse a reference that stays on a line while the wheels drive bends."""
+    position = driving.reference.position
+    if mismatch.course > _PLAINLY_A_MISTAKE and len(position) >= _FEWEST_POSES_OF_A_LINE:
+        width, length = np.linalg.eigvalsh(np.cov(position.real, position.imag))
+        if width < _FLAT**2 * length:
+            raise InputError(
+                "the reference's x and y stay on one line while the wheels turn; if its y axis "
+                'points up, so that the path lies in the x-z plane, export it with z up'
+            )
+
+
+class _StepStrides:
+    def __init__(self, driving: Driving) -> None:
+        self._driving = driving
+        size = robot_size(driving.config)
+        self._strides = Strides(
+            driving.check_times_s, driving.wheels.times_s, driving.spans_s, size
+        )
+
+    def mismatch(self, steps: Floats, seen: Poses, rival: Floats | None = None) -> Mismatch:
+        return self._strides.mismatch(
+            self._path(steps), seen, None if rival is None else self._path(rival)
+        )
+
+    def distance_ratios(self, steps: Floats) -> list[float]:
+        return self._strides.distance_ratios(integrate(steps), self._driving.reference)
+
+    def _path(self, steps: Floats) -> Poses:
+        x, y, _ = self._driving.mount or (0.0, 0.0, 0.0)
+        return integrate(steps).moved(complex(x, y), 0.0)

@@ -1,0 +1,188 @@
+"""The robust least-squares problem that some comparisons make together.
+
+Each log has a lag and a bias of its own. They enter almost linearly and touch that log alone, so
+they are solved inside every residual (variable projection), and a hundred logs cost no more than
+one.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from diffdrive_odometry.calibration.common.statistics import totals_by_group
+from diffdrive_odometry.calibration.data.recording import LONGEST_LAG_S
+from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
+from diffdrive_odometry.calibration.solver.normal_equations import NormalEquations
+from diffdrive_odometry.calibration.solver.residuals import Comparison
+from diffdrive_odometry.evaluation.poses import Floats
+
+_CAUCHY_SCALE = 8.0  # standard deviations
+_DIFFERENCE_STEP = 1e-6
+_LAG_STEP_S = 0.02  # wider, so that the encoders' ticks do not pass for speed
+_LAG_DOUBT_S, _LAG_SPREAD_S = 0.3, 0.1  # about zero, and about the lag of the other logs
+_FEWEST_LOGS_FOR_A_USUAL_LAG = 3
+_BIAS_DOUBT = 0.1  # rad/s
+
+
+class Problem:
+    """Residuals are errors over their usual sizes."""
+
+    def __init__(
+        self, predictor: Predictor, comparisons: Sequence[Comparison], guess: Guess
+    ) -> None:
+        """Linearise in each log's own values at `guess`."""
+        self._predictor, self._comparisons, self._start = predictor, comparisons, guess
+        times_s, scales, shares, encoder_shares = zip(*(each.weights for each in comparisons))
+        self._times_s, self._scales, self._shares = map(np.concatenate, (times_s, scales, shares))
+        self._encoder_shares = np.concatenate(list(map(np.multiply, shares, encoder_shares)))
+        driving = predictor.driving
+        self._logs = driving.log_at(self._times_s)
+        residuals = self._plain_residuals(guess)
+        weights = self._shares * _cauchy(residuals**2)[1]
+
+        later, earlier = (
+            self._plain_residuals(guess._replace(lags_s=guess.lags_s + step_s))
+            for step_s in (_LAG_STEP_S, -_LAG_STEP_S)
+        )
+        biased = self._plain_residuals(guess._replace(biases=guess.biases + _DIFFERENCE_STEP))
+        self._slopes = np.array([
+            (later - earlier) / (2 * _LAG_STEP_S), (biased - residuals) / _DIFFERENCE_STEP
+        ])  # fmt: skip
+        self._weighted_slopes = self._slopes * weights
+
+        log_count = len(guess.lags_s)
+        usual_lag_s, lag_doubt_s = 0.0, _LAG_DOUBT_S
+        if log_count >= _FEWEST_LOGS_FOR_A_USUAL_LAG:
+            usual_lag_s, lag_doubt_s = float(np.median(guess.lags_s)), _LAG_SPREAD_S
+        self._departures = np.c_[guess.lags_s - usual_lag_s, guess.biases]
+        bias_doubts = np.minimum(driving.rest_bias_deviations, _BIAS_DOUBT)
+        self._doubts = np.c_[np.full(log_count, lag_doubt_s), bias_doubts]
+        information = np.stack([self._by_log(row) for row in self._slopes], axis=-1)
+        self._log_covariances = np.linalg.inv(information + np.eye(2) / self._doubts[:, None] ** 2)
+        # The priors of each log's values are residuals too, timed at the log's first.
+        firsts = np.full(log_count, np.inf)
+        np.minimum.at(firsts, self._logs, self._times_s)
+        self._all_times_s = np.r_[self._times_s, np.repeat(firsts, 2)]
+        self._all_shares = np.r_[self._shares, np.ones(2 * log_count)]
+
+    def costs_by_log(self, guess: Guess) -> Floats:
+        """Return each log's robust sum of squares, with its lag and bias just as guessed."""
+        costs = self._shares * _cauchy(self._plain_residuals(guess) ** 2)[0]
+        return totals_by_group(self._logs, costs, len(guess.lags_s))
+
+    def solve(
+        self, values: Floats, free: Sequence[int], priors: Floats, tolerance: float
+    ) -> Guess:
+        """Return the best guess, changing only `free` values; `priors` are standard deviations."""
+        free = list(free)
+        values = values.copy()
+        if free:
+            values[free] = self._minimise(values, free, priors[free], tolerance)
+        return self.adapted(values)
+
+    def adapted(self, values: Floats) -> Guess:
+        """Return these values, with the lags and biases that suit them best."""
+        guess = self._start.with_values(values)
+        lag_changes_s, bias_changes = self._log_changes(self._plain_residuals(guess)).T
+        lags_s = (guess.lags_s + lag_changes_s).clip(-LONGEST_LAG_S, LONGEST_LAG_S)
+        return Guess(values, lags_s, guess.biases + bias_changes)
+
+    def equations(self, block_starts_s: Floats, indices: Sequence[int]) -> NormalEquations:
+        """Linearise in some unknowns, and keep apart the blocks that start at these times."""
+        values = self._start.values
+        residuals = self._residuals(values)
+        jacobian = np.zeros((len(residuals), len(values)))
+        jacobian[:, list(indices)] = self._jacobian(values, indices)
+        weighted = jacobian * (self._all_shares * _cauchy(residuals**2)[1])[:, None]
+        targets = jacobian @ values - residuals
+        blocks = np.digitize(self._all_times_s, block_starts_s[1:])
+        order = np.argsort(blocks, kind='stable')
+        ends = np.searchsorted(blocks[order], np.arange(1, len(block_starts_s)))
+        groups = np.split(order, ends)
+        return NormalEquations(
+            self._predictor.unknowns,
+            np.array([weighted[rows].T @ jacobian[rows] for rows in groups]),
+            np.array([weighted[rows].T @ targets[rows] for rows in groups]),
+            totals_by_group(blocks[: len(self._shares)], self._encoder_shares, len(groups)),
+        )
+
+    def lag_deviations_s(self, covariance: Floats) -> Floats:
+        """Return the standard deviation of each log's lag, given the unknowns' covariance."""
+        guess = self._start
+        residuals = self._plain_residuals(guess)
+        variances = self._log_covariances[:, 0, 0].copy()
+        sizes, directions = np.linalg.eigh(covariance)
+        for size, direction in zip(sizes[sizes > 1e-14], directions.T[sizes > 1e-14]):
+            nudged = guess.with_values(guess.values + _DIFFERENCE_STEP * direction)
+            change = self._log_changes(self._plain_residuals(nudged)) - self._log_changes(
+                residuals
+            )
+            variances += size * (change[:, 0] / _DIFFERENCE_STEP) ** 2
+        return np.sqrt(variances)
+
+    def _minimise(
+        self, values: Floats, free: list[int], priors: Floats, tolerance: float
+    ) -> Floats:
+        lowest, highest = np.array([self._predictor.unknowns[index].bounds for index in free]).T
+        shares, prior_rows = self._all_shares, np.diag(1 / priors)
+
+        def filled(some: Floats) -> Floats:
+            every = values.copy()
+            every[free] = some
+            return every
+
+        def loss(squares: Floats) -> Floats:
+            of_priors = squares[len(shares) :]
+            plain = np.array([of_priors, np.ones(len(free)), np.zeros(len(free))])
+            return np.hstack([shares * _cauchy(squares[: len(shares)]), plain])
+
+        return least_squares(
+            lambda some: np.r_[self._residuals(filled(some)), prior_rows @ some],
+            values[free].clip(lowest + 1e-4, highest - 1e-4),
+            lambda some: np.vstack([self._jacobian(filled(some), free), prior_rows]),
+            bounds=(lowest + 1e-5, highest - 1e-5),
+            loss=loss,
+            ftol=tolerance,
+            xtol=None,
+            max_nfev=25,
+        ).x
+
+    def _plain_residuals(self, guess: Guess) -> Floats:
+        errors = np.concatenate([each.errors(guess) for each in self._comparisons])
+        errors[np.isnan(errors)] = 0.0
+        return errors / self._scales
+
+    def _residuals(self, values: Floats) -> Floats:
+        """Return the residuals once each log's own values have adapted, and then their priors."""
+        residuals = self._plain_residuals(self._start.with_values(values))
+        changes = self._log_changes(residuals)
+        for slopes, change in zip(self._slopes, changes.T):
+            residuals += slopes * change[self._logs]
+        return np.r_[residuals, ((self._departures + changes) / self._doubts).ravel()]
+
+    def _jacobian(self, values: Floats, indices: Sequence[int]) -> Floats:
+        residuals = self._residuals(values)
+        nudges = _DIFFERENCE_STEP * np.eye(len(values))
+        columns = [self._residuals(values + nudges[index]) - residuals for index in indices]
+        return np.stack(columns, axis=-1) / _DIFFERENCE_STEP
+
+    def _log_changes(self, residuals: Floats) -> Floats:
+        """Return (log, 2): the best change in each log's lag and bias."""
+        gradients = self._by_log(residuals) + self._departures / self._doubts**2
+        return -np.einsum('lij,lj->li', self._log_covariances, gradients)
+
+    def _by_log(self, residuals: Floats) -> Floats:
+        count = len(self._start.lags_s)
+        sums = [np.bincount(self._logs, row * residuals, count) for row in self._weighted_slopes]
+        return np.transpose(sums)
+
+
+def _cauchy(squares: Floats) -> Floats:
+    """Return the loss of squared residuals, and its derivatives as scipy wants them.
+
+    With the second left at zero, scipy's steps are those of iterative reweighting, which stay
+    sound however many residuals are outliers.
+    """
+    ratio = squares / _CAUCHY_SCALE**2
+    return np.array([_CAUCHY_SCALE**2 * np.log1p(ratio), 1 / (1 + ratio), np.zeros_like(ratio)])

@@ -1,0 +1,1 @@
+"""Judges a fit on driving that it did not see."""
