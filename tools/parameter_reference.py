@@ -38,6 +38,7 @@ _SECTIONS = (
         "car's rear wheels are `rear_axle`.",
         (*declarations.CORRECTIONS, *SCRUB_PARAMETERS),
     ),
+    ('Odometry: input', '[The inputs page](inputs.md) has examples.', declarations.INPUT),
     ('Odometry: encoders', '', declarations.ENCODERS),
     ('Odometry: twist', '', declarations.TWIST),
     (

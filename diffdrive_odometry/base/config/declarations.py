@@ -134,6 +134,37 @@ CORRECTIONS = (
     _live('wheels.<name>.steering_coupling', None, 'Replaces `steering_coupling` for one', _RATIO),
 )
 
+DRIVER_GEOMETRY = Parameter(
+    'driver_geometry.<name>',
+    float,
+    None,
+    'With `input: odometry` or `twist`: the value that the driver uses for the parameter '
+    "`<name>`, as in `driver_geometry.wheel_radius`. Where it differs from this file's, the "
+    "driver's motion is corrected. `calibrate` writes these",
+    live=True,
+)
+
+INPUT = (
+    _choice(
+        'input',
+        'joint_states',
+        'What the driver publishes: JointState, encoder counts as std_msgs numbers, its own '
+        'Odometry, or its measured Twist or TwistStamped',
+        ('joint_states', 'ticks', 'odometry', 'twist'),
+    ),
+    _names(
+        'tick_topics',
+        'With `input: ticks`: one topic for each joint, in the order of `joint_order`, or one '
+        'array topic for all',
+    ),
+    _names(
+        'joint_order',
+        'Whose values an array with no names holds: the ticks, or a JointState with an empty '
+        '`name`. For ticks it defaults to the wheel joints (left before right), then the steering',
+    ),
+    DRIVER_GEOMETRY,
+)
+
 ENCODERS = (
     _choice(
         'feedback',
@@ -231,6 +262,7 @@ PARAMETERS = (
     *CUSTOM_WHEELS,
     *CORRECTIONS,
     *SCRUB_PARAMETERS,
+    *INPUT,
     *ENCODERS,
     *TWIST,
     *NOISE_PARAMETERS,

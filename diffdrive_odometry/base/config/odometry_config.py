@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from diffdrive_odometry.base.config.declarations import CUSTOM_WHEELS, PARAMETERS
+from diffdrive_odometry.base.config.declarations import CUSTOM_WHEELS, DRIVER_GEOMETRY, PARAMETERS
+from diffdrive_odometry.base.config.driver import check_input
 from diffdrive_odometry.base.config.gyro import GyroModel
 from diffdrive_odometry.base.config.noise import NoiseModel
 from diffdrive_odometry.base.config.unused import warn_of_unused
@@ -67,6 +68,7 @@ class OdometryConfig:
         _check_subjects(parameters, 'wheels', [wheel.name for wheel in kinematics.wheels])
         _check_subjects(parameters, 'joints', config.joint_names)
         _check_custom_only(parameters)
+        check_input(parameters, kinematics)
         GyroModel.from_parameters(parameters)  # for its checks
         if config.odom_frame_id == config.base_frame_id:
             raise InputError("parameters 'odom_frame_id' and 'base_frame_id' must differ")
@@ -96,6 +98,8 @@ def declarations_for(config: OdometryConfig) -> Iterator[Parameter]:
     for each in PARAMETERS:
         if NAME not in each.name:
             yield each
+        elif each is DRIVER_GEOMETRY:
+            yield from (replace(each, name=n) for n in config.parameters if each.matches(n))
         elif each.name.startswith('joints.'):
             yield from map(each.named, config.joint_names)
         elif each not in CUSTOM_WHEELS or config.parameters['drive'] == 'custom':

@@ -1,0 +1,203 @@
+"""One adapter for each `input`, which turns the driver's messages into joint samples.
+
+A message is any object with the attributes that ROS gives it. An adapter judges nothing: late,
+repeated and wild values pass through to `base.sensing`, as those of a JointState do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from diffdrive_odometry.base.config import OdometryConfig
+from diffdrive_odometry.base.config.driver import driver_parameters
+from diffdrive_odometry.base.inputs.virtual_joints import VirtualJoints
+from diffdrive_odometry.base.sensing.gatherer import JointSample
+from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry import Pose, Twist
+from diffdrive_odometry.geometry.planar import quaternion_heading
+from diffdrive_odometry.params.declaration import MAX_MAGNITUDE
+
+_BITS = {f'{kind}{bits}': bits for kind in ('Int', 'UInt') for bits in (8, 16, 32, 64)}
+
+MESSAGE_TYPES = {
+    'joint_states': ('sensor_msgs/msg/JointState',),
+    'ticks': tuple(
+        f'std_msgs/msg/{number}{suffix}'
+        for number in (*_BITS, 'Float32', 'Float64')
+        for suffix in ('', 'MultiArray')
+    ),
+    'odometry': ('nav_msgs/msg/Odometry',),
+    'twist': (
+        'geometry_msgs/msg/Twist',
+        'geometry_msgs/msg/TwistStamped',
+        'geometry_msgs/msg/TwistWithCovarianceStamped',
+    ),
+}
+"""The types that each `input` reads."""
+
+
+def input_for(type_name: str) -> str | None:
+    """Return the `input` that reads a type such as 'nav_msgs/msg/Odometry', if one does."""
+    return next((kind for kind, types in MESSAGE_TYPES.items() if type_name in types), None)
+
+
+def advice_for(topic: str, type_name: str) -> str:
+    """Return the settings that would read a topic, as the end of a message to the user."""
+    kind = input_for(type_name)
+    if kind is None:
+        return "no 'input' reads that type, so choose another topic"
+    extra = f", with {topic} in 'tick_topics'" if kind == 'ticks' else ''
+    return f'set input: {kind}{extra}'
+
+
+def stamp_ns_of(header: Any) -> int:
+    """Return the stamp of a std_msgs/Header in nanoseconds."""
+    return int(header.stamp.sec * 1_000_000_000 + header.stamp.nanosec)
+
+
+class Adapter(Protocol):
+    """Converts the messages of one topic."""
+
+    def convert(self, message: Any, arrival_ns: int | None) -> JointSample:
+        """Return a message's sample, which is stamped by its arrival if the type has no stamp.
+
+        Raises:
+            InputError: If the message does not fit the parameters.
+
+        """
+
+
+def create_adapter(config: OdometryConfig, type_name: str, topic_index: int = 0) -> Adapter:
+    """Return the adapter for one topic of ticks, odometry or twists.
+
+    Args:
+        config: The robot.
+        type_name: The topic's type, one of `MESSAGE_TYPES` for the configured `input`.
+        topic_index: For ticks, the topic's place in `tick_topics`.
+
+    """
+    kind = config.parameters['input']
+    if kind == 'ticks':
+        return TickAdapter(config, type_name, topic_index)
+    return OdometryAdapter(config) if kind == 'odometry' else TwistAdapter(config)
+
+
+def with_names(sample: JointSample, order: Sequence[str] | None, setting: str) -> JointSample:
+    """Return a JointState's sample that came with no names, named by `order`.
+
+    Raises:
+        InputError: If `order` is missing or does not fit. It asks for `setting`.
+
+    """
+    count = max(len(sample.positions), len(sample.velocities))
+    if not count:
+        return sample
+    if not order:
+        raise InputError(
+            f"the JointState's name array is empty; name its {count} joints in order, "
+            f'with {setting}'
+        )
+    if len(order) != count:
+        raise InputError(
+            f'the JointState holds {count} joints with no names, and {setting} names '
+            f'{len(order)}; name them all'
+        )
+    return sample._replace(names=list(order))
+
+
+class TickAdapter:
+    """Reads encoder counts, and carries them on past the range of their integer type."""
+
+    def __init__(self, config: OdometryConfig, type_name: str, topic_index: int) -> None:
+        """Take the arguments of `create_adapter`."""
+        parameters = config.parameters
+        order = list(parameters['joint_order'] or config.joint_names)
+        self._names = order if len(parameters['tick_topics']) == 1 else [order[topic_index]]
+        self._is_array = type_name.endswith('MultiArray')
+        self._are_increments = parameters['feedback'] == 'increment'
+        bits = _BITS.get(type_name.rpartition('/')[2].removesuffix('MultiArray'), 0)
+        if self._are_increments and bits == 8:
+            bits = 0  # an increment of 200 in a UInt8 is more likely meant than one of -56
+        # A wheel with its own `position_wrap` is unwrapped later, and steering does not wrap.
+        wrapping = {each.joint for each in config.wheel_encoders if bits and not each.wrap}
+        self._periods = [2**bits if name in wrapping else 0 for name in self._names]
+        self._counts: list[Any] = [0] * len(self._names)
+
+    def convert(self, message: Any, arrival_ns: int | None) -> JointSample:
+        """Return the counts as positions, or raise InputError if there are too many or few."""
+        counts = list(message.data) if self._is_array else [message.data]
+        if len(counts) != len(self._names):
+            raise InputError(
+                f'it holds {len(counts)} counts for the joints {", ".join(self._names)}; give '
+                "'tick_topics' a topic for each joint, or name all the counts in 'joint_order'"
+            )
+        for index, period in enumerate(self._periods):
+            if period:  # take the value nearest to the last one, or to zero for an increment
+                last = 0 if self._are_increments else self._counts[index]
+                counts[index] = last + (counts[index] - last + period // 2) % period - period // 2
+        self._counts = counts
+        return JointSample(arrival_ns or 0, self._names, list(map(float, counts)), (), arrival_ns)
+
+
+class _BodyAdapter:
+    """Takes the body's motion back to the joints, by the geometry that the driver used."""
+
+    def __init__(self, config: OdometryConfig) -> None:
+        self._names = list(config.joint_names)
+        self._joints = VirtualJoints(_driver_config(config))
+
+    def configure(self, config: OdometryConfig) -> None:
+        """Adopt changed geometry for the same joints, or raise InputError."""
+        self._joints.configure(_driver_config(config))
+
+
+class OdometryAdapter(_BodyAdapter):
+    """Reads the driver's Odometry. Its pose gives the positions, and its twist the velocities."""
+
+    _last_pose: Pose | None = None
+
+    def convert(self, message: Any, arrival_ns: int | None) -> JointSample:
+        """Return the joints that would have given this odometry."""
+        stamp_ns, twist = stamp_ns_of(message.header), _planar_twist(message.twist.twist)
+        position, q = message.pose.pose.position, message.pose.pose.orientation
+        pose = Pose(position.x, position.y, quaternion_heading(q.x, q.y, q.z, q.w))
+        step = None
+        if _is_usable(pose):
+            if pose == Pose():  # the driver has just started or been reset, as an encoder may be
+                self._joints.restart()
+                self._last_pose = pose
+            last_pose, self._last_pose = self._last_pose or pose, pose
+            step = Twist() if pose == last_pose else (last_pose.inverse() @ pose).log()
+        positions, velocities = self._joints.move(stamp_ns or arrival_ns or 0, step, twist)
+        return JointSample(stamp_ns, self._names, positions, velocities, arrival_ns)
+
+
+class TwistAdapter(_BodyAdapter):
+    """Reads the driver's measured twist, which gives the wheels velocities and no positions."""
+
+    def convert(self, message: Any, arrival_ns: int | None) -> JointSample:
+        """Return the joints that would have given this twist."""
+        is_stamped = hasattr(message, 'header')
+        stamp_ns = stamp_ns_of(message.header) if is_stamped else arrival_ns or 0
+        while hasattr(message, 'twist'):
+            message = message.twist
+        time_ns = stamp_ns or arrival_ns or 0
+        positions, velocities = self._joints.move(time_ns, None, _planar_twist(message))
+        return JointSample(stamp_ns, self._names, positions, velocities, arrival_ns)
+
+
+def _driver_config(config: OdometryConfig) -> OdometryConfig:
+    try:
+        return OdometryConfig.from_parameters(driver_parameters(config.parameters))
+    except InputError as error:
+        raise InputError(f"with the values under 'driver_geometry': {error}") from None
+
+
+def _planar_twist(message: Any) -> Twist | None:
+    twist = Twist(message.linear.x, message.linear.y, message.angular.z)
+    return twist if _is_usable(twist) else None
+
+
+def _is_usable(values: Sequence[float]) -> bool:
+    return all(abs(value) < MAX_MAGNITUDE for value in values)

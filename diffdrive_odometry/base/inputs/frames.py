@@ -1,0 +1,113 @@
+"""A tree of TF frames with the latest transform of each, and an IMU's mount found in it."""
+
+from collections.abc import Iterable
+from math import hypot
+from typing import Any
+
+from diffdrive_odometry.base.config import OdometryConfig
+from diffdrive_odometry.base.config.gyro import GyroSample
+from diffdrive_odometry.geometry.spatial import Transform, Vector, rotate
+
+_USUAL_BASE_FRAMES = ('base_link', 'base_footprint')  # REP 105 and REP 120
+
+
+def to_transform(message: Any) -> Transform:
+    """Convert a geometry_msgs/Transform, whose quaternion may have been rounded or left unset."""
+    t, q = message.translation, message.rotation
+    length = hypot(q.x, q.y, q.z, q.w)
+    if not length:
+        return Transform((t.x, t.y, t.z))
+    return Transform((t.x, t.y, t.z), (q.x / length, q.y / length, q.z / length, q.w / length))
+
+
+class FrameTree:
+    """Each frame has one parent, so an edge of the tree goes by the name of its child."""
+
+    def __init__(self) -> None:
+        """Start with no frames."""
+        self._parents: dict[str, str] = {}
+        self._transforms: dict[str, Transform] = {}
+
+    @property
+    def frames(self) -> set[str]:
+        """The names of all frames."""
+        return {*self._parents, *self._parents.values()}
+
+    def update(self, transforms: Iterable[Any]) -> list[str]:
+        """Take geometry_msgs/TransformStamped messages, and return the edges that have moved."""
+        moved = []
+        for stamped in transforms:
+            child, transform = stamped.child_frame_id.lstrip('/'), to_transform(stamped.transform)
+            if self._transforms.get(child, transform) != transform:
+                moved.append(child)
+            self._parents[child] = stamped.header.frame_id.lstrip('/')
+            self._transforms[child] = transform
+        return moved
+
+    def lineage(self, frame: str) -> list[str]:
+        """Return a frame and its ancestors, stopping short of any loop."""
+        lineage = [frame]
+        while (parent := self._parents.get(lineage[-1])) is not None and parent not in lineage:
+            lineage.append(parent)
+        return lineage
+
+    def edges_between(self, parent: str, child: str) -> list[str]:
+        """Return the edges on the way from `child` to `parent`; none if they are not connected."""
+        up, down = self._branches(parent, child) or ([], [])
+        return up + down[::-1]
+
+    def lookup(self, parent: str, child: str) -> Transform | None:
+        """Return `parent_from_child`, through any frames between them, if they are connected."""
+        branches = self._branches(parent, child)
+        if branches is None:
+            return None
+        return self._compose(branches[1]).inverse() @ self._compose(branches[0])
+
+    def _branches(self, parent: str, child: str) -> tuple[list[str], list[str]] | None:
+        """Return the edges from `child`, and from `parent`, up to their common ancestor."""
+        above_child, above_parent = self.lineage(child), self.lineage(parent)
+        if above_child[-1] != above_parent[-1]:
+            return None
+        return (
+            [frame for frame in above_child if frame not in above_parent],
+            [frame for frame in above_parent if frame not in above_child],
+        )
+
+    def _compose(self, edges_upwards: list[str]) -> Transform:
+        top_from_frame = Transform()
+        for edge in reversed(edges_upwards):
+            top_from_frame = top_from_frame @ self._transforms[edge]
+        return top_from_frame
+
+
+def base_frame_in(tree: FrameTree, config: OdometryConfig | None) -> str | None:
+    """Return the robot's frame in a tree: the configured one, or else one with a usual name."""
+    configured = (config.base_frame_id, config.parameters['base_frame_id']) if config else ()
+    frames = tree.frames
+    return next((frame for frame in (*configured, *_USUAL_BASE_FRAMES) if frame in frames), None)
+
+
+def vertical_in_imu(tree: FrameTree, imu_frame: str, config: OdometryConfig) -> Vector | None:
+    """Return the robot's z axis in an IMU's frame, from the static transforms in `tree`.
+
+    It is None if TF does not say, or if the parameters give the mount themselves.
+    """
+    base_frame = base_frame_in(tree, config)
+    if config.parameters['gyro.rotation'] is not None or base_frame is None:
+        return None
+    imu_from_base = tree.lookup(imu_frame.lstrip('/'), base_frame)
+    if imu_from_base is None:
+        return None
+    vertical = rotate(imu_from_base.rotation, (0.0, 0.0, 1.0))
+    # A negative scale is the other way to say that an IMU is upside down; do not flip it twice.
+    is_flipped_already = config.parameters['gyro.scale'] < 0 and vertical[2] < -0.5
+    return vertical if hypot(*vertical) > 0 and not is_flipped_already else None  # NaN is not
+
+
+def about_vertical(sample: GyroSample, vertical: Vector) -> GyroSample:
+    """Return an Imu's sample with its three rates reduced to the one about the robot's z axis."""
+    stamp_ns, rates, is_absent, arrival_ns = sample
+    if not isinstance(rates, tuple):
+        return sample
+    yaw_rate = rates[0] * vertical[0] + rates[1] * vertical[1] + rates[2] * vertical[2]
+    return GyroSample(stamp_ns, yaw_rate, is_absent, arrival_ns)
