@@ -7,6 +7,7 @@ from diffdrive_odometry.arm.config import PARAMETERS as ARM_PARAMETERS
 from diffdrive_odometry.base.config import declarations
 from diffdrive_odometry.base.config.gyro import GYRO_PARAMETERS
 from diffdrive_odometry.base.config.noise import NOISE_PARAMETERS
+from diffdrive_odometry.base.config.online_calibration import ONLINE_CALIBRATION_PARAMETERS
 from diffdrive_odometry.base.model.scrub import SCRUB_PARAMETERS
 from diffdrive_odometry.base.simulation import SIMULATOR_PARAMETERS
 from diffdrive_odometry.params.declaration import Parameter
@@ -52,6 +53,7 @@ _SECTIONS = (
         'The last four are standard deviations.',
         GYRO_PARAMETERS,
     ),
+    ('Odometry: online calibration', '', ONLINE_CALIBRATION_PARAMETERS),
     ('Odometry: slip', '', declarations.SLIP),
     ('Odometry: output', '', declarations.OUTPUT),
     ('Arm', '', ARM_PARAMETERS),

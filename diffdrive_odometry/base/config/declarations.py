@@ -5,6 +5,7 @@ from typing import Any
 
 from diffdrive_odometry.base.config.gyro import GYRO_PARAMETERS
 from diffdrive_odometry.base.config.noise import NOISE_PARAMETERS
+from diffdrive_odometry.base.config.online_calibration import ONLINE_CALIBRATION_PARAMETERS
 from diffdrive_odometry.base.model.drives import DRIVES
 from diffdrive_odometry.base.model.integration import INTEGRATORS
 from diffdrive_odometry.base.model.scrub import SCRUB_PARAMETERS
@@ -267,6 +268,7 @@ PARAMETERS = (
     *TWIST,
     *NOISE_PARAMETERS,
     *GYRO_PARAMETERS,
+    *ONLINE_CALIBRATION_PARAMETERS,
     *SLIP,
     *OUTPUT,
 )

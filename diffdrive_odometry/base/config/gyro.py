@@ -24,8 +24,9 @@ GYRO_PARAMETERS = (
     Parameter(
         'gyro.rotation',
         list[float],
-        [0.0, 0.0, 0.0],
-        "The roll, pitch and yaw of the IMU's frame in the robot's, in rad, as in a URDF",
+        None,
+        "The roll, pitch and yaw of the IMU's frame in the robot's, in rad, as in a URDF. Unset, "
+        'it comes from /tf_static, and failing that the IMU is taken to be level',
         between(-2 * tau, 2 * tau),
         live=True,
     ),
@@ -71,9 +72,10 @@ class GyroModel(NamedTuple):
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> GyroModel:
         """Read checked parameters, or raise InputError."""
-        if len(parameters['gyro.rotation']) != 3:
+        rotation = parameters['gyro.rotation']
+        if rotation is not None and len(rotation) != 3:
             raise InputError("parameter 'gyro.rotation' must be three angles: roll, pitch and yaw")
-        roll, pitch, _ = parameters['gyro.rotation']
+        roll, pitch, _ = rotation or (0.0, 0.0, 0.0)
         names = 'scale', 'lag', 'noise', 'bias', 'bias_drift', 'scale_error'
         return cls(
             parameters['gyro.enabled'],

@@ -4,13 +4,15 @@ from cmath import rect
 from collections.abc import Mapping, Sequence
 from math import isfinite, remainder, sqrt, tau
 from operator import mul
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.config.gyro import GyroSample
 from diffdrive_odometry.base.estimation.gyro.fusion import GyroFusion
+from diffdrive_odometry.base.estimation.learnt import geometry_of
+from diffdrive_odometry.base.estimation.online_calibration import OnlineCalibration
 from diffdrive_odometry.base.estimation.pose_error import PoseError
 from diffdrive_odometry.base.estimation.slip import Slip, SlipMonitor
 from diffdrive_odometry.base.estimation.speedometer import Speedometer
@@ -71,6 +73,8 @@ class Odometry:
         self._slip = SlipMonitor(config, self._sampler.wheels, self._sampler.faults)
         self._speedometer = Speedometer(self._sampler.wheels)
         self._gyro = GyroFusion(config, self._sampler.faults) if config.gyro.enabled else None
+        self._calibration: OnlineCalibration | None = None
+        self._map_from_odom: Pose | None = None
         self._stamp_ns = 0
         self.configure(config)
         self.set_pose()
@@ -94,6 +98,12 @@ class Odometry:
         """Adopt other geometry, scales or noise for the same joints. The pose is kept."""
         if config.joint_names != self.config.joint_names:
             raise InputError('the joints cannot change while running; start a new Odometry')
+        if not config.parameters['online_calibration.enabled']:
+            self._calibration = None
+        elif self._calibration and geometry_of(config) == geometry_of(self.config):
+            self._calibration.configure(config)
+        else:
+            self._calibration = OnlineCalibration(config)
         self.config = config
         self._solver = BodySolver(config.kinematics.wheels, config.kinematics.steering_joints)
         self._radii = [wheel.radius for wheel in config.kinematics.encoded_wheels]
@@ -121,6 +131,7 @@ class Odometry:
             xx, xy, xw, yy, yw, ww = matrix[np.triu_indices(3)].tolist()
         self._position, self._yaw = complex(x, y), remainder(yaw, tau)
         self._error = PoseError((xx, xy, xw, yy, yw, ww))
+        self._map_from_odom = None
         if self._gyro:
             self._gyro.reset_pose()
 
@@ -128,6 +139,40 @@ class Odometry:
         """Keep a gyroscope's sample for the joint samples to come, if `gyro.enabled` is set."""
         if self._gyro:
             self._gyro.add(sample)
+
+    def add_localiser_pose(self, stamp_ns: int, map_from_base: Pose) -> None:
+        """Give online calibration a localiser's pose. It never moves the odometry's own.
+
+        `stamp_ns` is when the robot was there, on the joint samples' clock. The yaw is NaN if it
+        is unknown, as with GNSS. Poses may come at any rate, and may repeat or jump.
+        """
+        if self._calibration:
+            self._calibration.add_pose(stamp_ns, map_from_base)
+
+    def add_map_to_odom(self, map_from_odom: Pose) -> None:
+        """Give online calibration a localiser's correction of this odometry, as it arrives in TF.
+
+        It takes no stamp, since localisers date it ahead. Only a change counts as an update.
+        """
+        before, self._map_from_odom = self._map_from_odom, map_from_odom
+        if before is not None and map_from_odom != before and isfinite(sum(map_from_odom)):
+            self.add_localiser_pose(self._stamp_ns, map_from_odom @ self.pose)
+
+    def calibration_report(self) -> dict[str, str]:
+        """Return what online calibration has learnt, as names and texts; nothing if it is off."""
+        return self._calibration.report() if self._calibration else {}
+
+    def export_calibration(self) -> dict[str, Any] | None:
+        """Return what online calibration has learnt, as data for JSON; None if it is off."""
+        return self._calibration.export() if self._calibration else None
+
+    def restore_calibration(self, data: Mapping[str, Any]) -> None:
+        """Carry on from what `export_calibration` gave, if online calibration is on.
+
+        Raise InputError and change nothing if the data are damaged or are for other geometry.
+        """
+        if self._calibration:
+            self._calibration.restore(data)
 
     def update(self, sample: JointSample) -> Estimate | None:
         """Return the estimate after a sample, or None if it gives none: see `dropped`."""
@@ -158,10 +203,15 @@ class Odometry:
             step = slip.step
         if self._scrubs:
             step = self.config.scrub.apply(step)
-        covariance = self.config.noise.step_covariance(projection, travels, step[2])
+        calibration = self._calibration
+        covariance = calibration.step_covariance(step) if calibration else None
+        covariance = covariance or self.config.noise.step_covariance(projection, travels, step[2])
         if slip:
             covariance = add_covariances(covariance, slip.covariance)
             step = self.config.scrub.apply(slip.step_with_refund)
+        nominal_step = step
+        if calibration:
+            step = calibration.correct(step)
         if self._gyro:
             ticks = self._tick_variance(projection)
             step, covariance = self._gyro.steer(stamp_ns, self._yaw, step, covariance, ticks)
@@ -172,11 +222,17 @@ class Odometry:
         self._position += to_chord * complex(forward, sideways)
         self._yaw = remainder(self._yaw + turn, tau)
         self._stamp_ns = stamp_ns
+        if calibration:
+            noise = calibration.noise
+            calibration.add_step(stamp_ns, nominal_step, self._position, self._yaw)
+            if calibration.noise is not noise:
+                self._error.keep_past(noise, calibration.noise)
         return stamp_ns
 
     def estimate(self) -> Estimate:
         """Return the present estimate. Its twist is the mean since the last one."""
-        noise, position, yaw = self.config.noise, self._position, self._yaw
+        noise = self._calibration.noise if self._calibration else self.config.noise
+        position, yaw = self._position, self._yaw
         twist, twist_covariance = self._speedometer.read(self._twist_noise)
         if self._gyro:
             twist, twist_covariance = self._gyro.fuse_twist(twist, twist_covariance)
@@ -217,6 +273,8 @@ class Odometry:
             twist = combine(projection.swivel_gains, [each / duration_s for each in swings], twist)
         if self._scrubs:
             twist = self.config.scrub.apply(twist)
+        if self._calibration:
+            twist = self._calibration.correct(twist)
         widening = slip.covariance if slip else ZERO_COVARIANCE
         self._speedometer.add(twist, projection, widening, duration_s)
 

@@ -1,5 +1,7 @@
 """The pose's covariance (docs/kinematics.md). Vectors in the plane are complex numbers, x + iy."""
 
+from math import sqrt
+
 from diffdrive_odometry.base.config.noise import DIAGONAL_MARGIN, NoiseModel
 from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance
 from diffdrive_odometry.base.model.wheels import Row
@@ -15,7 +17,7 @@ class PoseError:
     def __init__(self, covariance: Covariance = ZERO_COVARIANCE) -> None:
         """Start from a pose that is known this well."""
         self._random = covariance
-        self._by_forward_scale = self._by_sideways_scale = self._by_pivot = 0j
+        self._by_forward_scale = self._by_sideways_scale = self._by_direction = self._by_pivot = 0j
         self._by_turn_scale = self._by_curvature = self._by_sideways_curvature = 0j
         # These three are also the yaw's derivatives by the three errors above.
         self._turned = self._forward = self._sideways = 0.0
@@ -31,6 +33,7 @@ class PoseError:
 
         self._by_forward_scale += to_chord * forward
         self._by_sideways_scale += to_chord * sideways * 1j
+        self._by_direction += lever
         self._by_pivot += to_chord * turn
         self._by_turn_scale += lever * self._turned + bend * turn
         self._by_curvature += lever * self._forward + bend * forward
@@ -59,14 +62,34 @@ class PoseError:
             ww + q_ww,
         )
 
+    def keep_past(self, before: NoiseModel, after: NoiseModel) -> None:
+        """Keep the error made so far as it is, while the systematic errors to come change size.
+
+        Online calibration makes later steps better, but does not mend earlier ones.
+        """
+
+        def ratio(name: str) -> float:
+            old, new = getattr(before, name), getattr(after, name)
+            return sqrt(old / new) if new else 1.0
+
+        self._by_forward_scale *= ratio('forward_scale')
+        self._by_sideways_scale *= ratio('sideways_scale')
+        self._by_direction *= ratio('direction')
+        self._by_pivot *= ratio('pivot')
+        self._by_turn_scale *= ratio('turn_scale')
+        self._turned *= ratio('turn_scale')
+        self._by_curvature *= ratio('curvature')
+        self._forward *= ratio('curvature')
+        self._by_sideways_curvature *= ratio('sideways_curvature')
+        self._sideways *= ratio('sideways_curvature')
+
     def covariance(self, noise: NoiseModel, velocity: complex, yaw_rate: float) -> Covariance:
         """Return the pose's covariance; `velocity` (odom frame) is for the stamp's error."""
         xx, xy, xw, yy, yw, ww = self._random
-        moved = self._by_forward_scale + self._by_sideways_scale
         for variance, position, yaw in (
             (noise.forward_scale, self._by_forward_scale, 0.0),
             (noise.sideways_scale, self._by_sideways_scale, 0.0),
-            (noise.direction, 1j * moved, 0.0),
+            (noise.direction, self._by_direction, 0.0),
             (noise.turn_scale, self._by_turn_scale, self._turned),
             (noise.curvature, self._by_curvature, self._forward),
             (noise.sideways_curvature, self._by_sideways_curvature, self._sideways),
