@@ -11,11 +11,13 @@ from typing import Any, Generic, TypeVar
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 import rclpy
 from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.nodes.executors import create_executor
+from diffdrive_odometry.nodes.polling import PollingNode
 from diffdrive_odometry.params.controllers.reading import find_controllers
 from diffdrive_odometry.params.declaration import NAME, Parameter, expanded_prefix
 from diffdrive_odometry.params.yaml_file import (
@@ -29,10 +31,11 @@ from diffdrive_odometry.params.yaml_file import (
 Config = TypeVar('Config')
 
 _STOP_CHECK_PERIOD_S = 0.2
+_stop_signals: list[int] = []  # those that the process has received
 _file_sections: Sections = {}  # all that the process's parameter files hold, for any node
 
 
-class ConfiguredNode(Node, Generic[Config]):
+class ConfiguredNode(PollingNode, Generic[Config]):
     """A node whose parameters become one checked `config`, at start-up and on each change.
 
     It does not follow `/clock`, which at Gazebo's 1 kHz costs a quarter of a core. Under
@@ -101,9 +104,8 @@ class ConfiguredNode(Node, Generic[Config]):
 
 def run(create_node: Callable[[], Node]) -> int:
     """Run a node until Ctrl-C or SIGTERM, and return the exit status."""
-    stop_signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _frame: stop_signals.append(received))
+        signal.signal(number, lambda received, _frame: _stop_signals.append(received))
     try:
         node = _start(create_node)
     except InputError as error:
@@ -112,19 +114,36 @@ def run(create_node: Callable[[], Node]) -> int:
 
     executor = create_executor()
     executor.add_node(node)
-    while not stop_signals:
+    while not _stop_signals:
         try:
             executor.spin_once(timeout_sec=_STOP_CHECK_PERIOD_S)
         except UnicodeError as error:  # raised while rclpy converts a message, before any callback
             node.get_logger().error(f'dropped a message: {error}', throttle_duration_sec=10.0)
 
+    executor.shutdown()
+    _shut_down(node)
+    return 0
+
+
+def spin_until(node: Node, condition: Callable[[], object]) -> None:
+    """Serve a node that is still starting until a condition holds. Ctrl-C ends the process."""
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while not (condition() or _stop_signals):
+        executor.spin_once(timeout_sec=_STOP_CHECK_PERIOD_S)
+    executor.remove_node(node)
+    executor.shutdown()
+    if _stop_signals:
+        _shut_down(node)
+        sys.exit(0)
+
+
+def _shut_down(node: Node) -> None:
     # `ros2 launch` passes on the Ctrl-C that the terminal has already delivered.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-    executor.shutdown()
     node.destroy_node()
     rclpy.shutdown()
-    return 0
 
 
 def _start(create_node: Callable[[], Node]) -> Node:

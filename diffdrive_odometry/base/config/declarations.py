@@ -256,6 +256,33 @@ OUTPUT = (
         'The most messages a second, by their stamps; 0 for every sample. All are integrated',
         non_negative,
     ),
+    Parameter(
+        'stamp_by_arrival',
+        bool,
+        False,
+        "Replaces the sensors' stamps with their time of arrival, for a driver that is on another "
+        'clock. The twist then suffers from any jitter on the way',
+    ),
+    Parameter(
+        'reset_on_time_jump',
+        bool,
+        False,
+        'Whether the node zeroes the pose when time jumps back, as it does when a simulation is '
+        'reset or a bag loops. Otherwise the pose is kept',
+    ),
+    Parameter(
+        'check_odom_tf',
+        bool,
+        True,
+        'Whether the node listens to `/tf` now and then, to warn if nobody publishes the '
+        'transform or two nodes do. Turn it off on a robot that needs no transform',
+    ),
+    Parameter(
+        'hardware_id',
+        str,
+        '',
+        "Names this robot in `/diagnostics`; if empty, the computer's name and the namespace do",
+    ),
 )
 
 PARAMETERS = (

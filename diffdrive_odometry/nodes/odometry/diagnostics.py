@@ -1,80 +1,102 @@
-"""The odometry's status on `/diagnostics`."""
+"""The node's status on `/diagnostics`, and its problems in the log."""
 
-from collections import Counter
-from time import monotonic
+from collections.abc import Callable, Iterable, Mapping
+from socket import gethostname
+from time import monotonic, time_ns
+from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from diffdrive_odometry.base import Odometry
-from diffdrive_odometry.errors import LOGGER
 from diffdrive_odometry.nodes.messages import set_stamp
+from diffdrive_odometry.nodes.runtime import ConfiguredNode, spin_until
 
-DIAGNOSTICS_PERIOD_S = 1.0
+_PERIOD_S = 1.0
+_REMINDER_PERIOD_S = 10.0
 
-_WARNING_LIFE_S = 3.0
-_FIRST_SAMPLE_PATIENCE_S = 5.0
+
+class Problem(NamedTuple):
+    """Something that is wrong now."""
+
+    cause: str  # a few words that stay the same for as long as it lasts
+    text: str  # what is wrong, and the fix
+    is_error: bool = False  # there is no usable odometry; otherwise it is a warning
+    needs_logging: bool = True  # the library logs its own warnings
+
+
+Check = Callable[[], Iterable[Problem]]
+Values = Callable[[], Mapping[str, object]]
 
 
 class Diagnostics:
-    """Accounts for every sample: each one received is used, dropped, or no whole sample."""
+    """Runs each check once a second, and publishes what they find.
 
-    def __init__(self, node_name: str) -> None:
-        """Report under the node's full name."""
-        self._name = f'{node_name.lstrip("/")}: odometry'
-        self._received = self._unreadable = 0
-        self._last_sample_s = monotonic()
-        self._has_warned_of_silence = False
+    A problem is logged when it appears, every ten seconds while it lasts, and when it ends.
+    """
 
-    def count_sample(self) -> None:
-        """Note that a joint state has arrived."""
-        self._received += 1
-        self._last_sample_s = monotonic()
+    def __init__(
+        self, node: ConfiguredNode, hardware_id: str = '', stamp_ns: Callable[[], int] = time_ns
+    ) -> None:
+        """Start reporting. An empty `hardware_id` stands for the host and the namespace."""
+        self._node = node
+        self._name = f'{node.get_fully_qualified_name().lstrip("/")}: odometry'
+        self._hardware_id = hardware_id or gethostname() + node.get_namespace().rstrip('/')
+        self._stamp_ns = stamp_ns
+        self._checks: list[Check] = []
+        self._values: list[Values] = []
+        self._logged_at_s: dict[str, float] = {}  # by cause
+        self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
+        self._timer = node.create_timer(_PERIOD_S, self._report, clock=node.steady_clock)
 
-    def count_unreadable(self) -> None:
-        """Note that the last one could not be read, so that the odometry never saw it."""
-        self._unreadable += 1
+    def watch(self, check: Check) -> None:
+        """Add a function that returns the problems that one part has now."""
+        self._checks.append(check)
 
-    def report(self, odometry: Odometry, stamp_ns: int) -> DiagnosticArray:
-        """Return the present status."""
-        health = odometry.health(_WARNING_LIFE_S)
-        problems = [*self._silence(odometry.config.parameters['sample_timeout']), *health.warnings]
-        lost = Counter(odometry.lost) + Counter(unreadable=self._unreadable)
-        unused, dropped = sum(odometry.dropped.values()) + self._unreadable, lost.total()
-        values = {
-            'received': self._received,
-            'used': self._received - unused,
-            'partial': unused - dropped,  # with only some of the base's joints, or none
-            'dropped': dropped,
-            **{f'dropped: {cause}': count for cause, count in lost.items()},
-            **{f'handled: {cause}': count for cause, count in health.handled.items()},
-            'feedback': health.feedback,
-            'tick (rad)': f'{health.tick_rad:.4g}',
-            'rate (Hz)': f'{health.rate_hz:.4g}',
-            'jitter (s)': f'{health.jitter_s:.6f}',
-        }
-        if odometry.config.gyro.enabled:
-            values['gyro'] = health.gyro
-            values['gyro bias (rad/s)'] = f'{health.gyro_bias:.5f}'
-        if health.is_slipping:
-            values['slipping wheel'] = health.excluded_joint or 'unknown'
+    def show(self, values: Values) -> None:
+        """Add a function that returns keys and values to publish."""
+        self._values.append(values)
+
+    def close(self) -> None:
+        """Stop reporting."""
+        self._node.destroy_timer(self._timer)
+        self._node.destroy_publisher(self._publisher)
+
+    def _report(self) -> None:
+        problems = [problem for check in self._checks for problem in check()]
+        problems.sort(key=lambda problem: not problem.is_error)
+        self._log({each.cause: each for each in problems if each.needs_logging})
+        level = DiagnosticStatus.OK
+        if problems:
+            level = DiagnosticStatus.ERROR if problems[0].is_error else DiagnosticStatus.WARN
+        values = {key: value for each in self._values for key, value in each().items()}
         status = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            level=level,
             name=self._name,
-            message='. '.join(problems) or 'OK',
-            hardware_id=odometry.config.base_frame_id,
+            message='. '.join(problem.text for problem in problems) or 'OK',
+            hardware_id=self._hardware_id,
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[status])
-        set_stamp(message.header.stamp, stamp_ns)
-        return message
+        set_stamp(message.header.stamp, self._stamp_ns())
+        self._publisher.publish(message)
 
-    def _silence(self, timeout_s: float) -> list[str]:
-        silent_s = monotonic() - self._last_sample_s
-        if silent_s <= timeout_s:
-            return []
-        problem = f'no joint_states for {silent_s:.1f} s; check its publisher and the topic name'
-        if not (self._received or self._has_warned_of_silence):
-            self._has_warned_of_silence = silent_s > _FIRST_SAMPLE_PATIENCE_S
-            if self._has_warned_of_silence:
-                LOGGER.warning('%s', problem)
-        return [problem]
+    def _log(self, problems: Mapping[str, Problem]) -> None:
+        logger, now_s = self._node.get_logger(), monotonic()
+        for cause in self._logged_at_s.keys() - problems.keys():
+            del self._logged_at_s[cause]
+            logger.info(f'no longer a problem: {cause}')
+        for cause, problem in problems.items():
+            logged_at_s = self._logged_at_s.get(cause)
+            if logged_at_s is None or now_s - logged_at_s >= _REMINDER_PERIOD_S:
+                self._logged_at_s[cause] = now_s
+                if problem.is_error:
+                    logger.error(problem.text)
+                else:
+                    logger.warning(problem.text)
+
+
+def wait_to_start(node: ConfiguredNode, is_ready: Callable[[], object], check: Check) -> None:
+    """Serve a node that is not yet configured until `is_ready()`, reporting what `check` finds."""
+    diagnostics = Diagnostics(node)
+    diagnostics.watch(check)
+    spin_until(node, is_ready)
+    diagnostics.close()
