@@ -8,14 +8,14 @@ import sys
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.files import atomic_output
-from diffdrive_odometry.params.yaml_file import ANY_NODE
-from diffdrive_odometry.urdf.arm.search import ArmAnswers
+from diffdrive_odometry.urdf.arm.search import ArmOptions
 from diffdrive_odometry.urdf.base.rollers import ROLLER_KINDS
-from diffdrive_odometry.urdf.base.selection import Answers
+from diffdrive_odometry.urdf.base.selection import BaseOptions
 from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL
-from diffdrive_odometry.urdf.convert import Conversion, Request, convert
+from diffdrive_odometry.urdf.convert import InitOptions, convert_files
+from diffdrive_odometry.urdf.writing import node_sections
 
-_LARGEST_LENGTH = 100.0
+_LARGEST_LENGTH_M = 100.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -97,20 +97,18 @@ def _add_arm_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write or print the parameters."""
-    arm = ArmAnswers(args.arm_base, args.arm_tip, args.tip_offset)
-    if not args.urdf and (not args.controllers or args.xacro_arg or arm != ArmAnswers()):
+    arm = ArmOptions(args.arm_base, args.arm_tip, args.tip_offset)
+    if not args.urdf and (not args.controllers or args.xacro_arg or arm != ArmOptions()):
         raise InputError('give --urdf FILE; only a base can be made from --controllers FILE alone')
     radii, angles = dict(args.wheel_radius), dict(args.roller_angle)
-    request = Request(
-        urdf=args.urdf,
+    options = InitOptions(
+        base=BaseOptions(args.encoders, radii, args.rollers, angles, args.base_frame),
+        arm=None if args.no_arm else arm,
         controllers=args.controllers,
         controller_name=args.controller,
-        xacro_arguments=dict(args.xacro_arg),
-        base=Answers(args.encoders, radii, args.rollers, angles, args.base_frame),
-        arm=None if args.no_arm else arm,
     )
-    conversion = convert(request)
-    sections = _sections(conversion, in_one_file=args.output is None)
+    conversion = convert_files(args.urdf, dict(args.xacro_arg), options)
+    sections = node_sections(conversion, in_one_file=args.output is None)
     if args.output is None:
         sys.stdout.write('\n'.join(text for _, text in sections))
         return 0
@@ -125,27 +123,6 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _sections(conversion: Conversion, in_one_file: bool) -> list[tuple[str, str]]:
-    """Return a summary and the YAML for each node that the robot needs."""
-    odometry, arm, inputs = conversion
-    names = ' and '.join(path.name for path in inputs)
-    is_shared = in_one_file and odometry.values and arm.values
-    sections = []
-    for draft, node, summary in (
-        (
-            odometry,
-            'wheel_odometry',
-            f'odometry for a drive of kind {odometry.values.get("drive")}',
-        ),
-        (arm, 'planar_arm', f'an arm of {", ".join(arm.values.get("joint_names", ()))}'),
-    ):
-        if draft.values:
-            header = f'From {names}: {summary}.\nUnits are metres and radians.'
-            pattern = f'{ANY_NODE}/{node}' if is_shared else ANY_NODE
-            sections.append((summary, draft.yaml(header, pattern)))
-    return sections
-
-
 def _xacro_argument(text: str) -> tuple[str, str]:
     name, separator, value = text.partition('=')
     if not separator:
@@ -155,7 +132,7 @@ def _xacro_argument(text: str) -> tuple[str, str]:
 
 def _radius(text: str) -> tuple[str, float]:
     joint, _, number = text.rpartition('=')
-    return joint or EVERY_WHEEL, _number(number, 0, _LARGEST_LENGTH, 'metres')
+    return joint or EVERY_WHEEL, _number(number, 0, _LARGEST_LENGTH_M, 'metres')
 
 
 def _roller_angle(text: str) -> tuple[str, float]:
@@ -164,7 +141,7 @@ def _roller_angle(text: str) -> tuple[str, float]:
 
 
 def _offset(text: str) -> float:
-    return _number(text, -_LARGEST_LENGTH, _LARGEST_LENGTH, 'metres')
+    return _number(text, -_LARGEST_LENGTH_M, _LARGEST_LENGTH_M, 'metres')
 
 
 def _number(text: str, above: float, below: float, unit: str) -> float:

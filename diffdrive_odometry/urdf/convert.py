@@ -7,153 +7,182 @@ from typing import NamedTuple
 from diffdrive_odometry.arm import ArmConfig
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.urdf.arm.parameters import arm_parameters
-from diffdrive_odometry.urdf.arm.search import ArmAnswers, find_arm
-from diffdrive_odometry.urdf.base.evidence import Evidence, controller_alone
-from diffdrive_odometry.urdf.base.selection import Answers
-from diffdrive_odometry.urdf.base.wheels import Wheel, find_wheels
-from diffdrive_odometry.urdf.description.document import Document, read_document, simulation_tags
+from diffdrive_odometry.urdf.arm.search import ArmOptions, find_arm
+from diffdrive_odometry.urdf.base.controller import apply_flags
+from diffdrive_odometry.urdf.base.resolution import resolve_base
+from diffdrive_odometry.urdf.base.selection import BaseOptions, UnknownRadiusError
+from diffdrive_odometry.urdf.base.wheels import UrdfWheel, find_wheels
+from diffdrive_odometry.urdf.description.document import (
+    Description,
+    read_description,
+    simulation_tags,
+)
 from diffdrive_odometry.urdf.description.expansion import MissingPackageError, needs_packages
 from diffdrive_odometry.urdf.description.meshes import Meshes
 from diffdrive_odometry.urdf.description.tree import Body, build_tree
 from diffdrive_odometry.urdf.sources.controllers import KNOWN_CONTROLLERS, ControllerFiles
-from diffdrive_odometry.urdf.sources.gazebo import controller_files, gazebo_claims, is_simulated
-from diffdrive_odometry.urdf.sources.imu import gyro_parameters
-from diffdrive_odometry.urdf.sources.nearby import point_out_files, point_out_rivals
-from diffdrive_odometry.urdf.sources.table import Draft
+from diffdrive_odometry.urdf.sources.drive_settings import DriveSettings
+from diffdrive_odometry.urdf.sources.gazebo import controller_files, is_simulated, plugin_settings
+from diffdrive_odometry.urdf.sources.imu import add_gyro_mount
+from diffdrive_odometry.urdf.sources.nearby import warn_of_other_controllers, warn_of_unread_files
+from diffdrive_odometry.urdf.sources.table import ParameterTable
 
 
-class Request(NamedTuple):
-    """The files to read, and what the user says of them. With no `arm`, none is looked for."""
+class InitOptions(NamedTuple):
+    """What the user gives beside the URDF."""
 
-    urdf: Path | None
-    controllers: Sequence[Path]
-    controller_name: str | None
-    xacro_arguments: Mapping[str, str]
-    base: Answers
-    arm: ArmAnswers | None
+    base: BaseOptions
+    arm: ArmOptions | None = None  # with None, no arm is looked for
+    controllers: Sequence[Path] = ()
+    controller_name: str | None = None
 
 
 class Conversion(NamedTuple):
     """Each node's parameters, empty where the robot lacks that part, and the files read."""
 
-    odometry: Draft
-    arm: Draft
+    odometry: ParameterTable
+    arm: ParameterTable
     inputs: list[Path]
 
 
-def convert(request: Request) -> Conversion:
-    """Read a URDF, a controllers' file, or both."""
-    given = ControllerFiles(request.controllers, are_required=True)
-    if request.urdf:
-        with errors_in(request.urdf):
-            try:
-                return _convert_description(request.urdf, given, request)
-            except MissingPackageError as error:
-                return _in_place_of_description(request.urdf, error, given, request)
-    return _convert_controller(given, request)
-
-
-def _in_place_of_description(
-    path: Path, error: InputError, given: ControllerFiles, request: Request
+def convert_files(
+    urdf: Path | None, xacro_arguments: Mapping[str, str], options: InitOptions
 ) -> Conversion:
-    """Go by the controller alone, if it is enough and no arm is asked for."""
-    if not given.paths or request.arm not in (None, ArmAnswers()):
+    """Read a URDF or xacro file, the controllers' files of `options`, or both.
+
+    Whatever is assumed, left out or contradicted is logged as a warning.
+
+    Raises:
+        InputError: if they give neither an odometry nor an arm. It names the file and the fix.
+    """
+    given = ControllerFiles(options.controllers, are_required=True)
+    if not urdf:
+        return _convert_controller(given, options)
+    with errors_in(urdf):
+        try:
+            description = _read_as_launched(urdf, xacro_arguments, given)
+            odometry, arm, files = convert_description(description, options, given)
+        except MissingPackageError as error:
+            return _fall_back_on_controller(urdf, error, given, options)
+    return Conversion(odometry, arm, [urdf, *files])
+
+
+def convert_description(
+    description: Description, options: InitOptions, given: ControllerFiles | None = None
+) -> Conversion:
+    """Do the same for a description that is loaded.
+
+    Unless controllers' files are `given`, those that the description names are read.
+    """
+    base = build_tree(description, options.base.base_link)
+    if given and given.paths:
+        files = given
+    else:
+        files = ControllerFiles(controller_files(description), are_required=False)
+    controller = files.drive(options.controller_name, [each.name for each in description.joints])
+    if not controller and options.controller_name:
+        raise InputError('--controller: there is no drive controller; give --controllers FILE')
+
+    wheels = find_wheels(base, Meshes(description.packages))
+    arm = _convert_arm(base, wheels, options.arm) if options.arm else ParameterTable()
+    arm_joints = arm.values.get('joint_names', ())
+    wheels = [wheel for wheel in wheels if wheel.name not in arm_joints]
+    only_the_arm = Conversion(ParameterTable(), arm, files.paths)
+    if not wheels and not controller:
+        if not arm_joints:
+            raise _no_wheels(description, base)
+        LOGGER.warning('it has no wheels, so only the arm is configured')
+        return only_the_arm
+
+    settings = files.driver_settings()
+    if not controller:
+        if files is given:
+            _warn_of_no_controller(files, settings)
+        warn_of_unread_files(description, [each.joint for each in base.walk()][1:], files is given)
+    elif files is not given:
+        warn_of_other_controllers(description, controller)
+    settings += plugin_settings(description.root)
+    try:
+        odometry = resolve_base(description, base, wheels, controller, settings, options.base)
+    except UnknownRadiusError as error:
+        if not arm_joints or controller or options.base.mentions_wheels:
+            raise
+        LOGGER.warning('only the arm is configured. For the odometry: %s', error)
+        return only_the_arm
+    add_gyro_mount(odometry, description, base, files.imu_frames())
+    return Conversion(odometry, arm, files.paths)
+
+
+def _read_as_launched(
+    path: Path, arguments: Mapping[str, str], given: ControllerFiles
+) -> Description:
+    """Read it with what its launch files would add: the owner's sizes, and the simulation."""
+    offered = given.plain_numbers()
+    description = read_description(path, arguments, offered)
+    if taken := sorted(offered.keys() & description.arguments.keys() - arguments.keys()):
+        LOGGER.warning('taking the xacro arguments %s from %s', ', '.join(taken), given.name)
+    if not is_simulated(description):
+        description.root.extend(simulation_tags(path, description, arguments))
+    return description
+
+
+def _convert_controller(given: ControllerFiles, options: InitOptions) -> Conversion:
+    controller = given.drive(options.controller_name, ())
+    with errors_in(given.paths[0]):
+        if controller is None:
+            raise InputError(f'it has no {KNOWN_CONTROLLERS} controller; give --urdf')
+        apply_flags(controller, options.base)
+    return Conversion(controller, ParameterTable(), given.paths)
+
+
+def _fall_back_on_controller(
+    urdf: Path, error: InputError, given: ControllerFiles, options: InitOptions
+) -> Conversion:
+    """Go by the controller alone, if it is enough and no arm is asked for; else raise `error`."""
+    if not given.paths or options.arm not in (None, ArmOptions()):
         raise error
     try:
-        conversion = _convert_controller(given, request)
+        conversion = _convert_controller(given, options)
     except InputError:
         raise error from None
     LOGGER.warning(
-        "%s is left out, and with it the base frame's place, the IMU and any arm: %s", path, error
+        "%s is left out, and with it the base frame's place, the IMU and any arm: %s", urdf, error
     )
     return conversion
 
 
-def _convert_controller(given: ControllerFiles, request: Request) -> Conversion:
-    controller = given.drive(request.controller_name, ())
-    with errors_in(given.paths[0]):
-        if controller is None:
-            raise InputError(f'it has no {KNOWN_CONTROLLERS} controller; give --urdf')
-        return Conversion(controller_alone(controller, request.base), Draft(), given.paths)
-
-
-def _convert_description(path: Path, given: ControllerFiles, request: Request) -> Conversion:
-    document = _read_description(path, given, request.xacro_arguments)
-    base = build_tree(document, request.base.base_link)
-    files = given
-    if not given.paths:
-        files = ControllerFiles(controller_files(document), are_required=False)
-    controller = files.drive(request.controller_name, [joint.name for joint in document.joints])
-    if not controller and request.controller_name:
-        raise InputError('--controller: there is no drive controller; give --controllers FILE')
-
-    wheels = find_wheels(base, Meshes(document.packages))
-    arm = _arm(base, wheels, request.arm) if request.arm else Draft()
-    wheels = [wheel for wheel in wheels if wheel.name not in arm.values.get('joint_names', ())]
-    inputs = [path, *files.paths]
-    if not wheels and not controller:
-        if not arm.values:
-            raise _no_wheels(document, base)
-        LOGGER.warning('it has no wheels, so only the arm is configured')
-        return Conversion(Draft(), arm, inputs)
-    claims = files.claims()
-    if not controller and given.paths:
-        sizes = ' and '.join(name for claim in claims for name in claim.figures)
-        LOGGER.warning(
-            '%s has no %s controller%s',
-            given.name,
-            KNOWN_CONTROLLERS,
-            f', so it gives only {sizes}'
-            if sizes
-            else ', and no number that is known as a radius, track or wheelbase; compare the '
-            'sizes that are written with those that the robot runs with',
-        )
-    if not controller:
-        point_out_files(document, [each.joint for each in base.walk()][1:], bool(given.paths))
-    elif not given.paths:
-        point_out_rivals(document, controller)
-    claims += gazebo_claims(document.root)
-    odometry = Evidence(document, base, wheels, claims, request.base).weigh(controller)
-    odometry.update(gyro_parameters(document, base, files.imu_frames()))
-    return Conversion(odometry, arm, inputs)
-
-
-def _read_description(
-    path: Path, given: ControllerFiles, arguments: Mapping[str, str]
-) -> Document:
-    """Read it with what its launch files would add: the owner's sizes, and the simulation."""
-    offered = given.plain_numbers()
-    document = read_document(path, arguments, offered)
-    if taken := sorted(offered.keys() & document.arguments.keys() - arguments.keys()):
-        LOGGER.warning('taking the xacro arguments %s from %s', ', '.join(taken), given.name)
-    if not is_simulated(document):
-        document.root.extend(simulation_tags(path, document, arguments))
-    return document
-
-
-def _arm(base: Body, wheels: list[Wheel], answers: ArmAnswers) -> Draft:
+def _convert_arm(base: Body, wheels: list[UrdfWheel], options: ArmOptions) -> ParameterTable:
     wheel_bodies = [body for wheel in wheels for body in (wheel.spin, wheel.swivel) if body]
     wheel_bodies += [body for body in base.walk() if 'wheel' in body.joint.lower()]
     try:
-        found = find_arm(base, wheel_bodies, answers)
-        if found is None:
-            return Draft()
-        draft = Draft.drawn(arm_parameters(found))
-        ArmConfig.from_parameters(draft.values)
+        if found := find_arm(base, wheel_bodies, options):
+            table = arm_parameters(found)
+            ArmConfig.from_parameters(table.values)
+            return table
     except InputError as error:
-        if not wheels or answers != ArmAnswers():
+        if not wheels or options != ArmOptions():
             raise
         LOGGER.warning('the arm is left out: %s', error)  # the odometry may be all that is wanted
-        return Draft()
-    return draft
+    return ParameterTable()
 
 
-def _no_wheels(document: Document, base: Body) -> InputError:
-    if document.missing_packages:
-        return needs_packages(document.missing_packages)
+def _warn_of_no_controller(files: ControllerFiles, settings: list[DriveSettings]) -> None:
+    if sizes := [name for each in settings for name in each.sizes]:
+        outcome = f'so it gives only {" and ".join(sizes)}'
+    else:
+        outcome = (
+            'and no number that is known as a radius, track or wheelbase; compare the sizes that '
+            'are written with those that the robot runs with'
+        )
+    LOGGER.warning('%s has no %s controller, %s', files.name, KNOWN_CONTROLLERS, outcome)
+
+
+def _no_wheels(description: Description, base: Body) -> InputError:
+    if description.missing_packages:
+        return needs_packages(description.missing_packages)
     fixed = [
         joint.name
-        for joint in document.joints
+        for joint in description.joints
         if joint.type == 'fixed' and 'wheel' in f'{joint.name} {joint.child}'.lower()
     ]
     if fixed:

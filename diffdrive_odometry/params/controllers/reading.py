@@ -54,6 +54,11 @@ class Controller(NamedTuple):
             LOGGER.warning('controller %r: %s', self.name, warning)
 
 
+def joints_of(parameters: Mapping[str, Any]) -> list[str]:
+    """Return the joints that a preset drive's parameters name."""
+    return [joint for name in JOINT_LISTS for joint in parameters.get(name) or ()]
+
+
 def find_controllers(sections: Sections) -> list[Controller]:
     """Return every drive controller, each with all the values that ROS would give it."""
     if not any(map(translator_for, sections.values())):

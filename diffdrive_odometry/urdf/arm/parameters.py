@@ -8,67 +8,124 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from diffdrive_odometry.arm import Transform
-from diffdrive_odometry.arm.declarations import DEFAULT_VELOCITY
-from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.arm.declarations import DEFAULT_RUN_UP_S, DEFAULT_VELOCITY
+from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.urdf.arm.search import FoundArm
 from diffdrive_odometry.urdf.description.tree import Array, Body, Mimic
+from diffdrive_odometry.urdf.sources.table import DEFAULT, URDF, ParameterTable, Source
 
 _OWN_TIP = 'arm_tip'  # for a tip that the URDF has no frame at
 _ROUNDING = 1e-11
+_CONVENTION = DEFAULT.detailed("init's convention")
 
 
-def arm_parameters(arm: FoundArm) -> dict[str, Any]:
-    """Return parameters that put every frame where the URDF does, at any joint positions."""
+def arm_parameters(arm: FoundArm) -> ParameterTable:
+    """Return parameters that put the arm's frames where the URDF does, at any joint positions.
+
+    Raises:
+        InputError: if no motor drives a mimic joint of the arm.
+    """
     by_joint = {body.joint: body for body in arm.base.walk()}
     mimics = [_followed(body, by_joint) for body in arm.chain]
     motors = [by_joint[name] for name in dict.fromkeys(mimic.source for mimic in mimics)]
-    is_limited = any(isfinite(motor.travel) for motor in motors)
-    velocities = [m.max_velocity if isfinite(m.max_velocity) else DEFAULT_VELOCITY for m in motors]
-
-    tip, taken = arm.tip_link or _OWN_TIP, {name for b in by_joint.values() for name in b.frames}
-    while not arm.tip_link and tip in taken:
-        tip = f'own_{tip}'
     static = {**arm.carrier.anchors, **arm.carrier.frames}
     root = next(iter(arm.carrier.anchors), arm.carrier.link)
     base, lengths = _planar_lists(arm) or (arm.carrier.link, {})
     if _is_identity(_between(static[root], static[base])) and root == arm.carrier.link:
         base = root
+    mount = _between(static[root], static[base])
+    tip = arm.tip_link or _unused_name(_OWN_TIP, arm.base)
 
-    links: dict[str, Any] = {}
+    table = ParameterTable()
+    table.add_all({'joint_names': [motor.joint for motor in motors], **lengths}, URDF)
+    _add_limits(table, motors)
+    table.add('base_frame_id', base, URDF)
+    table.add('tip_frame_id', tip, arm.tip_source if arm.tip_link else _CONVENTION)
+    table.add('enable_tf', False, _CONVENTION)
+    table.add('mount.parent_frame_id', root, URDF)
+    table.add_all({f'mount.{key}': value for key, value in _origin(mount).items()}, URDF)
+    if root != base and _is_identity(mount):
+        table.add('mount.is_known', True, URDF)
+
+    listed = _listed_frames(arm) - {root, base}
+    if lengths:  # they place the tip and the moving links already
+        listed -= {tip, *(body.link for body in arm.chain)}
     for name, frame in static.items():
-        if name not in (root, base):
-            links.update(_link(name, root, _between(static[root], frame)))
+        if name in listed:
+            table.add_all(_link(name, root, _between(static[root], frame)), URDF)
     parent, parent_frame = base, static[base]
     for body, mimic in zip(arm.chain, mimics):
         frame = body.frames[body.link]
-        if not lengths:
-            links.update(
-                _link(body.link, parent, _between(parent_frame, frame), **_joint(body, mimic))
-            )
+        if body.link in listed:
+            origin = _between(parent_frame, frame)
+            table.add_all(_link(body.link, parent, origin, **_joint(body, mimic)), URDF)
         for name, other in body.frames.items():
-            if name != body.link and not (lengths and name == tip):
-                links.update(_link(name, body.link, _between(frame, other)))
+            if name in listed and name != body.link:
+                table.add_all(_link(name, body.link, _between(frame, other)), URDF)
         parent, parent_frame = body.link, frame
     if not arm.tip_link:
-        links.update(
-            _link(tip, parent, _between(parent_frame, arm.base_from_tip), always_publish=True)
+        origin = _between(parent_frame, arm.base_from_tip)
+        table.add_all(_link(tip, parent, origin), arm.tip_source)
+        table.add(f'links.{tip}.always_publish', True, _CONVENTION)
+    return table
+
+
+def _listed_frames(arm: FoundArm) -> set[str]:
+    """Return the frames on the way to the last link, and those on it, which are its tools."""
+    parents = {
+        link: parent
+        for body in (arm.carrier, *arm.chain)
+        for link, parent in body.parent_links.items()
+    }
+    link = arm.chain[-1].link
+    listed = set(arm.chain[-1].frames)
+    while link in parents:
+        listed.add(link := parents[link])
+    return listed
+
+
+def _unused_name(name: str, base: Body) -> str:
+    taken = {link for body in base.walk() for link in body.frames}
+    while name in taken:
+        name = f'own_{name}'
+    return name
+
+
+def _add_limits(table: ParameterTable, motors: list[Body]) -> None:
+    if any(isfinite(motor.travel) for motor in motors):
+        table.add('lower_limits', [motor.limits[0] for motor in motors], URDF)
+        table.add('upper_limits', [motor.limits[1] for motor in motors], URDF)
+
+    velocities = [_or_default(motor.max_velocity, DEFAULT_VELOCITY) for motor in motors]
+    lacking = [motor.joint for motor in motors if not isfinite(motor.max_velocity)]
+    table.add('velocity_limits', velocities, _limit_source(lacking, len(motors)))
+    if lacking:
+        LOGGER.warning(
+            'the URDF has no speed limit for %s, so a limit of %g is made up; put the real ones '
+            'in velocity_limits before you send paths to the arm',
+            ', '.join(lacking),
+            DEFAULT_VELOCITY,
         )
 
-    mount = _between(static[root], static[base])
-    return {
-        'joint_names': [motor.joint for motor in motors],
-        **lengths,
-        'lower_limits': [motor.limits[0] for motor in motors] if is_limited else None,
-        'upper_limits': [motor.limits[1] for motor in motors] if is_limited else None,
-        'velocity_limits': velocities,
-        'base_frame_id': base,
-        'tip_frame_id': tip,
-        'enable_tf': False,
-        'mount.parent_frame_id': root,
-        **{f'mount.{key}': value for key, value in _origin(mount).items()},
-        'mount.is_known': (root != base and _is_identity(mount)) or None,
-        **links,
-    }
+    lacking = [motor.joint for motor in motors if not isfinite(motor.max_acceleration)]
+    if len(lacking) < len(motors):
+        accelerations = [
+            _or_default(motor.max_acceleration, velocity / DEFAULT_RUN_UP_S)
+            for motor, velocity in zip(motors, velocities)
+        ]
+        table.add('acceleration_limits', accelerations, _limit_source(lacking, len(motors)))
+
+
+def _or_default(limit: float, default: float) -> float:
+    return limit if isfinite(limit) else default
+
+
+def _limit_source(lacking: list[str], motor_count: int) -> Source:
+    if len(lacking) == motor_count:
+        return DEFAULT
+    if lacking:
+        return DEFAULT.detailed(f'the default for {", ".join(lacking)}, and otherwise the URDF')
+    return URDF
 
 
 def _followed(body: Body, by_joint: dict[str, Body]) -> Mimic:

@@ -10,6 +10,7 @@ import numpy as np
 from diffdrive_odometry.arm.space.shape import RULE, Shape, find_shape
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE, Array, Body
+from diffdrive_odometry.urdf.sources.table import GUESS, URDF, Source, flag
 
 # In the plane, for an arm that nobody has pointed out: with fewer, it is more often a sensor's.
 _FEWEST_JOINTS = 2
@@ -19,7 +20,7 @@ _GRIPPER_JOINT_NAME = re.compile(r'^(?!.*(wrist|roll|rot|pitch|yaw|twist)).*grip
 
 
 @dataclass(frozen=True)
-class ArmAnswers:
+class ArmOptions:
     """What the user says of the arm."""
 
     base_link: str | None = None
@@ -30,23 +31,28 @@ class ArmAnswers:
 class FoundArm(NamedTuple):
     """An arm, as the URDF has it."""
 
-    base: Body
-    carrier: Body
+    base: Body  # the root of the whole robot
+    carrier: Body  # what the arm stands on
     chain: list[Body]
     tip_link: str | None  # None where the URDF has no frame at the tip
     base_from_tip: Array
+    tip_source: Source
 
 
-def find_arm(base: Body, wheel_bodies: Collection[Body], answers: ArmAnswers) -> FoundArm | None:
-    """Return the arm that the user names, or the longest that can be solved."""
-    carrier = _body_of(answers.base_link, base, '--arm-base') if answers.base_link else base
-    if answers.tip_link:
-        chain = _chain_to(_body_of(answers.tip_link, carrier, '--arm-tip'), carrier)
+def find_arm(base: Body, wheel_bodies: Collection[Body], options: ArmOptions) -> FoundArm | None:
+    """Return the arm that the user names, or else the longest that can be solved, if any.
+
+    Raises:
+        InputError: if the options name no such arm, or nothing tells where its tip is.
+    """
+    carrier = _body_of(options.base_link, base, '--arm-base') if options.base_link else base
+    if options.tip_link:
+        chain = _chain_to(_body_of(options.tip_link, carrier, '--arm-tip'), carrier)
     else:
-        chain = _longest_chain(carrier, wheel_bodies, is_wanted=answers != ArmAnswers())
+        chain = _longest_chain(carrier, wheel_bodies, is_wanted=options != ArmOptions())
     shape = _shape(chain)
     if shape is None:
-        if answers == ArmAnswers():
+        if options == ArmOptions():
             return None
         raise InputError(
             f'the joints {_names(chain)} make no arm that can be solved: {RULE}; choose a part of '
@@ -56,17 +62,19 @@ def find_arm(base: Body, wheel_bodies: Collection[Body], answers: ArmAnswers) ->
         )
     # Otherwise the last joint would not move the tip, and could not serve to turn it either.
     needs_a_lever = chain[-1].turns and shape.roll is None and len(shape.planar) < 3
-    return FoundArm(base, carrier, chain, *_tip(chain[-1], answers, needs_a_lever))
+    return FoundArm(base, carrier, chain, *_tip(chain[-1], options, needs_a_lever))
 
 
 def _names(chain: Sequence[Body]) -> str:
     return ', '.join(body.joint for body in chain)
 
 
-def _body_of(link: str, carrier: Body, flag: str) -> Body:
+def _body_of(link: str, carrier: Body, option: str) -> Body:
     bodies = {name: body for body in carrier.walk() for name in body.frames}
     if link not in bodies:
-        raise InputError(f'{flag}: {carrier.link!r} carries no {link!r}; {suggest(link, bodies)}')
+        raise InputError(
+            f'{option}: {carrier.link!r} carries no {link!r}; {suggest(link, bodies)}'
+        )
     return bodies[link]
 
 
@@ -160,15 +168,15 @@ def _is_arm(chain: Sequence[Body], is_wanted: bool) -> bool:
     return len(sources) >= _FEWEST_JOINTS
 
 
-def _tip(last: Body, answers: ArmAnswers, needs_a_lever: bool) -> tuple[str | None, Array]:
-    """Return the URDF's frame at the tip, if it has one, and the tip's pose."""
-    link = answers.tip_link or last.link
+def _tip(last: Body, options: ArmOptions, needs_a_lever: bool) -> tuple[str | None, Array, Source]:
+    """Return the URDF's frame at the tip if it has one, the tip's pose, and what told it."""
+    link = options.tip_link or last.link
     frame = last.frames[link].copy()
-    if answers.tip_offset:
-        frame[:3, 3] += frame[:3, :3] @ np.array(answers.tip_offset)
-        return None, frame
-    if answers.tip_link:
-        return link, frame
+    if options.tip_offset:
+        frame[:3, 3] += frame[:3, :3] @ np.array(options.tip_offset)
+        return None, frame, flag('--tip-offset')
+    if options.tip_link:
+        return link, frame, flag('--arm-tip')
 
     reach = {name: np.linalg.norm(each[:3, 3] - last.origin) for name, each in last.frames.items()}
     beyond = [name for name in reach if reach[name] > LENGTH_TOLERANCE]
@@ -177,7 +185,7 @@ def _tip(last: Body, answers: ArmAnswers, needs_a_lever: bool) -> tuple[str | No
         link = max(named or beyond, key=reach.__getitem__)
         if len(named) != 1:
             LOGGER.warning("taking %r as the arm's tip; if it is not, give --arm-tip", link)
-        return link, last.frames[link]
+        return link, last.frames[link], URDF if len(named) == 1 else GUESS
     if last.children and not _tool_frames(last):
         frame[:3, 3] = np.mean([child.origin for child in last.children], axis=0)
         LOGGER.warning(
@@ -185,7 +193,7 @@ def _tip(last: Body, answers: ArmAnswers, needs_a_lever: bool) -> tuple[str | No
             _names(last.children),
         )
         is_elsewhere = np.linalg.norm(frame[:3, 3] - last.origin) > 1e-9
-        return None if is_elsewhere else link, frame
+        return None if is_elsewhere else link, frame, GUESS
     if needs_a_lever and not last.mimic:
         raise InputError(
             f'there is no frame at the end of {link!r}; give --tip-offset X Y Z, '
@@ -193,4 +201,5 @@ def _tip(last: Body, answers: ArmAnswers, needs_a_lever: bool) -> tuple[str | No
         )
     if last.turns and not _tool_frames(last):
         LOGGER.warning("taking %r as the arm's tip; if it is not, give --tip-offset", link)
-    return link, frame
+        return link, frame, GUESS
+    return link, frame, URDF

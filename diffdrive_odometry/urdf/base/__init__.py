@@ -1,1 +1,1 @@
-"""From the drawn wheels and the other sources to the odometry's parameters."""
+"""Finds the wheels in a description, and works out the odometry's parameters."""

@@ -1,4 +1,4 @@
-"""Turns surveyed wheels into the odometry's parameters."""
+"""Turns the selected wheels into the odometry's parameters."""
 
 from dataclasses import replace
 from itertools import combinations
@@ -12,16 +12,16 @@ import numpy as np
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.params.controllers.translation import side_named
-from diffdrive_odometry.urdf.base.presets import Drive, match_preset
-from diffdrive_odometry.urdf.base.wheels import Wheel, share_an_axle
+from diffdrive_odometry.urdf.base.presets import MatchedDrive, match_preset
+from diffdrive_odometry.urdf.base.wheels import UrdfWheel, share_an_axle
 from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
-from diffdrive_odometry.urdf.sources.table import DRAWING, Draft
+from diffdrive_odometry.urdf.sources.table import URDF, ParameterTable
 
-_MOST_MISPLACEMENT = 0.1  # of a wheel that is meant to mirror another, as a share of their track
-_LEAST_UNLIKENESS = 0.005  # in radius, as a share
+_MOST_MISPLACEMENT = 0.1  # of a wheel that is meant to mirror another, relative to their track
+_SAME_RADIUS = 0.005  # relative
 
 
-def drive_parameters(wheels: list[Wheel], base_link: str) -> Draft:
+def drive_parameters(wheels: list[UrdfWheel], base_link: str) -> ParameterTable:
     """Return a preset's parameters if the layout is one, and else those of a custom drive."""
     sensed = [wheel for wheel in wheels if wheel.joint]
     if not sensed:
@@ -30,22 +30,32 @@ def drive_parameters(wheels: list[Wheel], base_link: str) -> Draft:
             'joint_states reports with --encoders'
         )
     _warn_of_swapped_sides(wheels)
-    _warn_of_unlike_sides(wheels)
+    _warn_of_asymmetry(wheels)
     wheels = _on_a_virtual_axle(wheels)
     radius = mode(wheel.radius for wheel in sensed)
     drive = match_preset(wheels) or _custom(wheels, radius)
-    first = {'drive': None, 'base_frame_id': base_link, 'wheel_radius': radius}
-    draft = Draft.drawn({**first, **drive.parameters, **_tyre_offsets(drive), **_scales(drive)})
-    draft.sources['wheel_radius'] = next(w.radius_source for w in sensed if w.radius == radius)
+
+    sources = {
+        'wheel_radius': next(wheel.radius_source for wheel in sensed if wheel.radius == radius),
+        'traction_axle': sensed[0].encoder_source,
+    }
+    if drive.parameters['drive'] == 'ackermann':
+        sources['wheel_names'] = sensed[0].encoder_source
     for name, wheel in zip(drive.wheel_names, drive.wheels):
-        draft.sources[f'wheels.{name}.radius'] = wheel.radius_source
-        if wheel.rollers_source:
-            draft.sources[f'wheels.{name}.roller_angle'] = wheel.rollers_source
-            draft.sources['drive'] = f'{DRAWING} and {wheel.rollers_source}'
-    return draft
+        sources[f'wheels.{name}.radius'] = wheel.radius_source
+        sources[f'wheels.{name}.joint'] = wheel.encoder_source
+        if source := wheel.rollers_source:
+            sources[f'wheels.{name}.roller_angle'] = source
+            sources['drive'] = source.detailed(f'{URDF} and {source}')
+
+    values = {'drive': None, 'base_frame_id': base_link, 'wheel_radius': radius}
+    table = ParameterTable()
+    for name, value in (values | drive.parameters | _tyre_offsets(drive) | _scales(drive)).items():
+        table.add(name, value, sources.get(name, URDF))
+    return table
 
 
-def _tyre_offsets(drive: Drive) -> dict[str, float]:
+def _tyre_offsets(drive: MatchedDrive) -> dict[str, float]:
     """Only a wheel with an encoder is affected by where its tyre is."""
     steered = {n: w for n, w in zip(drive.wheel_names, drive.wheels) if w.joint and w.swivel}
     outboard = [wheel.tyre_offset * np.sign(wheel.y) for wheel in steered.values()]
@@ -56,7 +66,7 @@ def _tyre_offsets(drive: Drive) -> dict[str, float]:
     return {f'wheels.{name}.tyre_offset': wheel.tyre_offset for name, wheel in beside.items()}
 
 
-def _scales(drive: Drive) -> dict[str, float]:
+def _scales(drive: MatchedDrive) -> dict[str, float]:
     scales = {
         joint: scale
         for wheel in drive.wheels
@@ -79,7 +89,7 @@ def _scales(drive: Drive) -> dict[str, float]:
     }
 
 
-def _warn_of_swapped_sides(wheels: list[Wheel]) -> None:
+def _warn_of_swapped_sides(wheels: list[UrdfWheel]) -> None:
     left, right = ([w for w in wheels if side_named(w.name) == side] for side in ('left', 'right'))
     for wheel in left if right else ():
         opposite = min(right, key=lambda other: abs(other.x - wheel.x))
@@ -93,8 +103,8 @@ def _warn_of_swapped_sides(wheels: list[Wheel]) -> None:
             return
 
 
-def _warn_of_unlike_sides(wheels: list[Wheel]) -> None:
-    """Robots are built symmetric, so a difference between the sides is mostly the drawing's."""
+def _warn_of_asymmetry(wheels: list[UrdfWheel]) -> None:
+    """Robots are built symmetric, so a difference between the sides is mostly the URDF's fault."""
     faults = []
     for left, right in combinations(sorted(wheels, key=lambda wheel: -wheel.y), 2):
         misplacement = hypot(left.x - right.x, left.y + right.y)
@@ -102,7 +112,7 @@ def _warn_of_unlike_sides(wheels: list[Wheel]) -> None:
             continue
         radii = left.radius or 0.0, right.radius or 0.0
         pair = f'{left.name} and {right.name} have'
-        if left.joint and right.joint and not isclose(*radii, rel_tol=_LEAST_UNLIKENESS):
+        if left.joint and right.joint and not isclose(*radii, rel_tol=_SAME_RADIUS):
             faults.append(f'{pair} radii of {radii[0]:.4g} and {radii[1]:.4g}')
         if left.type == 'steered' and abs(sin(left.heading + right.heading)) > ANGLE_TOLERANCE:
             faults.append(f'{pair} headings of {left.heading:.3f} and {right.heading:.3f} rad')
@@ -114,7 +124,7 @@ def _warn_of_unlike_sides(wheels: list[Wheel]) -> None:
         )
 
 
-def _on_a_virtual_axle(wheels: list[Wheel]) -> list[Wheel]:
+def _on_a_virtual_axle(wheels: list[UrdfWheel]) -> list[UrdfWheel]:
     """Move fixed wheels on several axles to one midway, since they could not otherwise turn."""
     fixed = [wheel for wheel in wheels if wheel.type == 'fixed']
     if not fixed:
@@ -134,14 +144,14 @@ def _on_a_virtual_axle(wheels: list[Wheel]) -> list[Wheel]:
             "the yaw will be too large until you calibrate, or give the robot's --controllers FILE"
         )
 
-    def moved(wheel: Wheel) -> Wheel:
+    def moved(wheel: UrdfWheel) -> UrdfWheel:
         x, y = along.transform_vector(fmean(ahead.values()) - ahead[wheel.name], 0)
         return replace(wheel, x=wheel.x + x, y=wheel.y + y)
 
     return [moved(wheel) if wheel in fixed else wheel for wheel in wheels]
 
 
-def _custom(wheels: list[Wheel], usual_radius: float | None) -> Drive:
+def _custom(wheels: list[UrdfWheel], usual_radius: float | None) -> MatchedDrive:
     names = [re.sub(r'\W', '_', wheel.name.removesuffix('_joint')) for wheel in wheels]
     if len(set(names)) < len(names):
         names = [f'{name}_{number}' for number, name in enumerate(names, 1)]
@@ -159,4 +169,4 @@ def _custom(wheels: list[Wheel], usual_radius: float | None) -> Drive:
             'steering_joint': wheel.steering_joint,
         }
         parameters.update({f'wheels.{name}.{key}': value for key, value in values.items()})
-    return Drive(parameters, wheels)
+    return MatchedDrive(parameters, wheels)

@@ -6,17 +6,17 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from diffdrive_odometry.geometry.planar import CORNERS
-from diffdrive_odometry.urdf.base.wheels import Wheel
+from diffdrive_odometry.urdf.base.wheels import UrdfWheel
 from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
 
 _RADIUS_TOLERANCE = 1e-6
 
 
-class Drive(NamedTuple):
+class MatchedDrive(NamedTuple):
     """A drive's parameters, and its wheels, each facing the way that they take as positive."""
 
     parameters: dict[str, Any]
-    wheels: Sequence[Wheel]
+    wheels: Sequence[UrdfWheel]
 
     @property
     def wheel_names(self) -> list[str]:
@@ -26,7 +26,7 @@ class Drive(NamedTuple):
         return [wheel.joint or wheel.steering_joint or '' for wheel in self.wheels]
 
 
-def match_preset(wheels: list[Wheel]) -> Drive | None:
+def match_preset(wheels: list[UrdfWheel]) -> MatchedDrive | None:
     """Return the preset that has exactly this geometry, if one does."""
     radii = [wheel.radius or 0.0 for wheel in wheels if wheel.joint]
     if max(radii) - min(radii) > _RADIUS_TOLERANCE:
@@ -36,7 +36,7 @@ def match_preset(wheels: list[Wheel]) -> Drive | None:
     return _differential(wheels) or _ackermann(wheels) or _four_corners(wheels)
 
 
-def _differential(wheels: list[Wheel]) -> Drive | None:
+def _differential(wheels: list[UrdfWheel]) -> MatchedDrive | None:
     """Match wherever the axle is, so that the usual multipliers serve every such robot."""
     sensed = [wheel for wheel in wheels if wheel.joint]
     x = fmean(wheel.x for wheel in sensed)
@@ -56,10 +56,10 @@ def _differential(wheels: list[Wheel]) -> Drive | None:
     for key, offset in (('x_offset', x), ('y_offset', y)):
         if not _is_length(offset, 0):
             parameters |= {f'wheels.{wheel.joint}.{key}': offset for wheel in sensed}
-    return Drive(parameters, wheels)
+    return MatchedDrive(parameters, wheels)
 
 
-def _ackermann(wheels: list[Wheel]) -> Drive | None:
+def _ackermann(wheels: list[UrdfWheel]) -> MatchedDrive | None:
     from_left = sorted(wheels, key=lambda wheel: -wheel.y)
     rear = [wheel for wheel in from_left if wheel.type == 'fixed' and _is_length(wheel.x, 0)]
     front = [wheel for wheel in from_left if wheel.type == 'steered' and wheel.x > 0]
@@ -82,15 +82,15 @@ def _ackermann(wheels: list[Wheel]) -> Drive | None:
         'wheel_names': [wheel.joint for wheel in driven],
         'steering_names': [wheel.steering_joint for wheel in front],
     }
-    return Drive(parameters, wheels)
+    return MatchedDrive(parameters, wheels)
 
 
-def _is_pair_or_central(axle: list[Wheel], half_track: float) -> bool:
+def _is_pair_or_central(axle: list[UrdfWheel], half_track: float) -> bool:
     places = [half_track, -half_track] if len(axle) == 2 else [0.0]
     return len(axle) <= 2 and all(_is_length(wheel.y, y) for wheel, y in zip(axle, places))
 
 
-def _four_corners(wheels: list[Wheel]) -> Drive | None:
+def _four_corners(wheels: list[UrdfWheel]) -> MatchedDrive | None:
     """Match mecanum or swerve."""
     wheels = sorted(wheels, key=lambda wheel: (wheel.x < 0, wheel.y < 0))
     x, y = fmean(abs(wheel.x) for wheel in wheels), fmean(abs(wheel.y) for wheel in wheels)
@@ -106,16 +106,18 @@ def _four_corners(wheels: list[Wheel]) -> Drive | None:
     }
     if all(wheel.type == 'steered' for wheel in wheels):
         steering_names = [wheel.steering_joint for wheel in wheels]
-        return Drive({'drive': 'swerve', **shared, 'steering_names': steering_names}, wheels)
+        return MatchedDrive(
+            {'drive': 'swerve', **shared, 'steering_names': steering_names}, wheels
+        )
     if all(
         _is_angle(wheel.roller_angle, -ahead * left * pi / 4)
         for wheel, (ahead, left) in zip(wheels, CORNERS)
     ):
-        return Drive({'drive': 'mecanum', **shared}, wheels)
+        return MatchedDrive({'drive': 'mecanum', **shared}, wheels)
     return None
 
 
-def _omni(wheels: list[Wheel]) -> Drive | None:
+def _omni(wheels: list[UrdfWheel]) -> MatchedDrive | None:
     angles = [atan2(wheel.y, wheel.x) for wheel in wheels]
     robot_radius = fmean(hypot(wheel.x, wheel.y) for wheel in wheels)
     wheels = [wheel.facing(angle - pi / 2) for wheel, angle in zip(wheels, angles)]
@@ -132,7 +134,7 @@ def _omni(wheels: list[Wheel]) -> Drive | None:
         'wheel_names': [wheel.joint for wheel in wheels],
         'wheel_angles': angles,
     }
-    return Drive(parameters, wheels)
+    return MatchedDrive(parameters, wheels)
 
 
 def _is_length(length: float, expected: float) -> bool:

@@ -1,4 +1,4 @@
-"""Completes the wheels with what a drawing cannot tell: encoders, rollers, a lost radius."""
+"""Selects the wheels that the odometry uses, and gives each its encoders and its radius."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -6,16 +6,21 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.urdf.base.rollers import Rollers, with_rollers
-from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL, Wheel, rolling_with, share_an_axle
+from diffdrive_odometry.urdf.base.rollers import RollerEvidence, with_rollers
+from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL, UrdfWheel, rolling_with, share_an_axle
 from diffdrive_odometry.urdf.description.tree import Body
-from diffdrive_odometry.urdf.sources.claims import Claim
+from diffdrive_odometry.urdf.sources.drive_settings import DriveSettings
+from diffdrive_odometry.urdf.sources.table import GUESS, URDF, Source, flag
 
 _MOST_GROUND_CLEARANCE = 0.5  # in radii; suspension may hang loose at 0
 
 
+class UnknownRadiusError(InputError):
+    """No source gives the radius of a wheel that has an encoder."""
+
+
 @dataclass(frozen=True)
-class Answers:
+class BaseOptions:
     """What the user says of the base. Mappings are by joint name, or for EVERY_WHEEL."""
 
     encoders: Sequence[str] = ()
@@ -24,79 +29,94 @@ class Answers:
     roller_angles: Mapping[str, float] = field(default_factory=dict)
     base_link: str | None = None
 
+    @property
+    def mentions_wheels(self) -> bool:
+        """Whether a flag is about the wheels, which shows that the odometry is wanted."""
+        return bool(self.encoders or self.radii or self.rollers or self.roller_angles)
 
-def survey(
-    wheels: list[Wheel],
+
+def select_wheels(
+    wheels: list[UrdfWheel],
     hardware_joints: Collection[str],
-    answers: Answers,
-    claims: Sequence[Claim],
-    rollers: Sequence[Rollers],
-) -> list[Wheel]:
-    """Return the wheels that tell the odometry something, with their joints and sizes."""
-    _check_names(wheels, answers)
-    wheels = _on_the_floor([_with_radius(wheel, wheels, answers, claims) for wheel in wheels])
-    if not answers.encoders:
-        wheels = _without_castors(wheels, claims)
-    reported = set(answers.encoders) or _probable_encoders(wheels, hardware_joints)
-    wheels = [_with_encoders(wheel, reported) for wheel in wheels]
-    if not answers.encoders:
-        wheels = _with_one_driven_axle(wheels)
+    options: BaseOptions,
+    settings: Sequence[DriveSettings],
+    rollers: Sequence[RollerEvidence],
+) -> list[UrdfWheel]:
+    """Return the wheels that tell the odometry something, with their joints and sizes.
+
+    Raises:
+        InputError: if a flag names no wheel, or nothing tells the rollers or a radius.
+    """
+    _check_names(wheels, options)
+    wheels = _on_the_floor([_with_radius(wheel, wheels, options, settings) for wheel in wheels])
+    if options.encoders:
+        reported = set(options.encoders)
+        wheels = _with_encoders(wheels, reported, flag('--encoders'))
+    else:
+        wheels = _without_castors(wheels, settings)
+        reported = _probable_encoders(wheels, hardware_joints)
+        wheels = _with_one_driven_axle(_with_encoders(wheels, reported, URDF))
     given = None
-    if answers.rollers or answers.roller_angles:
-        flag = '--rollers' if answers.rollers else '--roller-angle'
-        given = Rollers(flag, answers.rollers, answers.roller_angles)
+    if options.rollers or options.roller_angles:
+        source = flag('--rollers' if options.rollers else '--roller-angle')
+        given = RollerEvidence(source, options.rollers, options.roller_angles)
     wheels = with_rollers(_with_linked_steering(wheels, reported), given, rollers)
     for wheel in wheels:
         if wheel.swivel and not wheel.steering_joint and not wheel.is_castor:
             LOGGER.warning('%r is left out, as its steering has no encoder', wheel.name)
     wheels = [wheel for wheel in wheels if _is_informative(wheel)]
     check_radii([wheel for wheel in wheels if wheel.joint])
-    # Only now, since the drawn radii tell which wheels reach the floor.
-    if radius := answers.radii.get(EVERY_WHEEL):
+    # Only now, since the URDF's radii tell which wheels reach the floor.
+    if radius := options.radii.get(EVERY_WHEEL):
+        source = flag('--wheel-radius')
         wheels = [
-            replace(w, radius=answers.radii.get(w.name, radius), radius_source='--wheel-radius')
+            replace(w, radius=options.radii.get(w.name, radius), radius_source=source)
             for w in wheels
         ]
     return wheels
 
 
-def _joints(wheels: Iterable[Wheel]) -> list[Body]:
+def _joints(wheels: Iterable[UrdfWheel]) -> list[Body]:
     return [body for wheel in wheels for body in (wheel.spin, wheel.swivel) if body]
 
 
-def _sources(wheels: Iterable[Wheel]) -> list[str]:
+def _motor_joints(wheels: Iterable[UrdfWheel]) -> list[str]:
     """Return the joints that move the wheels: for one that mimics another, the other."""
     return [body.mimic.source if body.mimic else body.joint for body in _joints(wheels)]
 
 
-def _check_names(wheels: list[Wheel], answers: Answers) -> None:
+def _check_names(wheels: list[UrdfWheel], options: BaseOptions) -> None:
     wheel_names = [wheel.name for wheel in wheels]
-    joint_names = sorted({*(body.joint for body in _joints(wheels)), *_sources(wheels)})
-    for flag, names, valid in (
-        ('--encoders', answers.encoders, joint_names),
-        ('--wheel-radius', answers.radii, wheel_names),
-        ('--roller-angle', answers.roller_angles, wheel_names),
+    joint_names = sorted({*(body.joint for body in _joints(wheels)), *_motor_joints(wheels)})
+    for option, names, valid in (
+        ('--encoders', options.encoders, joint_names),
+        ('--wheel-radius', options.radii, wheel_names),
+        ('--roller-angle', options.roller_angles, wheel_names),
     ):
         for name in names:
             if name not in (*valid, EVERY_WHEEL):
-                raise InputError(f"{flag}: {name!r} is no wheel's joint; {suggest(name, valid)}")
+                raise InputError(f"{option}: {name!r} is no wheel's joint; {suggest(name, valid)}")
 
 
 def _with_radius(
-    wheel: Wheel, wheels: list[Wheel], answers: Answers, claims: Sequence[Claim]
-) -> Wheel:
+    wheel: UrdfWheel,
+    wheels: list[UrdfWheel],
+    options: BaseOptions,
+    settings: Sequence[DriveSettings],
+) -> UrdfWheel:
+    """Take the radius that is given for this wheel, else the URDF's, else any that is known."""
     # A joint that stands for a whole axle has no shape, but the wheels that mimic it do.
-    followers = [each for each in wheels if _sources([each])[0] == wheel.name]
-    radii = [(answers.radii.get(wheel.name), '--wheel-radius')]
+    followers = [each for each in wheels if _motor_joints([each])[0] == wheel.name]
+    radii = [(options.radii.get(wheel.name), flag('--wheel-radius'))]
     radii += [(each.radius, each.radius_source) for each in (wheel, *followers)]
     if not wheel.is_castor:
-        radii.append((answers.radii.get(EVERY_WHEEL), '--wheel-radius'))
-        radii += [(each.figures.get('wheel_radius'), each.source) for each in claims]
-    radius, source = next((each for each in radii if each[0]), (None, ''))
+        radii.append((options.radii.get(EVERY_WHEEL), flag('--wheel-radius')))
+        radii += [(each.sizes.get('wheel_radius'), each.source) for each in settings]
+    radius, source = next((each for each in radii if each[0]), (None, URDF))
     return replace(wheel, radius=radius, radius_source=source)
 
 
-def _on_the_floor(wheels: list[Wheel]) -> list[Wheel]:
+def _on_the_floor(wheels: list[UrdfWheel]) -> list[UrdfWheel]:
     bottoms = [each.height - each.radius for each in wheels if each.radius and not each.is_castor]
     floor = min(bottoms, default=float('inf'))
     kept = []
@@ -108,10 +128,12 @@ def _on_the_floor(wheels: list[Wheel]) -> list[Wheel]:
     return kept
 
 
-def _without_castors(wheels: list[Wheel], claims: Sequence[Claim]) -> list[Wheel]:
+def _without_castors(
+    wheels: list[UrdfWheel], settings: Sequence[DriveSettings]
+) -> list[UrdfWheel]:
     others = [wheel for wheel in wheels if not wheel.is_castor]
-    # Whatever a differential plugin does not drive only holds the robot up, however it is drawn.
-    joints = {joint for each in claims if each.drive == 'differential' for joint in each.joints}
+    # A wheel that a differential plugin does not drive only holds the robot up.
+    joints = {joint for each in settings if each.drive == 'differential' for joint in each.joints}
     driven = [wheel for wheel in wheels if wheel.name in joints]
     if len(driven) > 1 and not any(wheel.swivel for wheel in driven):
         others = rolling_with(driven, wheels)
@@ -123,22 +145,24 @@ def _without_castors(wheels: list[Wheel], claims: Sequence[Claim]) -> list[Wheel
     return others or wheels
 
 
-def _probable_encoders(wheels: list[Wheel], hardware_joints: Collection[str]) -> set[str]:
+def _probable_encoders(wheels: list[UrdfWheel], hardware_joints: Collection[str]) -> set[str]:
     """Go by the hardware's joints if they include a wheel, and else take all that move freely."""
     if any(wheel.spin and wheel.spin.joint in hardware_joints for wheel in wheels):
         return set(hardware_joints)
-    return set(_sources(wheels))
+    return set(_motor_joints(wheels))
 
 
-def _with_encoders(wheel: Wheel, reported: set[str]) -> Wheel:
-    joint, steering_joint = (
-        body.joint if body and body.joint in reported else None
-        for body in (wheel.spin, wheel.swivel)
-    )
-    return replace(wheel, joint=joint, steering_joint=steering_joint)
+def _with_encoders(wheels: list[UrdfWheel], reported: set[str], source: Source) -> list[UrdfWheel]:
+    def joint(body: Body | None) -> str | None:
+        return body.joint if body and body.joint in reported else None
+
+    return [
+        replace(w, joint=joint(w.spin), steering_joint=joint(w.swivel), encoder_source=source)
+        for w in wheels
+    ]
 
 
-def _with_one_driven_axle(wheels: list[Wheel]) -> list[Wheel]:
+def _with_one_driven_axle(wheels: list[UrdfWheel]) -> list[UrdfWheel]:
     """All of a car's wheels have joints, but as a rule only one axle has encoders."""
     steered = [wheel for wheel in wheels if wheel.joint and wheel.type == 'steered']
     fixed = [wheel for wheel in wheels if wheel.joint and wheel.type == 'fixed']
@@ -149,10 +173,10 @@ def _with_one_driven_axle(wheels: list[Wheel]) -> list[Wheel]:
         'assuming encoders on %s and none on %s; if not, name all encoders with --encoders',
         *(', '.join(wheel.name for wheel in axle) for axle in (driven, idle)),
     )
-    return [replace(wheel, joint=None) if wheel in idle else wheel for wheel in wheels]
+    return [replace(w, joint=None if w in idle else w.joint, encoder_source=GUESS) for w in wheels]
 
 
-def _with_linked_steering(wheels: list[Wheel], reported: set[str]) -> list[Wheel]:
+def _with_linked_steering(wheels: list[UrdfWheel], reported: set[str]) -> list[UrdfWheel]:
     """Make one wheel, midway, of those that mimic a steering joint with no wheel of its own."""
     unused = reported - {wheel.steering_joint for wheel in wheels}
     kept, linked = [], defaultdict(list)
@@ -174,16 +198,16 @@ def _with_linked_steering(wheels: list[Wheel], reported: set[str]) -> list[Wheel
     return kept
 
 
-def _is_informative(wheel: Wheel) -> bool:
+def _is_informative(wheel: UrdfWheel) -> bool:
     """A fixed wheel is, even with no encoder, because it cannot slide."""
     return bool(wheel.steering_joint if wheel.swivel else wheel.joint or wheel.type == 'fixed')
 
 
-def check_radii(wheels: list[Wheel]) -> None:
-    """Ask for the radius of any of these wheels that has none."""
+def check_radii(wheels: list[UrdfWheel]) -> None:
+    """Raise UnknownRadiusError if any of these wheels has no radius."""
     if missing := [wheel for wheel in wheels if not wheel.radius]:
         cause = missing[0].mesh_problem or 'it has no cylinder, sphere or mesh on the axle'
-        raise InputError(
+        raise UnknownRadiusError(
             f'{cause}, so nothing gives the radius of {", ".join(w.name for w in missing)}; '
             'give --wheel-radius METRES, or --wheel-radius JOINT=METRES for each'
         )

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from math import atan2, cos, isclose, pi, remainder, sin, tau
+from math import atan2, cos, hypot, isclose, pi, remainder, sin, tau
 import re
+from statistics import fmean
 
 import numpy as np
 
@@ -15,44 +16,42 @@ from diffdrive_odometry.geometry import Pose, wrap_angle
 from diffdrive_odometry.urdf.base.tyres import MESH, MOST_LEAN, Tyre, distance_from_axle, find_tyre
 from diffdrive_odometry.urdf.description.meshes import Meshes
 from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Array, Body
+from diffdrive_odometry.urdf.sources.table import URDF, Source
 
 EVERY_WHEEL = ''  # in place of a wheel's name
 
 _MOST_SUSPENSION_TURN = pi / 2
-_MOST_UNLIKENESS = 0.1  # in radius and track, of wheels that roll together
-_MESH_ACCURACY = 0.005
-_LEAST_TRAIL = 0.002
+_SAME_TRACK = 0.1  # the relative difference, in y and in radius, of wheels that roll together
+_MESH_ACCURACY = 0.005  # relative, in the radius
+_LEAST_TRAIL_M = 0.002
 _FEWEST_ROLLERS = 3
 _CASTOR_NAME = re.compile('cast[eo]r', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Wheel:
-    """A wheel in the base frame. One that swivels is placed at its pivot."""
+class UrdfWheel:
+    """A wheel in the base frame, in metres and radians. One that swivels is at its pivot."""
 
-    name: str
+    name: str  # of the joint that it spins on
     x: float
     y: float
-    height: float
-    """Of the axle."""
+    height: float  # of the axle
     heading: float
     radius: float | None
-    spin: Body | None
+    spin: Body | None  # None for a tyre that is fixed to its steering knuckle
     swivel: Body | None
     is_castor: bool = False
     trail: float = 0.0
-    tyre_offset: float = 0.0
-    """How far the tyre is to the left of the pivot."""
+    tyre_offset: float = 0.0  # how far the tyre is to the left of the pivot
     roller_angle: float | None = None
-    joint: str | None = None
-    """The joint that reports the spin, if one does. `steering_joint` is that for the swivel."""
-    steering_joint: str | None = None
+    joint: str | None = None  # the joint that reports the spin, if one does
+    steering_joint: str | None = None  # the same for the swivel
     spin_scale: float = 1.0
     steering_scale: float = 1.0
-    radius_source: str = ''
-    rollers_source: str = ''
-    mesh_problem: str = ''
-    """Why the tyre could not be measured, if it is a mesh."""
+    radius_source: Source = URDF
+    rollers_source: Source | None = None
+    encoder_source: Source = URDF
+    mesh_problem: str = ''  # why the tyre could not be measured, if it is a mesh
 
     @property
     def type(self) -> str:
@@ -61,7 +60,7 @@ class Wheel:
             return 'castor' if self.is_castor and self.trail else 'steered'
         return 'fixed' if self.roller_angle is None else 'swedish'
 
-    def facing(self, heading: float) -> Wheel:
+    def facing(self, heading: float) -> UrdfWheel:
         """Return the same wheel, described from whichever side is nearer this heading."""
         if cos(self.heading - heading) > -ANGLE_TOLERANCE:
             return self
@@ -74,11 +73,11 @@ class Wheel:
         )
 
 
-def find_wheels(base: Body, meshes: Meshes) -> list[Wheel]:
+def find_wheels(base: Body, meshes: Meshes) -> list[UrdfWheel]:
     """Return all that is built like a wheel, whether or not it reaches the floor."""
     wheels = list(_wheels(base, meshes))
-    # Each copy of a tyre may have been cut into other triangles, and so measure a little apart.
-    measured = [w.radius for w in wheels if w.radius and w.radius_source.startswith(MESH)]
+    # Copies of one tyre may be triangulated differently, and so measure a little apart.
+    measured = [w.radius for w in wheels if w.radius and str(w.radius_source).startswith(MESH)]
     for index, wheel in enumerate(wheels):
         if wheel.radius in measured:
             alike = (r for r in measured if isclose(r, wheel.radius, rel_tol=_MESH_ACCURACY))
@@ -86,7 +85,7 @@ def find_wheels(base: Body, meshes: Meshes) -> list[Wheel]:
     return wheels
 
 
-def _wheels(base: Body, meshes: Meshes) -> Iterator[Wheel]:
+def _wheels(base: Body, meshes: Meshes) -> Iterator[UrdfWheel]:
     waiting: list[tuple[Body, Body | None]] = [(child, None) for child in base.children]
     for body, swivel in waiting:
         if _is_axle(body):
@@ -95,14 +94,33 @@ def _wheels(base: Body, meshes: Meshes) -> Iterator[Wheel]:
             waiting += [(child, swivel) for child in body.children]
         elif body.turns and abs(body.axis[2]) > cos(MOST_LEAN) and not swivel:
             waiting += [(child, body) for child in body.children]
-            # A wheel without an encoder is often drawn on its knuckle, with no joint of its own.
+            # A wheel with no encoder is often fixed to its knuckle, with no joint of its own.
             axes = [each.axis for each in body.shapes if each.axis is not None]
             axle = next(filter(_is_level, axes), None)
             if axle is not None and not body.children and 'wheel' in body.link.lower():
                 yield _wheel(body, axle, body, meshes)
 
 
-def share_an_axle(wheels: Sequence[Wheel]) -> bool:
+def measure_sizes(driven: Sequence[UrdfWheel], every: Sequence[UrdfWheel]) -> dict[str, float]:
+    """Return the radius, track, wheelbase and `robot_radius` of the driven wheels, in metres.
+
+    A car's wheelbase is measured among `every` wheel. A size that is zero is left out.
+    """
+    x, y = fmean(wheel.x for wheel in driven), fmean(wheel.y for wheel in driven)
+    sizes = {
+        'wheel_radius': fmean([wheel.radius for wheel in driven if wheel.radius] or [0.0]),
+        'wheel_separation': 2 * fmean(abs(wheel.y - y) for wheel in driven),
+        'wheelbase': 2 * fmean(abs(wheel.x - x) for wheel in driven),
+        'robot_radius': fmean(hypot(wheel.x - x, wheel.y - y) for wheel in driven),
+    }
+    steered = [wheel.x for wheel in every if wheel.swivel]
+    fixed = [wheel.x for wheel in every if not wheel.swivel]
+    if steered and fixed:
+        sizes['wheelbase'] = abs(fmean(steered) - fmean(fixed))
+    return {name: size for name, size in sizes.items() if size > LENGTH_TOLERANCE}
+
+
+def share_an_axle(wheels: Sequence[UrdfWheel]) -> bool:
     """Tell whether these wheels are all on one line, square to the way that they roll."""
     frames = [Pose(wheel.x, wheel.y, wheel.heading) for wheel in wheels]
     return all(
@@ -112,12 +130,12 @@ def share_an_axle(wheels: Sequence[Wheel]) -> bool:
     )
 
 
-def rolling_with(driven: Sequence[Wheel], wheels: Sequence[Wheel]) -> list[Wheel]:
+def rolling_with(driven: Sequence[UrdfWheel], wheels: Sequence[UrdfWheel]) -> list[UrdfWheel]:
     """Return the driven wheels, and those like them in the same tracks, as a belt would link."""
 
-    def is_like(wheel: Wheel, leader: Wheel) -> bool:
+    def is_like(wheel: UrdfWheel, leader: UrdfWheel) -> bool:
         sizes = (wheel.y, leader.y), (wheel.radius or 0.0, leader.radius or 0.0)
-        are_alike = all(isclose(*pair, rel_tol=_MOST_UNLIKENESS) for pair in sizes)
+        are_alike = all(isclose(*pair, rel_tol=_SAME_TRACK) for pair in sizes)
         return are_alike and not wheel.swivel and not leader.swivel and not wheel.is_castor
 
     return [w for w in wheels if w in driven or any(is_like(w, leader) for leader in driven)]
@@ -145,7 +163,7 @@ def _is_suspension(body: Body) -> bool:
     return body.turns and _is_level(body.axis) and body.travel <= _MOST_SUSPENSION_TURN
 
 
-def _wheel(body: Body, axle: Array, swivel: Body | None, meshes: Meshes) -> Wheel:
+def _wheel(body: Body, axle: Array, swivel: Body | None, meshes: Meshes) -> UrdfWheel:
     tyre, problem = None, ''
     try:
         tyre = _tyre(body, axle, meshes)
@@ -158,7 +176,7 @@ def _wheel(body: Body, axle: Array, swivel: Body | None, meshes: Meshes) -> Whee
     heading = atan2(-axle[0], axle[1])
     if abs(off_square := remainder(heading, pi / 2)) < ANGLE_TOLERANCE:
         heading -= off_square
-    wheel = Wheel(
+    wheel = UrdfWheel(
         name=body.joint,
         x=x,
         y=y,
@@ -169,18 +187,18 @@ def _wheel(body: Body, axle: Array, swivel: Body | None, meshes: Meshes) -> Whee
         swivel=swivel,
         is_castor=bool(_CASTOR_NAME.search(body.joint + (swivel.joint if swivel else ''))),
         roller_angle=_roller_angle(body) if _has_rollers(body) else None,
-        radius_source=tyre.source if tyre else '',
+        radius_source=URDF.detailed(tyre.origin) if tyre else URDF,
         mesh_problem=problem,
     )
     return _at_pivot(wheel, swivel) if swivel else wheel.facing(0.0)
 
 
-def _at_pivot(wheel: Wheel, swivel: Body) -> Wheel:
+def _at_pivot(wheel: UrdfWheel, swivel: Body) -> UrdfWheel:
     x, y, _ = (
         swivel.origin + swivel.axis * (wheel.height - swivel.origin[2]) / swivel.axis[2]
     ).tolist()
     trail, right = Pose(wheel.x, wheel.y, wheel.heading).inverse().transform_point(x, y)
-    trails = abs(trail) > _LEAST_TRAIL
+    trails = abs(trail) > _LEAST_TRAIL_M
     is_free = swivel.travel > tau - ANGLE_TOLERANCE
     if np.hypot(*swivel.axis[:2]) > ANGLE_TOLERANCE:
         LOGGER.warning('the axis of %r leans; it is taken as upright', swivel.joint)

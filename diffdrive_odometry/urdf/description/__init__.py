@@ -1,1 +1,1 @@
-"""Opens a description: its packages, its xacro, its XML and its meshes."""
+"""Loads a description: its packages, its xacro, its XML, its meshes and its tree."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.urdf.description import xacro_process
-from diffdrive_odometry.urdf.description.markup import MAX_CHARACTERS
+from diffdrive_odometry.urdf.description.elements import MAX_CHARACTERS
 from diffdrive_odometry.urdf.description.packages import missing_package
 
 _MAX_WAIT_S = 20  # for a process that is blocked, and so uses none of its processor time
@@ -31,10 +31,8 @@ class Expansion(NamedTuple):
 
     urdf: str
     missing_packages: list[str]
-    arguments: dict[str, str]
-    """The value that each had, given or by default."""
-    taken_as_empty: list[str]
-    """The arguments that had no value."""
+    arguments: dict[str, str]  # the value that each had, given or by default
+    taken_as_empty: list[str]  # the arguments that had no value
 
 
 def expand(

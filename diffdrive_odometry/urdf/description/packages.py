@@ -26,11 +26,12 @@ _PACKAGE_PREFIX = re.compile(
 class Packages:
     """The packages that one description can reach. Among sources, the nearest of a name wins."""
 
-    def __init__(self, description: Path) -> None:
-        """Nothing is searched until a package is asked for."""
-        self._description = description.resolve()
+    def __init__(self, description: Path | None) -> None:
+        """Search around this file, once asked. With no file, only installed packages are found."""
+        self._parents = list(description.resolve().parents) if description else []
+        self._own_package = next(filter(_is_package, self._parents), None)
         self._sources: dict[str, Path] = {}
-        self._unvisited = self._source_folders()
+        self._unvisited = self._source_folders() if description else iter(())
 
     def folder(self, name: str) -> Path:
         """Return what `$(find name)` stands for."""
@@ -40,18 +41,19 @@ class Packages:
         while name not in self._sources and (folder := next(self._unvisited, None)):
             self._sources.setdefault(_package_name(folder), folder)
         # A folder that was copied out of its repository may have no manifest.
-        same_name = (each for each in self._description.parents if each.name == name)
+        same_name = (each for each in self._parents if each.name == name)
         return self._sources.get(name) or next(same_name, NOT_FOUND / name)
 
     def file(self, reference: str) -> Path:
         """Return the file that a `package://` or `file://` address, or a plain path, names."""
         if match := _PACKAGE_PREFIX.match(reference):
             folder, rest = self.folder(match[1] or match[2]), reference[match.end() :]
-            own = _enclosing_package(self._description)
+            own = self._own_package
             if folder.parent == NOT_FOUND and own and (own / rest).is_file():
                 folder = own  # a package that a CAD tool wrote is often renamed afterwards
             return self.source_of(folder / rest)
-        return self.source_of(self._description.parent / reference.removeprefix('file://'))
+        beside = self._parents[0] if self._parents else Path()
+        return self.source_of(beside / reference.removeprefix('file://'))
 
     def source_of(self, path: Path) -> Path:
         """Return where a file is, given where it would be in its package once installed."""
@@ -70,11 +72,11 @@ class Packages:
 
     def _is_beside(self, path: Path, installed: Path) -> bool:
         """Tell whether a file is in the description's own folder, of several for each model."""
-        return path.parents[len(installed.parts) - 1] in self._description.parents
+        return path.parents[len(installed.parts) - 1] in self._parents
 
     def neighbours(self, pattern: str) -> Iterator[Path]:
         """Yield matching files in the description's package, and in the packages beside it."""
-        if own := _enclosing_package(self._description):
+        if own := self._own_package:
             beside = [each.parent for each in sorted(own.parent.glob('*/package.xml'))]
             for package in {_package_name(each): each for each in (*beside, own)}.values():
                 for folder in _folders(package):
@@ -82,7 +84,7 @@ class Packages:
 
     def _source_folders(self) -> Iterator[Path]:
         """Yield each package, in ever wider circles up to the workspace's `src`."""
-        own = _enclosing_package(self._description) or self._description.parent
+        own = self._own_package or self._parents[0]
         above = list(own.parents)[:-1]
         workspaces = [level for level, each in enumerate(above, 1) if each.name == 'src']
         for top in (own, *above[: max([_LEVELS_UP, *workspaces[:2]])]):

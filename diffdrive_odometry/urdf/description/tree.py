@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.urdf.description.document import Document
+from diffdrive_odometry.urdf.description.document import Description
 
 Array = NDArray[Any]
 
@@ -26,7 +26,7 @@ _USUAL_BASE_LINKS = ('base_footprint', 'base_link')
 _LARGEST_NUMBER = 1e6
 
 
-class Shape(NamedTuple):
+class RoundShape(NamedTuple):
     """A cylinder, or a sphere, which has no axis."""
 
     centre: Array
@@ -35,7 +35,7 @@ class Shape(NamedTuple):
     is_collision: bool
 
 
-class Mesh(NamedTuple):
+class PlacedMesh(NamedTuple):
     """A mesh that has not been read. `base_from_mesh` includes its scale."""
 
     reference: str
@@ -53,23 +53,22 @@ class Mimic(NamedTuple):
 
 @dataclass(eq=False)
 class Body:
-    """Links that are fixed to one another, and the joint that moves them."""
+    """Links that are fixed to one another, and the joint that moves them, in SI units."""
 
-    link: str
-    """The first of the links."""
+    link: str  # the first of the links
     joint: str = ''
-    kind: str = 'fixed'
+    kind: str = 'fixed'  # the joint's type in the URDF
     origin: Array = field(default_factory=lambda: np.zeros(3))
-    axis: Array = field(default_factory=lambda: np.zeros(3))
+    axis: Array = field(default_factory=lambda: np.zeros(3))  # of unit length
     limits: tuple[float, float] = (-inf, inf)
     max_velocity: float = inf
+    max_acceleration: float = inf
     mimic: Mimic | None = None
-    frames: dict[str, Array] = field(default_factory=dict)
-    """`base_from_link` for each link, as a 4x4 matrix."""
-    anchors: dict[str, Array] = field(default_factory=dict)
-    """For a base that is fixed to the world, `base_from_link` for the world's link."""
-    shapes: list[Shape] = field(default_factory=list)
-    meshes: list[Mesh] = field(default_factory=list)
+    frames: dict[str, Array] = field(default_factory=dict)  # each `base_from_link`, as 4x4
+    parent_links: dict[str, str] = field(default_factory=dict)  # of each link that has one
+    anchors: dict[str, Array] = field(default_factory=dict)  # `base_from_world`, if fixed to it
+    shapes: list[RoundShape] = field(default_factory=list)
+    meshes: list[PlacedMesh] = field(default_factory=list)
     children: list[Body] = field(default_factory=list)
 
     @property
@@ -90,12 +89,18 @@ class Body:
             waiting += reversed(body.children)
 
 
-def build_tree(document: Document, base_link: str | None = None) -> Body:
-    """Return the body of the base link, whose frame everything is given in."""
-    links = _by_name(document.links, 'link')
-    joint_by_child = _joints_by_child(document, links)
+def build_tree(description: Description, base_link: str | None = None) -> Body:
+    """Return the body of the base link, whose frame everything is given in.
+
+    With no `base_link`, it is the top link of the chassis.
+
+    Raises:
+        InputError: if there is no such link, or the joints do not make one tree.
+    """
+    links = _by_name(description.links, 'link')
+    joint_by_child = _joints_by_child(description, links)
     joints_by_parent = defaultdict(list)
-    for joint in document.joints:
+    for joint in description.joints:
         joints_by_parent[joint.parent].append(joint)
     if base_link is not None and base_link not in links:
         raise InputError(f'it has no link {base_link!r}; {suggest(base_link, links)}')
@@ -123,6 +128,7 @@ def build_tree(document: Document, base_link: str | None = None) -> Body:
             if joint.type != 'fixed':
                 body.children.append(_moving_body(joint, base_from_child))
             child_body = body if joint.type == 'fixed' else body.children[-1]
+            child_body.parent_links[joint.child] = link
             waiting.append((joint.child, base_from_child, child_body))
     return base
 
@@ -135,9 +141,9 @@ def _by_name(items: list[Any], kind: str) -> dict[str, Any]:
     return by_name
 
 
-def _joints_by_child(document: Document, links: dict[str, Any]) -> dict[str, Any]:
+def _joints_by_child(description: Description, links: dict[str, Any]) -> dict[str, Any]:
     """Check on the way that the joints make one tree of the links."""
-    joints = _by_name(document.joints, 'joint')
+    joints = _by_name(description.joints, 'joint')
     by_child: dict[str, Any] = {}
     for name, joint in joints.items():
         for link in (joint.parent, joint.child):
@@ -194,6 +200,7 @@ def _moving_body(joint: Any, base_from_child: Array) -> Body:
         body.limits = float(joint.limit.lower or 0), float(joint.limit.upper or 0)
     if joint.limit and joint.limit.velocity > 0:
         body.max_velocity = float(joint.limit.velocity)
+    body.max_acceleration = joint.max_acceleration
     if mimic := joint.mimic:
         multiplier = 1 if mimic.multiplier is None else mimic.multiplier
         body.mimic = Mimic(mimic.joint, *_finite((multiplier, mimic.offset or 0), joint).tolist())
@@ -206,12 +213,14 @@ def _add_shapes(body: Body, link: Any, base_from_link: Array) -> None:
             frame = base_from_link @ _origin(shape, link)
             if hasattr(shape.geometry, 'filename'):
                 scale = np.diag([*_finite(shape.geometry.scale, link), 1.0])
-                body.meshes.append(Mesh(shape.geometry.filename, frame @ scale, is_collision))
+                body.meshes.append(
+                    PlacedMesh(shape.geometry.filename, frame @ scale, is_collision)
+                )
                 continue
             axis = frame[:3, 2] if hasattr(shape.geometry, 'length') else None
             [radius] = _finite([shape.geometry.radius], link).tolist()
             if radius > 0:
-                body.shapes.append(Shape(frame[:3, 3], axis, radius, is_collision))
+                body.shapes.append(RoundShape(frame[:3, 3], axis, radius, is_collision))
 
 
 def _origin(element: Any, owner: Any = None) -> Array:

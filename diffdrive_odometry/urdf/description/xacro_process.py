@@ -13,7 +13,7 @@ from typing import Any
 
 from diffdrive_odometry.errors import InputError, errors_in
 from diffdrive_odometry.files import read_text
-from diffdrive_odometry.urdf.description.markup import MAX_CHARACTERS, parse_xml
+from diffdrive_odometry.urdf.description.elements import MAX_CHARACTERS, parse_xml
 from diffdrive_odometry.urdf.description.packages import Packages, missing_package
 
 MAX_CPU_S = 4

@@ -1,1 +1,1 @@
-"""What is known beside the drawing: controllers, Gazebo plugins, friction and the IMU."""
+"""Reads controllers, drivers, Gazebo plugins and the IMU, and ranks what they say."""

@@ -8,16 +8,20 @@ from typing import Any
 
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.params.controllers.reading import (
-    JOINT_LISTS,
     Controller,
     choose,
     find_controllers,
+    joints_of,
 )
 from diffdrive_odometry.params.controllers.translation import Translation
 from diffdrive_odometry.params.yaml_file import Sections, read_sections
 from diffdrive_odometry.urdf.description.packages import missing_package
-from diffdrive_odometry.urdf.sources.claims import Claim, number, read_claim
-from diffdrive_odometry.urdf.sources.table import Draft
+from diffdrive_odometry.urdf.sources.drive_settings import (
+    DriveSettings,
+    number,
+    read_drive_settings,
+)
+from diffdrive_odometry.urdf.sources.table import DEFAULT, ParameterTable, Rank, Source
 
 KNOWN_CONTROLLERS = 'diff_drive, steering, tricycle, mecanum or omni'
 _PLACEHOLDER = re.compile(r'\$\([^)]*\)/?|\$\{[^}]*\}/?|<[^>]*>/?')  # for a launch file to fill
@@ -36,6 +40,8 @@ class ControllerFiles:
             with self._faults():
                 if package := missing_package(str(path)):
                     raise InputError(f'{path.name} is in {package!r}, which was not found')
+                if not are_required and not path.is_file():  # opening a pipe would block
+                    raise InputError(f'there is no file {path}')
                 for pattern, values in read_sections(path, is_foreign=True).items():
                     self.sections.setdefault(pattern, {}).update(values)
                 self.paths.append(path)
@@ -72,7 +78,7 @@ class ControllerFiles:
         settings = (item for values in self.sections.values() for item in values.items())
         return {name: str(value) for name, value in settings if type(value) in (int, float)}
 
-    def claims(self) -> list[Claim]:
+    def driver_settings(self) -> list[DriveSettings]:
         """Return what the files say, if they have no controller that we know."""
         if find_controllers(self.sections):
             return []
@@ -86,9 +92,9 @@ class ControllerFiles:
                         name,
                         value,
                     )
-        return [claim_of(self.name, self.sections)]
+        return [driver_settings_of(self.name, self.sections)]
 
-    def drive(self, name: str | None, joints: Collection[str]) -> Draft | None:
+    def drive(self, name: str | None, joints: Collection[str]) -> ParameterTable | None:
         """Return the named controller's parameters, or those of the one that has these joints."""
         controllers = [_with_joints(each, joints) for each in find_controllers(self.sections)]
         if not controllers:
@@ -98,36 +104,33 @@ class ControllerFiles:
                 controllers = [c for c in controllers if drives(c, joints)] or controllers
             controller = choose(controllers, name, 'choose one with --controller NAME')
         with self._faults(), errors_in(self.name):
-            settings = controller.translate()
-            theirs = joints_of(settings.parameters)
+            translation = controller.translate()
+            theirs = joints_of(translation.parameters)
             if not self._are_required and not set(theirs) <= set(joints):
                 raise InputError(f'it is for other joints: {", ".join(theirs)}')
-            controller.warn(settings)
-            return self._draft(controller, settings)
+            controller.warn(translation)
+            return self._table(controller, translation)
         return None
 
-    def _draft(self, controller: Controller, settings: Translation) -> Draft:
-        source = f'{controller.name} in {self.name}'
-        draft = Draft()
-        for ours, value in settings.parameters.items():
-            theirs = settings.origins[ours]
+    def _table(self, controller: Controller, translation: Translation) -> ParameterTable:
+        source = Source(Rank.CONTROLLER, f'{controller.name} in {self.name}')
+        table = ParameterTable()
+        for ours, value in translation.parameters.items():
+            theirs = translation.origins[ours]
             is_renamed = theirs != ours and theirs in controller.values
             if isinstance(value, str):
                 value = _PLACEHOLDER.sub('', value)
-            draft.set(ours, value, f'{theirs} of {source}' if is_renamed else source)
-        return draft
+            table.add(ours, value, source.detailed(f'{theirs} of {source}' if is_renamed else ''))
+        # The owner turns the controller's transform off so that this node can publish it.
+        table.replace('enable_odom_tf', True, DEFAULT)
+        return table
 
 
-def joints_of(parameters: dict[str, Any]) -> list[str]:
-    """Return the joints that a preset's parameters name."""
-    return [joint for name in JOINT_LISTS for joint in parameters.get(name) or ()]
-
-
-def claim_of(source: str, sections: Sections) -> Claim:
-    """Return what a file of unknown controllers says of the drive."""
+def driver_settings_of(name: str, sections: Sections) -> DriveSettings:
+    """Return what the file of this name says of the drive, if its controllers are unknown."""
     settings = [item for values in sections.values() for item in values.items()]
-    types = [str(value) for name, value in settings if name.split('.')[-1] == 'type']
-    return read_claim(source, types, settings)._replace(is_measured=True)
+    types = [str(value) for key, value in settings if key.split('.')[-1] == 'type']
+    return read_drive_settings(Source(Rank.DRIVER, name), types, settings)
 
 
 def drives(controller: Controller, joints: Collection[str]) -> bool:

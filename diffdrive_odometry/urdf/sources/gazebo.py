@@ -9,9 +9,16 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from diffdrive_odometry.urdf.description.document import Document
+from diffdrive_odometry.urdf.description.document import Description
 from diffdrive_odometry.urdf.description.tree import Array, Body
-from diffdrive_odometry.urdf.sources.claims import Claim, number, read_claim
+from diffdrive_odometry.urdf.sources.drive_settings import (
+    DriveSettings,
+    number,
+    read_drive_settings,
+)
+from diffdrive_odometry.urdf.sources.table import Rank, Source
+
+_MOST_GRIP_SLOPE = 0.1  # of a friction direction that is meant to be level
 
 
 class Friction(NamedTuple):
@@ -22,30 +29,32 @@ class Friction(NamedTuple):
     grip_heading: float | None
 
 
-def gazebo_claims(root: Element) -> list[Claim]:
-    """Return those of the plugins that move the robot, then of the hardware interfaces."""
-    claims = []
+def plugin_settings(root: Element) -> list[DriveSettings]:
+    """Return the settings of the plugins that move the robot, then of the hardware interfaces."""
+    found = []
     for plugin in root.findall('gazebo/plugin'):
         names = [plugin.get('filename', ''), plugin.get('name', '')]
-        settings = ((each.tag, each.text) for each in plugin)
-        claims.append(read_claim(f'the Gazebo plugin {names[0] or names[1]}', names, settings))
-    claims = [claim for claim in claims if claim.drive]
+        source = Source(Rank.SIMULATION, f'the Gazebo plugin {names[0] or names[1]}')
+        settings = read_drive_settings(source, names, ((each.tag, each.text) for each in plugin))
+        if settings.drive:
+            found.append(settings)
     for hardware in root.findall('ros2_control/hardware'):
-        settings = ((each.get('name', ''), each.text) for each in hardware.findall('param'))
-        claims.append(read_claim('<ros2_control>', (), settings))
-    return claims
+        values = ((each.get('name', ''), each.text) for each in hardware.findall('param'))
+        found.append(read_drive_settings(Source(Rank.SIMULATION, '<ros2_control>'), (), values))
+    return found
 
 
-def controller_files(document: Document) -> list[Path]:
+def controller_files(description: Description) -> list[Path]:
     """Return the parameter files that the description hands to ros2_control."""
-    elements = document.root.findall('gazebo/plugin/parameters')
+    elements = description.root.findall('gazebo/plugin/parameters')
     names = [name for each in elements if (name := (each.text or '').strip())]
-    return list(dict.fromkeys(map(document.packages.file, names)))
+    return list(dict.fromkeys(map(description.packages.file, names)))
 
 
-def is_simulated(document: Document) -> bool:
+def is_simulated(description: Description) -> bool:
     """Tell whether a plugin drives the robot, by itself or through ros2_control."""
-    return bool(controller_files(document)) or any(c.drive for c in gazebo_claims(document.root))
+    has_drive_plugin = any(each.drive for each in plugin_settings(description.root))
+    return has_drive_plugin or bool(controller_files(description))
 
 
 def frictions(root: Element, base: Body) -> dict[str, Friction]:
@@ -76,6 +85,6 @@ def _friction(
     named = [value for key, value in settings['fdir1'].items() if key.endswith('expressed_in')]
     for frame in (frames.get(named[0], np.eye(4)) if named else link_frame, np.eye(4)):
         x, y, z = frame[:3, :3] @ direction
-        if abs(z) < 0.1 * np.hypot(x, y):
+        if abs(z) < _MOST_GRIP_SLOPE * np.hypot(x, y):
             return friction._replace(grip_heading=atan2(y, x) + (first < second) * pi / 2)
     return friction

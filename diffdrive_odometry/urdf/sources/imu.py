@@ -7,21 +7,23 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from diffdrive_odometry.errors import LOGGER
-from diffdrive_odometry.urdf.description.document import Document
+from diffdrive_odometry.urdf.description.document import Description
 from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, Body
-from diffdrive_odometry.urdf.sources.table import Draft
+from diffdrive_odometry.urdf.sources.table import DEFAULT, URDF, ParameterTable
 
 _IMU_NAME = re.compile(r'(?<![a-z])imu|imu(?![a-z])|gyro', re.IGNORECASE)
 _OTHER_SENSOR = re.compile(r'camera|optical|oak|zed|realsense|lidar|laser|os\d?_', re.IGNORECASE)
 
 
-def gyro_parameters(document: Document, base: Body, frame_ids: list[str]) -> Draft:
-    """Return the rotation of the IMU on the chassis, if there is one.
+def add_gyro_mount(
+    table: ParameterTable, description: Description, base: Body, frame_ids: list[str]
+) -> None:
+    """Enter the rotation of the IMU on the chassis, if there is one.
 
     `frame_ids` are those that the robot's IMU broadcasters put on their messages.
     """
     simulated = []
-    for element in document.root.findall('gazebo'):
+    for element in description.root.findall('gazebo'):
         for sensor in element.findall('sensor[@type="imu"]'):
             tags = [
                 each for each in sensor.iter() if re.search('frame_?(id|name)', each.tag, re.I)
@@ -34,9 +36,8 @@ def gyro_parameters(document: Document, base: Body, frame_ids: list[str]) -> Dra
         link for link in dict.fromkeys([*frame_ids, *simulated, *named]) if link in base.frames
     ]
     links = [link for link in links if not _OTHER_SENSOR.search(link)] or links
-    draft = Draft()
     if not links:
-        return draft
+        return
     rotation, *others = (base.frames[link][:3, :3] for link in links)
     for link, other in zip(links[1:], others):
         if np.linalg.norm(other[2] - rotation[2]) > ANGLE_TOLERANCE:
@@ -46,9 +47,8 @@ def gyro_parameters(document: Document, base: Body, frame_ids: list[str]) -> Dra
                 link,
                 [round(angle, 4) + 0.0 for angle in _angles(other)],
             )
-    draft.set('gyro.enabled', False, '')
-    draft.set('gyro.rotation', _angles(rotation), f"the URDF's link {links[0]}")
-    return draft
+    table.add('gyro.enabled', False, DEFAULT)
+    table.add('gyro.rotation', _angles(rotation), URDF.detailed(f"the URDF's link {links[0]}"))
 
 
 def _angles(rotation: np.ndarray) -> list[float]:

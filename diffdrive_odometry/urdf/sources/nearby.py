@@ -1,4 +1,4 @@
-"""Points out files in the robot's repository that may know better than its description."""
+"""Warns of files in the robot's repository that may know better than its description."""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
@@ -8,38 +8,41 @@ import re
 
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import read_text
-from diffdrive_odometry.params.controllers.reading import find_controllers
+from diffdrive_odometry.params.controllers.reading import find_controllers, joints_of
 from diffdrive_odometry.params.yaml_file import MAX_CHARACTERS, Sections, read_sections
-from diffdrive_odometry.urdf.description.document import Document
-from diffdrive_odometry.urdf.sources.claims import number
-from diffdrive_odometry.urdf.sources.controllers import claim_of, drives, joints_of
-from diffdrive_odometry.urdf.sources.table import Draft, tidy
+from diffdrive_odometry.urdf.description.document import Description
+from diffdrive_odometry.urdf.sources.controllers import driver_settings_of, drives
+from diffdrive_odometry.urdf.sources.drive_settings import number
+from diffdrive_odometry.urdf.sources.table import SIZES, ParameterTable, rounded
 
 _MOST_FILES_TRIED = 300
 _NOT_THE_ROBOTS = {'test', 'examples'}  # folders
 _SIZES_THE_DRIVE = re.compile('wheel|track|t[iy]re', re.IGNORECASE)
-_SIZES = [  # each with its value where a controller does not give it
-    *((name, None) for name in ('wheel_radius', 'wheel_separation', 'wheelbase', 'robot_radius')),
-    *((f'{name}_wheel_radius_multiplier', 1.0) for name in ('left', 'right')),
-    ('wheel_separation_multiplier', 1.0),
-]
+_GEOMETRY = {  # each with its value where a controller does not give it
+    **dict.fromkeys(SIZES),
+    'left_wheel_radius_multiplier': 1.0,
+    'right_wheel_radius_multiplier': 1.0,
+    'wheel_separation_multiplier': 1.0,
+}
 
 
-def point_out_files(document: Document, joints: Collection[str], has_controllers: bool) -> None:
+def warn_of_unread_files(
+    description: Description, joints: Collection[str], has_controllers: bool
+) -> None:
     """Warn of a controller for these joints, and of other values for the xacro arguments.
 
     Which file a robot is launched with only its launch file knows, so none is taken unasked.
     """
-    sizes = [name for name in document.arguments if _SIZES_THE_DRIVE.search(name)]
+    sizes = [name for name in description.arguments if _SIZES_THE_DRIVE.search(name)]
     controllers, arguments = [], []
-    for path, text, sections in _files(document, [*joints, *sizes]):
+    for path, text, sections in _files(description, [*joints, *sizes]):
         if any(joint in text for joint in joints) and _has_controller(sections, joints):
             controllers.append(path)
-        elif (values := _other_arguments(sections, document.arguments)).keys() & set(sizes):
+        elif (values := _other_arguments(sections, description.arguments)).keys() & set(sizes):
             arguments.append((path, values))
     if controllers and not has_controllers:
         LOGGER.warning(
-            "a controller for these wheels was not read; for its owner's figures, give %s",
+            "a controller for these wheels was not read; for its owner's sizes, give %s",
             ' or '.join(f'--controllers {path}' for path in controllers[:3]),
         )
     for path, values in arguments[:3]:
@@ -51,27 +54,33 @@ def point_out_files(document: Document, joints: Collection[str], has_controllers
         )
 
 
-def point_out_rivals(document: Document, used: Draft) -> None:
-    """Warn of other figures for a controller's joints: a description names its simulation's."""
-    joints = joints_of(used.values)
-    for path, _, sections in _files(document, joints):
+def warn_of_other_controllers(description: Description, used: ParameterTable) -> None:
+    """Warn of other sizes for a controller's joints: a description names its simulation's."""
+    ours = _GEOMETRY | used.values
+    joints = joints_of(ours)
+    for path, _, sections in _files(description, joints):
         for controller in (each for each in find_controllers(sections) if drives(each, joints)):
-            theirs = controller.translate().parameters
-            pairs = {n: (used.values.get(n, usual), theirs.get(n, usual)) for n, usual in _SIZES}
-            other = [f'{n} {b:.4g}' for n, (a, b) in pairs.items() if a and b and a != tidy(b)]
+            theirs = _GEOMETRY | controller.translate().parameters
+            other = [
+                f'{name} {theirs[name]:.4g}'
+                for name in _GEOMETRY
+                if ours[name] and theirs[name] and ours[name] != rounded(theirs[name])
+            ]
             if other:
                 LOGGER.warning(
                     'using %s, which the URDF names; if the real robot runs with %s, give '
                     '--controllers %s',
-                    used.sources['drive'],
+                    used.source('drive'),
                     ' and '.join(other),
                     path,
                 )
 
 
-def _files(document: Document, words: Collection[str]) -> Iterator[tuple[Path, str, Sections]]:
+def _files(
+    description: Description, words: Collection[str]
+) -> Iterator[tuple[Path, str, Sections]]:
     """Yield other software's parameter files that have any of these words."""
-    for path in islice(document.packages.neighbours('*.yaml'), _MOST_FILES_TRIED):
+    for path in islice(description.packages.neighbours('*.yaml'), _MOST_FILES_TRIED):
         with suppress(InputError):
             text = read_text(path, MAX_CHARACTERS)
             if _NOT_THE_ROBOTS.isdisjoint(path.parts[-3:]) and any(word in text for word in words):
@@ -83,7 +92,7 @@ def _files(document: Document, words: Collection[str]) -> Iterator[tuple[Path, s
 def _has_controller(sections: Sections, joints: Collection[str]) -> bool:
     if controllers := find_controllers(sections):
         return any(drives(each, joints) for each in controllers)
-    return bool(claim_of('', sections).figures)
+    return bool(driver_settings_of('', sections).sizes)
 
 
 def _other_arguments(sections: Sections, arguments: Mapping[str, str]) -> dict[str, float]:

@@ -1,84 +1,150 @@
-"""Writes parameters as YAML, each with its meaning and its source."""
+"""Decides which source counts, as one ranked table of (parameter, value, source)."""
 
+from __future__ import annotations
+
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from enum import IntEnum, auto
+from math import isclose
+from typing import Any, NamedTuple
 
-from diffdrive_odometry.params.yaml_file import format_parameters
+from diffdrive_odometry.errors import LOGGER
 
-DRAWING = 'the URDF'
+SIZES = ('wheel_radius', 'wheel_separation', 'wheelbase', 'robot_radius')
 
+_AGREEMENT = 0.005  # relative; two sizes that are nearer than this are the same size
 _DECIMALS = 12  # enough for any robot, and few enough to hide rounding errors
-_MEANINGS = {
-    'base_frame_id': 'positions are in this frame',
-    'wheel_separation': 'the full track',
-    'wheelbase': 'between the axles',
-    'robot_radius': 'the distance of each wheel from the centre',
-    'traction_axle': 'the axle that has the encoders',
-    'left_wheel_names': 'as in joint_states',
-    'steering_names': 'in the same order as the wheels',
-    'wheel_angles': 'where each wheel sits, anticlockwise of x',
-    'heading': 'the direction in which it rolls, anticlockwise of x',
-    'roller_angle': 'between the heading and the axis of the roller on the floor',
-    'trail': 'how far the axle is behind the pivot',
-    'tyre_offset': 'how far the tyre is beside its steering axis',
-    'x_offset': 'moves this wheel forward',
-    'y_offset': 'moves this wheel to the left',
-    'position_scale': 'this joint counts the other way; multiply by any ticks or gearing',
-    'tf_frame_prefix': "~ is the node's namespace",
-    'enable_odom_tf': 'only one node may publish this transform',
-    'enabled': 'set this to true to fuse the topic `imu`',
-    'rotation': "the IMU's roll, pitch and yaw",
-    'link_lengths': 'from each joint to the next, and from the last to the tip',
-    'joint_names': 'as in joint_states',
-    'joint_directions': "-1 where a joint's axis points the other way",
-    'angle_offsets': 'from the link before to each link, with its joint at zero',
-    'enable_tf': 'off where robot_state_publisher publishes these frames',
-    'velocity_limits': 'straight paths keep to these',
-    'always_publish': 'the URDF has no such frame',
-}
 
 
-@dataclass
-class Draft:
-    """A node's parameters, and where each came from."""
+class Rank(IntEnum):
+    """The kinds of source, the most trusted first."""
 
-    values: dict[str, Any] = field(default_factory=dict)
-    sources: dict[str, str] = field(default_factory=dict)
-
-    @classmethod
-    def drawn(cls, values: Mapping[str, Any]) -> 'Draft':
-        """Return values that all come from the URDF."""
-        values = tidy(values)
-        return cls(dict(values), dict.fromkeys(values, DRAWING))
-
-    def set(self, name: str, value: Any, source: str) -> None:
-        """Add or replace a value. A default has no source."""
-        self.values[name], self.sources[name] = tidy(value), source
-
-    def update(self, other: 'Draft') -> None:
-        """Add or replace several."""
-        self.values |= other.values
-        self.sources |= other.sources
-
-    def drop(self, *names: str) -> None:
-        """Remove any of these."""
-        for name in names:
-            self.values.pop(name, None)
-
-    def yaml(self, header: str, node: str) -> str:
-        """Return one section of a parameter file."""
-        comments = {}
-        for name in self.values:
-            source = f'from {self.sources[name]}' if self.sources[name] else 'the default'
-            comments[name] = '; '.join(filter(None, (_MEANINGS.get(name.split('.')[-1]), source)))
-        return format_parameters(self.values, comments, header, node)
+    FLAG = auto()  # the user's own word
+    CONTROLLER = auto()  # a known drive controller, whose owner measured the robot
+    DRIVER = auto()  # the file of a driver, or of a controller of an unknown kind
+    SIMULATION = auto()  # a Gazebo plugin, or the hardware's parameters in <ros2_control>
+    URDF = auto()  # the joints and shapes
+    ASSUMED = auto()  # a default or a guess
+    REJECTED = auto()  # never used, but reported where it disagrees
 
 
-def tidy(value: Any) -> Any:
-    """Return parameters without the unset ones, and without the noise of rotated frames."""
-    if isinstance(value, Mapping):
-        return {name: tidy(item) for name, item in value.items() if item is not None}
+class Source(NamedTuple):
+    """Where a value came from."""
+
+    rank: Rank
+    name: str  # for warnings, such as 'the URDF'
+    detail: str = ''  # for the written file, such as "the URDF's cylinder"
+
+    def __str__(self) -> str:
+        """Return the most exact name."""
+        return self.detail or self.name
+
+    def detailed(self, detail: str) -> Source:
+        """Return this source under a more exact name."""
+        return self._replace(detail=detail)
+
+    def rejected(self) -> Source:
+        """Return this source, for a value that must not be used."""
+        return self._replace(rank=Rank.REJECTED)
+
+
+URDF = Source(Rank.URDF, 'the URDF')
+DEFAULT = Source(Rank.ASSUMED, 'the default')
+GUESS = Source(Rank.ASSUMED, 'a guess')
+
+
+def flag(name: str) -> Source:
+    """Return the source for a flag of `init`, such as '--wheel-radius'."""
+    return Source(Rank.FLAG, name)
+
+
+class Entry(NamedTuple):
+    """One source's value for one parameter."""
+
+    parameter: str
+    value: Any
+    source: Source
+
+
+class ParameterTable:
+    """What every source says of a node's parameters.
+
+    For each parameter, the entry of the best rank counts, and of equal ranks the last.
+    """
+
+    def __init__(self) -> None:
+        """Start with no entries."""
+        self.entries: list[Entry] = []
+
+    def add(self, parameter: str, value: Any, source: Source) -> None:
+        """Add an entry, unless the value is None."""
+        if value is not None:
+            self.entries.append(Entry(parameter, rounded(value), source))
+
+    def add_all(self, values: Mapping[str, Any], source: Source) -> None:
+        """Add an entry for each of these values."""
+        for parameter, value in values.items():
+            self.add(parameter, value, source)
+
+    def discard(self, *parameters: str) -> None:
+        """Remove every entry of these parameters."""
+        self.entries = [entry for entry in self.entries if entry.parameter not in parameters]
+
+    def replace(self, parameter: str, value: Any, source: Source) -> None:
+        """Make this a parameter's only entry, for what only one source can know."""
+        self.discard(parameter)
+        self.add(parameter, value, source)
+
+    @property
+    def winners(self) -> dict[str, Entry]:
+        """The entry that counts for each parameter, in the order of their first entries."""
+        winners: dict[str, Entry] = {}
+        for entry in self.entries:
+            if entry.source.rank == Rank.REJECTED:
+                continue
+            if entry.source.rank <= winners.get(entry.parameter, entry).source.rank:
+                winners[entry.parameter] = entry
+        return winners
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The value that counts for each parameter."""
+        return {parameter: entry.value for parameter, entry in self.winners.items()}
+
+    def source(self, parameter: str) -> Source:
+        """Return the source that counts for a parameter; raise KeyError if it has none."""
+        return self.winners[parameter].source
+
+    def warn_of_disagreements(self) -> None:
+        """Give both values of each size that two sources differ on, unless a flag settles it."""
+        winners = self.winners
+        disputes = defaultdict(list)
+        for parameter, value, source in self.entries:
+            used = winners.get(parameter)
+            if not used or used.source.rank == Rank.FLAG or used.source.name == source.name:
+                continue
+            if differing({parameter: used.value}, {parameter: value}):
+                disputes[used.source.name, source.name].append((parameter, used.value, value))
+        for (winner, loser), sizes in disputes.items():
+            LOGGER.warning(
+                'using %s from %s, although %s has %s',
+                ' and '.join(f'{parameter} {value:.4g}' for parameter, value, _ in sizes),
+                winner,
+                loser,
+                ' and '.join(f'{value:.4g}' for _, _, value in sizes),
+            )
+
+
+def differing(
+    first: Mapping[str, Any], second: Mapping[str, Any], tolerance: float = _AGREEMENT
+) -> set[str]:
+    """Return the sizes that both give, and that differ by more than a relative tolerance."""
+    shared = (name for name in SIZES if first.get(name) and second.get(name))
+    return {name for name in shared if not isclose(first[name], second[name], rel_tol=tolerance)}
+
+
+def rounded(value: Any) -> Any:
+    """Return a value, or a list of them, without the rounding errors of rotated frames."""
     if isinstance(value, list):
-        return [tidy(item) for item in value]
+        return [rounded(item) for item in value]
     return round(float(value), _DECIMALS) + 0.0 if isinstance(value, float) else value

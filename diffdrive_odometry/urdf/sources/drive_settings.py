@@ -9,13 +9,15 @@ from math import isfinite
 import re
 from typing import Any, NamedTuple
 
+from diffdrive_odometry.urdf.sources.table import Source
+
 _DRIVES = {
     'mecanum': 'mecanum',
     'ackerman|tricycle': 'ackermann',
     'diff(erential)?.?drive|skid.?steer|tracked': 'differential',
     'planar.?move|force.?based.?move|omni': 'holonomic',
 }
-_FIGURES = {
+_SIZES = {
     '(wheels?|t[iy]re)radius': ('wheel_radius', 1.0),
     '(wheels?|t[iy]re)diameter': ('wheel_radius', 0.5),
     'wheels?(separation|distance)(w|y|width)?|wheeltrack|trackwidth': ('wheel_separation', 1.0),
@@ -25,42 +27,44 @@ _OTHER_PART = re.compile('cast[eo]r|roller|idler', re.IGNORECASE)
 _UNIT = '(m|meters|metres)?'
 
 
-class Claim(NamedTuple):
-    """What one source says."""
+class DriveSettings(NamedTuple):
+    """What one such program is told."""
 
-    source: str
-    drive: str
-    """A preset's name, 'holonomic', or '' if it does not tell."""
+    source: Source
+    drive: str  # a preset's name, 'holonomic', or '' if it does not tell
     joints: list[str]
-    figures: dict[str, float]
-    """Under our parameters' names."""
-    is_measured: bool = False
-    """Whether the real robot is driven by them."""
+    sizes: dict[str, float]  # in metres, under our parameters' names
 
 
-def read_claim(
-    source: str, type_names: Iterable[str], settings: Iterable[tuple[str, Any]]
-) -> Claim:
-    """Take the drive from the first telling name for the software, and the rest from settings."""
+def read_drive_settings(
+    source: Source, type_names: Iterable[str], settings: Iterable[tuple[str, Any]]
+) -> DriveSettings:
+    """Pick out what concerns the drive.
+
+    Args:
+        source: the program.
+        type_names: its names, such as its class or its library. The first that tells counts.
+        settings: each of its settings, as a dotted name and a value.
+    """
     drives = (
         drive
         for name in type_names
         for pattern, drive in _DRIVES.items()
         if re.search(pattern, name, re.IGNORECASE)
     )
-    claim = Claim(source, next(drives, ''), [], {})
+    joints, sizes = [], dict[str, float]()
     for name, value in settings:
         # Any of a name's first parts may be a namespace or a group, such as 'kinematics'.
         parts = name.replace('_', '').lower().split('.')
         keys = [''.join(parts[start:]) for start in range(len(parts))]
         if keys[0].endswith('joint'):
-            claim.joints.append(str(value).strip())
+            joints.append(str(value).strip())
         if (size := number(value, 0.0)) <= 0 or _OTHER_PART.search(name):
             continue
-        for pattern, (ours, factor) in _FIGURES.items():
+        for pattern, (ours, factor) in _SIZES.items():
             if any(re.fullmatch(f'({pattern}){_UNIT}', key) for key in keys):
-                claim.figures.setdefault(ours, factor * size)
-    return claim
+                sizes.setdefault(ours, factor * size)
+    return DriveSettings(source, next(drives, ''), joints, sizes)
 
 
 def number(value: Any, default: float) -> float:

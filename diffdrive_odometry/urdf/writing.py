@@ -1,0 +1,79 @@
+"""Writes parameters as YAML, each with its meaning and its source."""
+
+from typing import NamedTuple
+
+from diffdrive_odometry.arm.declarations import NODE_NAME as ARM_NODE_NAME
+from diffdrive_odometry.base.config import NODE_NAME as ODOMETRY_NODE_NAME
+from diffdrive_odometry.params.yaml_file import ANY_NODE, format_parameters
+from diffdrive_odometry.urdf.convert import Conversion
+from diffdrive_odometry.urdf.sources.table import DEFAULT, Entry
+
+_MEANINGS = {
+    'base_frame_id': 'positions are in this frame',
+    'wheel_separation': 'the full track',
+    'wheelbase': 'between the axles',
+    'robot_radius': 'the distance of each wheel from the centre',
+    'traction_axle': 'the axle that has the encoders',
+    'left_wheel_names': 'as in joint_states',
+    'steering_names': 'in the same order as the wheels',
+    'wheel_angles': 'where each wheel sits, anticlockwise of x',
+    'heading': 'the direction in which it rolls, anticlockwise of x',
+    'roller_angle': 'between the heading and the axis of the roller on the floor',
+    'trail': 'how far the axle is behind the pivot',
+    'tyre_offset': 'how far the tyre is beside its steering axis',
+    'x_offset': 'moves this wheel forward',
+    'y_offset': 'moves this wheel to the left',
+    'position_scale': 'this joint counts the other way; multiply by any ticks or gearing',
+    'tf_frame_prefix': "~ is the node's namespace",
+    'enable_odom_tf': 'turn it off in the controller, and here if a filter publishes it',
+    'enabled': 'set this to true to fuse the topic `imu`',
+    'rotation': "the IMU's roll, pitch and yaw",
+    'link_lengths': 'from each joint to the next, and from the last to the tip',
+    'joint_names': 'as in joint_states',
+    'joint_directions': "-1 where a joint's axis points the other way",
+    'angle_offsets': 'from the link before to each link, with its joint at zero',
+    'enable_tf': 'off where robot_state_publisher publishes these frames',
+    'velocity_limits': 'straight paths keep to these',
+    'acceleration_limits': 'straight paths keep to these',
+    'always_publish': 'the URDF has no such frame',
+}
+
+
+class NodeSection(NamedTuple):
+    """One node's part of the output."""
+
+    summary: str
+    yaml: str
+
+
+def node_sections(conversion: Conversion, in_one_file: bool) -> list[NodeSection]:
+    """Return a section for each node that the robot needs, the odometry's first.
+
+    Sections that share a file are keyed by their node's name. One alone serves any node.
+    """
+    odometry, arm, inputs = conversion
+    nodes = []
+    if odometry.entries:
+        summary = f'odometry for a drive of kind {odometry.values["drive"]}'
+        nodes.append((ODOMETRY_NODE_NAME, odometry.winners, summary))
+    if arm.entries:
+        summary = f'an arm of {", ".join(arm.values["joint_names"])}'
+        nodes.append((ARM_NODE_NAME, arm.winners, summary))
+
+    files = ' and '.join(path.name for path in inputs)
+    sections = []
+    for node, entries, summary in nodes:
+        text = format_parameters(
+            {name: entry.value for name, entry in entries.items()},
+            comments={name: _comment(entry) for name, entry in entries.items()},
+            header=f'From {files}: {summary}.\nUnits are metres and radians.',
+            node=f'{ANY_NODE}/{node}' if in_one_file and len(nodes) > 1 else ANY_NODE,
+        )
+        sections.append(NodeSection(summary, text))
+    return sections
+
+
+def _comment(entry: Entry) -> str:
+    origin = str(entry.source) if entry.source == DEFAULT else f'from {entry.source}'
+    meaning = _MEANINGS.get(entry.parameter.split('.')[-1])
+    return f'{meaning}; {origin}' if meaning else origin
