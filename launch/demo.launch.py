@@ -13,6 +13,7 @@ from diffdrive_odometry.nodes.launching import (
     gyro_parameters,
     isolation,
     node,
+    require_display,
     require_packages,
     rviz,
     share,
@@ -66,6 +67,7 @@ def simulated_robot(context: LaunchContext) -> list[Action]:
     ]
     if shows_rviz:
         require_packages('rviz2', 'robot_state_publisher', 'xacro')
+        require_display('rviz:=false')
         nodes.append(rviz())
     if shows_body:
         nodes.append(state_publisher(drive))

@@ -3,13 +3,13 @@
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from diffdrive_odometry.nodes.launching import robot_arguments, robot_nodes
+from diffdrive_odometry.nodes.launching import odometry_arguments, robot_arguments, robot_nodes
 
 
 def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
-            DeclareLaunchArgument('config', description="The base's parameter file"),
+            *odometry_arguments(),
             DeclareLaunchArgument(
                 'arm_config',
                 default_value='',

@@ -3,6 +3,9 @@
 from contextlib import contextmanager
 import math
 import os
+import shutil
+import socket
+import subprocess
 
 import pytest
 
@@ -36,7 +39,8 @@ def simulation(drive, domain_id, gyro=False):
     try:
         yield
     finally:
-        press_ctrl_c(process)
+        output = press_ctrl_c(process)
+    assert 'process has died' not in output
 
 
 def time_s(message):
@@ -97,6 +101,34 @@ def test_the_odometry_follows_the_true_pose(ros, drive, kind, gyro, allowed_shar
     turn_rad = np.dot(rates[1:], np.diff([time_s(each) for each in imu]))
     rotation = truth[-1].pose.pose.orientation
     assert turn_rad == pytest.approx(2 * math.atan2(rotation.z, rotation.w), abs=0.1)
+
+
+@pytest.mark.skipif(not shutil.which('gz'), reason='Fortress cannot reset its world')
+def test_a_reset_takes_the_robot_and_its_odometry_back_to_the_start(ros):
+    domain_id = os.environ['ROS_DOMAIN_ID']
+    reset = [
+        *('gz', 'service', '-s', '/world/floor/control', '--req', 'reset: {all: true}'),
+        *('--reqtype', 'gz.msgs.WorldControl', '--reptype', 'gz.msgs.Boolean'),
+        *('--timeout', '20000'),
+    ]
+    partition = {'GZ_PARTITION': f'{socket.gethostname()}:domain_{domain_id}'}
+    with simulation('differential', domain_id):
+        truth, odometry = ros.collect(Odometry, 'ground_truth'), ros.collect(Odometry, 'odom')
+        ros.spin_until(lambda: truth and odometry, 'the robot')
+        drive_legs(ros, truth, Twist, [LEGS[0], LEGS[-1]])
+        assert track(truth)[1, -1] > 1
+        subprocess.run(reset, env=os.environ | partition, check=True)
+        for messages in (truth, odometry):
+            ros.spin_until(lambda each=messages: abs(track(each[-1:])[1, 0]) < 0.001, 'the start')
+        drive_legs(ros, truth, Twist, [LEGS[0], LEGS[-1]])
+    assert track(truth)[1, -1] > 1
+    assert track(odometry)[1, -1] == pytest.approx(track(truth)[1, -1], abs=0.01)
+
+
+def test_with_no_display_the_launch_says_what_to_add():
+    unset = dict.fromkeys(('DISPLAY', 'WAYLAND_DISPLAY', 'QT_QPA_PLATFORM'), '')
+    output = start('gazebo.launch.py', 'rviz:=false', **unset).communicate(timeout=60)[0]
+    assert 'Add headless:=true' in output and 'process started' not in output
 
 
 def test_a_command_does_not_reach_the_simulation_of_another_domain(ros):

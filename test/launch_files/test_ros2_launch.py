@@ -11,6 +11,8 @@ pytest.importorskip('ros2launch', reason="ROS 2's launch packages are not instal
 
 from ament_index_python.packages import get_packages_with_prefixes
 from rcl_interfaces.srv import GetParameters
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import String
 
 from launch_probe import ARM_CONFIG, BASE_CONFIG, press_ctrl_c, start
 import readme
@@ -57,6 +59,34 @@ def test_arguments_reach_the_node(ros, tmp_path, file, config, node, true):
         assert parameter(ros, f'/one/{node}', 'use_sim_time').bool_value
         ros.spin_until(lambda: ros.node.count_publishers('/tf'), 'a publisher of /tf')
         ros.spin_until(lambda: ros.node.count_subscribers('/one/joint_states'), 'a subscriber')
+
+
+@pytest.mark.parametrize('file', ['robot.launch.py', 'odometry.launch.py'])
+def test_topics_and_switches_reach_the_odometry(ros, tmp_path, file):
+    arguments = [f'config:={BASE_CONFIG}', 'gyro:=true', 'online_calibration:=1']
+    arguments += ['imu_topic:=imu/data', 'odom_topic:=wheel/odom', 'state_file:=~/state']
+    with launched(file, *arguments, processes=1, HOME=str(tmp_path)):
+        assert parameter(ros, '/wheel_odometry', 'online_calibration.enabled').bool_value
+        assert parameter(ros, '/wheel_odometry', 'state_file').string_value == f'{tmp_path}/state'
+        ros.spin_until(lambda: ros.node.count_subscribers('/imu/data'), 'the gyroscope')
+        ros.spin_until(lambda: ros.node.count_publishers('/wheel/odom'), 'the odometry')
+
+
+@pytest.mark.parametrize(('switch', 'is_on'), [([], True), (['gyro:=false'], False)])
+def test_a_switch_wins_over_the_file_only_when_it_is_given(ros, tmp_path, switch, is_on):
+    config = tmp_path / 'robot.yaml'
+    config.write_text(BASE_CONFIG.read_text() + '    gyro.enabled: true\n')
+    with launched('robot.launch.py', f'config:={config}', *switch, processes=1):
+        assert parameter(ros, '/wheel_odometry', 'gyro.enabled').bool_value == is_on
+
+
+def test_with_no_config_the_odometry_starts_from_the_robots_description(ros):
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    urdf = (readme.ROOT / 'examples' / 'robot.urdf').read_text()
+    ros.node.create_publisher(String, 'robot_description', latched).publish(String(data=urdf))
+    with launched('robot.launch.py', processes=1):
+        ros.spin_until(lambda: ros.node.count_publishers('/odom'), 'the odometry')
+        assert parameter(ros, '/wheel_odometry', 'wheel_separation').double_value == 0.3
 
 
 def test_the_readme_ends_with_a_node_on_the_calibrated_file(ros, tmp_path, monkeypatch):
