@@ -9,8 +9,8 @@ import numpy as np
 
 from diffdrive_odometry.arm.chain import MAX_JOINTS, REVOLUTE, Chain, require_distinct
 from diffdrive_odometry.arm.declarations import PARAMETERS
+from diffdrive_odometry.arm.shape import MAX_SKEW_RAD
 from diffdrive_odometry.arm.space.model import SpatialArm
-from diffdrive_odometry.arm.space.shape import MAX_SKEW_RAD
 from diffdrive_odometry.arm.space.skeleton import Link, SerialChain, Skeleton
 from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.geometry import Pose

@@ -12,8 +12,8 @@ from math import atan2, hypot, isfinite
 
 import numpy as np
 
+from diffdrive_odometry.arm.shape import RULE, JointRoles, find_shape
 from diffdrive_odometry.arm.space.planar_part import PlanarJoint, PlanarPart, sole_motor
-from diffdrive_odometry.arm.space.shape import RULE, Shape, find_shape
 from diffdrive_odometry.arm.space.skeleton import SerialChain, Skeleton
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry.spatial import Transform, Vector, rotate
@@ -92,7 +92,7 @@ class Layout:
         return sum((low for low, _ in ends), 0.0), sum((high for _, high in ends), 0.0)
 
 
-def _plane(shape: Shape, axes: list[Vector], home: list[Transform]) -> Transform:
+def _plane(shape: JointRoles, axes: list[Vector], home: list[Transform]) -> Transform:
     """Return the plane's frame: on the turret's axis, or else level with the tool."""
     normal, tool = shape.normal, np.array(home[-1].translation)
     if shape.turret is None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diffdrive_odometry.arm.space.shape import RULE, Shape, find_shape
+from diffdrive_odometry.arm.shape import RULE, JointRoles, find_shape
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE, Array, Body
 from diffdrive_odometry.urdf.sources.table import GUESS, URDF, Source, flag
@@ -153,7 +153,7 @@ def _is_finger(body: Body) -> bool:
     )
 
 
-def _shape(chain: Sequence[Body]) -> Shape | None:
+def _shape(chain: Sequence[Body]) -> JointRoles | None:
     if not all(body.turns or body.kind == 'prismatic' for body in chain):
         return None
     return find_shape([body.axis for body in chain], [body.turns for body in chain])

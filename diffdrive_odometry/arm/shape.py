@@ -15,7 +15,7 @@ RULE = (
 )
 
 
-class Shape(NamedTuple):
+class JointRoles(NamedTuple):
     """The part that each joint plays, by its place in the chain."""
 
     normal: NDArray[np.float64]  # of the plane, with every joint at zero
@@ -26,7 +26,7 @@ class Shape(NamedTuple):
     skew: float  # radians, added up, by which the axes miss the directions of their parts
 
 
-def find_shape(axes: ArrayLike, turns: Sequence[bool]) -> Shape | None:
+def find_shape(axes: ArrayLike, turns: Sequence[bool]) -> JointRoles | None:
     """Return the simplest shape that fits unit axes in one frame, if any does."""
     hinges = [index for index, is_hinge in enumerate(turns) if is_hinge]
     first = hinges[0] if len(hinges) > 1 else None
@@ -40,7 +40,7 @@ def find_shape(axes: ArrayLike, turns: Sequence[bool]) -> Shape | None:
 
 def _fit(
     axes: NDArray[np.float64], turns: Sequence[bool], turret: int | None, roll: int | None
-) -> Shape | None:
+) -> JointRoles | None:
     others = [index for index in range(len(axes)) if index not in (turret, roll)]
     hinges = [index for index in others if turns[index]]
     normal = axes[hinges[0]] if hinges else _normal_of_slides(axes)
@@ -56,7 +56,7 @@ def _fit(
     if max(skews) > MAX_SKEW_RAD:
         return None
     planar = [index for index in others if index not in lifts]
-    return Shape(normal, turret, planar, lifts, roll, float(sum(skews)))
+    return JointRoles(normal, turret, planar, lifts, roll, float(sum(skews)))
 
 
 def _normal_of_slides(axes: NDArray[np.float64]) -> NDArray[np.float64]:
