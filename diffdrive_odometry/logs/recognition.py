@@ -8,7 +8,7 @@ import re
 from diffdrive_odometry.files import open_text
 from diffdrive_odometry.logs.storage.folder import METADATA, TIME_IN_NAME, Part, parse_storage_name
 from diffdrive_odometry.logs.storage.formats import detect_format
-from diffdrive_odometry.logs.text.formats import MAX_TITLE_CHARACTERS
+from diffdrive_odometry.logs.text.dialects import MAX_TITLE_CHARACTERS
 
 _BAG_FILE_NAME = re.compile(r'.*\.(bag|mcap|db3)(\.zstd|\.active|-wal|-shm|-journal)?', re.I)
 _LOG_NAME = re.compile(r'.*\.(xlsx?|ods|(csv|tsv|bag|mcap|db3)\.(gz|xz|bz2|zip))', re.I)

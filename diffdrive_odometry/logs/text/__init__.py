@@ -1,5 +1,10 @@
-"""Logs in CSV, as people, microcontrollers and ROS's tools write it."""
+"""Logs in CSV, as people, microcontrollers and ROS's tools write it.
 
-from diffdrive_odometry.logs.text.formats import read_csv
+`dialects` finds the header and turns the lines below it into a `CsvTable`, whatever wrote them.
+`reader` turns that table into records, with `columns` and `clocks` saying what its titles mean.
+"""
 
-__all__ = ['read_csv']
+from diffdrive_odometry.logs.text.dialects import is_csv_log
+from diffdrive_odometry.logs.text.reader import read_csv
+
+__all__ = ['is_csv_log', 'read_csv']

@@ -8,11 +8,11 @@ from pathlib import Path
 from statistics import median_low
 
 from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.logs.text.header import CsvHeader
 from diffdrive_odometry.logs.text.lines import Row
-from diffdrive_odometry.logs.text.titles import Titles
 from diffdrive_odometry.logs.text.values import SECOND_NS, NumberFormat, TimeFormat
 
-Clock = Callable[[Row], int]
+RowClock = Callable[[Row], int]
 """Returns a row's time in nanoseconds."""
 
 _UNIT_NAMES = {
@@ -27,25 +27,31 @@ _FEWEST_TICKS = 10  # no log lasts only a few milliseconds
 _LONGEST_STEP_OVER_A_ROLLOVER_NS = 10 * SECOND_NS
 
 
-def row_clock(path: Path, titles: Titles, rows: Sequence[Row], numbers: NumberFormat) -> Clock:
-    """Return the clock of the time column, with a warning if its unit is doubtful."""
-    places = titles.time
+def row_clock(
+    path: Path, header: CsvHeader, rows: Sequence[Row], numbers: NumberFormat
+) -> RowClock:
+    """Return the clock of the time column, with a warning if its unit is ambiguous."""
+    places = header.time
     if len(places) > 1:
         return _clock(places, numbers, SECOND_NS)
-    unit_ns = titles.time_unit_ns() or _guess_unit_ns(path, titles, rows, numbers)
+    unit_ns = header.time_unit_ns() or _guess_unit_ns(path, header, rows, numbers)
     clock = _clock(places, numbers, unit_ns)
     return _Rollover(clock, 2**32 * unit_ns).read if unit_ns in (10**3, 10**6) else clock
 
 
 def message_clocks(
-    titles: Titles, fields: Sequence[int], rows: Sequence[Row], numbers: NumberFormat, clock: Clock
-) -> list[Clock]:
+    header: CsvHeader,
+    fields: Sequence[int],
+    rows: Sequence[Row],
+    numbers: NumberFormat,
+    clock: RowClock,
+) -> list[RowClock]:
     """Return a clock for the message of each field. The first field is a joint's.
 
     A message's own stamp is better than the time of its row, which is when it was received. One
     without a stamp keeps its row's time, moved onto the joints' clock.
     """
-    stamped = [_stamp_clock(titles, place, rows, numbers) for place in fields]
+    stamped = [_stamp_clock(header, place, rows, numbers) for place in fields]
     if not (joints_clock := stamped[0]):
         return [clock] * len(fields)
     offsets_ns = []
@@ -57,10 +63,10 @@ def message_clocks(
 
 
 def _stamp_clock(
-    titles: Titles, field: int, rows: Sequence[Row], numbers: NumberFormat
-) -> Clock | None:
-    places = titles.stamp_of(titles.paths[field])
-    if not places or places == titles.time:
+    header: CsvHeader, field: int, rows: Sequence[Row], numbers: NumberFormat
+) -> RowClock | None:
+    places = header.stamp_of(header.paths[field])
+    if not places or places == header.time:
         return None
     times = [_times(rows, place, numbers) for place in places]
     if not any(map(any, times)):  # never set
@@ -69,7 +75,7 @@ def _stamp_clock(
     return _clock(places, numbers, unit_ns) if unit_ns else None
 
 
-def _clock(places: Sequence[int], numbers: NumberFormat, unit_ns: int) -> Clock:
+def _clock(places: Sequence[int], numbers: NumberFormat, unit_ns: int) -> RowClock:
     read, place = TimeFormat(numbers, unit_ns).to_nanoseconds, places[0]
     if len(places) == 1:
         return lambda row: read(row[place])
@@ -80,7 +86,7 @@ def _clock(places: Sequence[int], numbers: NumberFormat, unit_ns: int) -> Clock:
 class _Rollover:
     """Counts on where a 32-bit time starts again, as micros() does after 72 minutes."""
 
-    def __init__(self, clock: Clock, period_ns: int) -> None:
+    def __init__(self, clock: RowClock, period_ns: int) -> None:
         self._clock = clock
         self._period_ns = period_ns
         self._offset_ns = 0
@@ -98,8 +104,10 @@ class _Rollover:
         return time_ns
 
 
-def _guess_unit_ns(path: Path, titles: Titles, rows: Sequence[Row], numbers: NumberFormat) -> int:
-    times = _times(rows, titles.time[0], numbers)
+def _guess_unit_ns(
+    path: Path, header: CsvHeader, rows: Sequence[Row], numbers: NumberFormat
+) -> int:
+    times = _times(rows, header.time[0], numbers)
     time, step = _time_and_step(times)
     unit_ns = _evident_unit_ns(time, step)
     fix = "name the column 'time (s)', 'time (ms)', 'time (us)' or 'time (ns)'"
@@ -107,8 +115,8 @@ def _guess_unit_ns(path: Path, titles: Titles, rows: Sequence[Row], numbers: Num
     if unit_ns is None:
         if 0 < step < 1:
             fix = f"save a spreadsheet's dates as ISO 8601, or {fix}"
-        raise InputError(f'line {titles.line_number}: {problem}; {fix}')
-    if _is_doubtful(unit_ns, times):
+        raise InputError(f'line {header.line_number}: {problem}; {fix}')
+    if _is_ambiguous(unit_ns, times):
         LOGGER.warning('%s: %s; they are read as %s; %s', path, problem, _UNIT_NAMES[unit_ns], fix)
     is_coarse = not step or step * unit_ns >= SECOND_NS
     if time and is_coarse and len(times) >= _ROWS_AT_A_ROUNDED_TIME * len(set(times)):
@@ -145,7 +153,7 @@ def _evident_unit_ns(time: float, step: float) -> int | None:
     return None
 
 
-def _is_doubtful(unit_ns: int, times: Sequence[float]) -> bool:
+def _is_ambiguous(unit_ns: int, times: Sequence[float]) -> bool:
     """Tell whether another unit would give a robot's period too."""
     time, step = _time_and_step(times)
     if unit_ns == SECOND_NS:

@@ -28,6 +28,7 @@ class Lines:
     """A file's lines, numbered from 1, without their line breaks."""
 
     def __init__(self, file: TextIO, progress: Progress) -> None:
+        """Tell `progress` now and then how much of the file has been read."""
         self._file = file
         self._progress = progress
         self.unfinished_number = 0
@@ -65,14 +66,18 @@ def split_cells(line: str, delimiter: str) -> Row:
 def split_rows(lines: Iterator[NumberedLine], delimiter: str) -> Iterator[NumberedRow]:
     """Yield the rows that are neither empty nor comments."""
     read_ahead: list[NumberedLine] = []
+    separator = None if delimiter == ' ' else delimiter
     while numbered := (read_ahead.pop(0) if read_ahead else next(lines, None)):
         number, line = numbered
         if not line.strip(' \t,;|"'):
             continue
-        row = split_cells(line, delimiter)
-        if '#' in line and _COMMENT.match(row[0]):
+        if '"' not in line and '#' not in line:  # an ordinary row, quickly
+            yield number, line.split(separator)
             continue
-        if '"' in line and line.count('"') % 2:
+        row = split_cells(line, delimiter)
+        if _COMMENT.match(row[0]):
+            continue
+        if line.count('"') % 2:
             read_ahead += islice(lines, _MOST_LINES_IN_A_CELL - len(read_ahead))
             row = _with_line_breaks(line, read_ahead, delimiter)
         yield number, row

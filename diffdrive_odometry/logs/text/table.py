@@ -1,175 +1,144 @@
-"""Reads a table: a log with a column for each quantity, and a row for each time."""
+"""The normalised table that every dialect yields, and the count of rows that were left out."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from math import isfinite, nan
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from diffdrive_odometry.base import GyroSample, JointSample
-from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.logs.common.gnss import LocalPlane
-from diffdrive_odometry.logs.common.records import Record, ReferencePose, yaw_of
-from diffdrive_odometry.logs.text.clocks import message_clocks, row_clock
-from diffdrive_odometry.logs.text.garbled_numbers import garbling
-from diffdrive_odometry.logs.text.layout import Form, Gyro, Layout
-from diffdrive_odometry.logs.text.lines import Row
-from diffdrive_odometry.logs.text.rows import Rows
-from diffdrive_odometry.logs.text.titles import Titles
-from diffdrive_odometry.logs.text.values import GarbledError, NumberFormat, misfit_error
+from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.logs.text.corruption import is_cut_short
+from diffdrive_odometry.logs.text.header import CsvHeader
+from diffdrive_odometry.logs.text.lines import Lines, NumberedRow, Row
+from diffdrive_odometry.logs.text.values import GarbledError
 
-Content = tuple[GyroSample | None, JointSample | None, ReferencePose | None]
+ROWS_TO_LEARN_FROM = 200
 
+MESSAGE_TITLES = ['time (ns)', 'arrival (ns)', 'name[:]', 'position[:]', 'velocity[:]']
+"""The columns of a table that has a whole JointState in each row. The last three hold lists."""
 
-def read_table(rows: Rows, layout: Layout) -> Iterator[Record]:
-    """Yield each row's gyroscope sample, joint sample and reference pose."""
-    parser = TableParser(rows.path, layout, rows.first)
-    for content in _without_garbled_rows(rows.parsed(parser), rows):
-        yield from filter(None, content)
+TableRow = list[Any]
+"""A text, which may be empty, for each title; or a list of texts, for an array."""
+
+_ROWS_TO_JUDGE_THE_LAST_BY = 50
+_CUT_MARK = '\N{HORIZONTAL ELLIPSIS}'
+
+_Converted = TypeVar('_Converted')
 
 
-def _without_garbled_rows(parsed: Iterable[tuple[int, Content]], rows: Rows) -> Iterator[Content]:
-    """Leave out a row that is all numbers, but garbled, as the rows on both sides show."""
-    before: JointSample | None = None
-    held: Content = None, None, None
-    held_number = 0
-    for number, content in parsed:
-        sample, after = held[1], content[1]
-        if before and sample and after and (problem := garbling(before, sample, after)):
-            rows.take_back(held_number, problem)
-        else:
-            yield held
-            before = sample
-        held_number, held = number, content
-    yield held
+class CsvTable:
+    """A title for each quantity, and rows of that width, each with its line's number."""
+
+    def __init__(self, header: CsvHeader, rows: Iterator[tuple[int, TableRow]]) -> None:
+        """Read ahead, so that units and the decimal mark can be learnt from `first_rows`."""
+        first = list(islice(rows, ROWS_TO_LEARN_FROM))
+        self.header = header
+        self.has_messages = header.cells == MESSAGE_TITLES
+        self.first_rows = [row for _, row in first]
+        self.rows = chain(first, rows)
 
 
-class TableParser:
-    """Turns rows into records."""
+class CsvBody:
+    """The rows below a header as they were written, and an account of those that were rejected."""
 
-    def __init__(self, path: Path, layout: Layout, first_rows: Sequence[Row]) -> None:
-        self._titles, self._joints, gyro, reference, self._form = layout
-        positions, velocities, _ = self._joints
-        self._width = len(self._titles.cells)
-        self._names = tuple({**positions, **velocities})
-        self._has_whole_arrays = all(
-            tuple(joints) in ((), self._names) for joints in (positions, velocities)
-        )
-        self._joint_places = [*positions.values(), *velocities.values()]
-        self._gyro = gyro
-        self._gyro_places = [gyro.z.place, *(gyro.level_places or ())] if gyro else []
-        self._reference_places = [column.place for column in reference]
-        self._reference_scales = [column.scale or 1.0 for column in reference]
-        self._plane = LocalPlane()
-        groups = self._joint_places, self._gyro_places, self._reference_places
-        self._used_places = [*self._titles.time, *(place for group in groups for place in group)]
-        rows = [row for row in first_rows if len(row) >= self._width]
-        self._numbers = NumberFormat(
-            self._titles.delimiter, (row[place] for row in rows for place in self._used_places)
-        )
-        self._clock = row_clock(path, self._titles, rows, self._numbers)
-        fields = [(group or self._joint_places)[0] for group in groups]
-        self._joint_clock, self._gyro_clock, self._reference_clock = message_clocks(
-            self._titles, fields, rows, self._numbers, self._clock
-        )
+    def __init__(
+        self,
+        path: Path,
+        lines: Lines,
+        header: CsvHeader,
+        rows: Iterator[NumberedRow],
+        joint_names: Sequence[str],
+    ) -> None:
+        """Take the `rows` that were split from `lines`."""
+        self.path = path
+        self.header = header
+        self.joint_names = joint_names
+        self.first = list(islice(rows, ROWS_TO_LEARN_FROM))
+        """The first rows, unchecked. A dialect removes any that belong to the header."""
+        self._lines = lines
+        self._rest = rows
+        self._row_count = self._skipped_count = 0
+        self._first_problem = (0, '')
+        self._unfinished_error: InputError | None = None
 
-    def parse(self, row: Row) -> Content:
-        """Return what a row has of each kind of record."""
-        try:
-            if len(row) != self._width:
-                row = self._fit(row)
-            sample = self._joint_sample(row)
-            gyro = self._gyro_sample(row, self._gyro) if self._gyro else None
-            pose = self._reference_pose(row) if self._reference_places else None
-            if not (sample or gyro or pose):
-                self._clock(row)  # it may be another topic's row, but is not a line of text
-        except GarbledError:
-            self._refuse_another_header(row)
-            raise
-        return gyro, sample, pose
+    def converted(
+        self, convert: Callable[[Row], _Converted], series: Callable[[Row], object] = bool
+    ) -> Iterator[tuple[int, _Converted]]:
+        """Yield each line's number and `convert(row)`, rejecting the rows for which that raises.
 
-    def continues(self, row: Row, earlier: Row) -> bool:
-        """Tell whether a row's last cell is used, and `earlier` has one in the same column."""
-        return len(row) - 1 in self._used_places and len(earlier) >= len(row)
+        A last cell that was cut short is marked, so that it is no number to whatever reads it. It
+        is judged by the rows above it for which `series` gives the same value.
+        """
+        recent: deque[Row] = deque(maxlen=_ROWS_TO_JUDGE_THE_LAST_BY)
+        for number, row in chain(self.first, self._rest):
+            self._row_count += 1
+            if number == self._lines.unfinished_number:
+                like = [each for each in recent if series(each) == series(row)]
+                if is_cut_short(row[-1], _column(like, len(row) - 1)):
+                    row = [*row[:-1], row[-1] + _CUT_MARK]
+            try:
+                content = convert(row)
+            except InputError as error:
+                self.reject(number, error, row)
+            else:
+                recent.append(row)
+                yield number, content
 
-    def _joint_sample(self, row: Row) -> JointSample | None:
-        for place, name in self._joints.names.items():
-            if row[place].strip() not in ('', name):
-                raise GarbledError(f'{row[place]!r:.50} is where the first rows have {name!r}')
-        if not any(map(row.__getitem__, self._joint_places)):
-            return None
-        values = self._values(row, self._joint_places)
-        if self._has_whole_arrays and None not in values:
-            split = len(self._joints.positions)
-            return JointSample(self._joint_clock(row), self._names, values[:split], values[split:])
-        # Leave out the joints whose cells are empty.
-        cells = dict(zip(self._joint_places, values))
-        positions, velocities = (
-            {name: value for name, at in places.items() if (value := cells[at]) is not None}
-            for places in self._joints[:2]
-        )
-        names = tuple(name for name in self._names if name in positions or name in velocities)
-        position_array, velocity_array = (
-            [values.get(name, nan) for name in names] if values else []
-            for values in (positions, velocities)
-        )
-        if not names:
-            return None
-        return JointSample(self._joint_clock(row), names, position_array, velocity_array)
-
-    def _gyro_sample(self, row: Row, gyro: Gyro) -> GyroSample | None:
-        if not row[gyro.z.place] or None in (rates := self._values(row, self._gyro_places)):
-            return None
-        if gyro.level_places is None:
-            return GyroSample(self._gyro_clock(row), rates[0] * (gyro.z.scale or 1.0))
-        z, x, y, *_ = *rates, 0.0, 0.0
-        return GyroSample(self._gyro_clock(row), (x, y, z))
-
-    def _reference_pose(self, row: Row) -> ReferencePose | None:
-        if not row[self._reference_places[0]]:
-            return None
-        values = self._values(row, self._reference_places)
-        x, y, *others = (
-            nan if value is None else value * scale
-            for value, scale in zip(values, self._reference_scales)
-        )
-        if self._form is Form.GNSS:
-            has_no_fix = others and others[0] < 0
-            (x, y), yaw = (nan, nan) if has_no_fix else self._plane.locate(x, y), nan
-        elif self._form is Form.QUATERNION:
-            yaw = yaw_of(*others)
-        else:
-            yaw = others[0] if others and isfinite(others[0]) else nan
-        return ReferencePose(self._reference_clock(row), x, y, yaw) if isfinite(x + y) else None
-
-    def _values(self, row: Row, places: list[int]) -> list[Any]:
-        """Return each cell's number, or None if it is empty."""
-        try:
-            if self._numbers.has_decimal_points:  # ordinary numbers, quickly
-                return [float(row[place]) for place in places]
-        except ValueError:
-            pass
-        return [self._number(row, place) if row[place] else None for place in places]
-
-    def _number(self, row: Row, place: int) -> float | None:
-        try:
-            return self._numbers.to_float(row[place])
-        except InputError as error:
-            raise type(error)(f'in column {self._titles.cells[place]!r}, {error}') from None
-
-    def _fit(self, row: Row) -> Row:
-        """Allow for a delimiter more or less at the end of a row."""
-        extra_cells, missing_titles = row[self._width :], self._titles.cells[len(row) :]
-        if ''.join(extra_cells + missing_titles).strip():
-            raise misfit_error(row, self._width, self._titles.delimiter)
-        return row + [''] * len(missing_titles)
-
-    def _refuse_another_header(self, row: Row) -> None:
-        """The rows below it would be read by the wrong columns."""
-        titles = Titles(row, 0, self._titles.delimiter)
-        count = titles.count_joints(self._names)
-        is_whole = count == len(self._names) or (not count and len(row) == self._width)
-        if is_whole and titles.time:
+    def reject(self, number: int, error: InputError, row: Row | None = None) -> None:
+        """Leave out a line that raised a GarbledError. Any other error refuses the log."""
+        if row and _cleaned(row) == _cleaned(self.header.cells):  # of logs that were joined
+            self._row_count -= 1
+        elif number == self._lines.unfinished_number and not self._unfinished_error:
+            self._row_count -= 1
+            self._unfinished_error = error
+        elif row and self._is_another_header(row):
             raise InputError(
-                f'this header differs from that on line {self._titles.line_number}; '
-                'split the file there'
+                f'line {number}: this header differs from that on line '
+                f'{self.header.line_number}; split the file there'
             )
+        elif not isinstance(error, GarbledError):
+            raise InputError(f'line {number}: {error}') from None
+        else:
+            if not self._skipped_count or number < self._first_problem[0]:
+                self._first_problem = number, str(error)
+            self._skipped_count += 1
+
+    def finish(self) -> None:
+        """Warn of the lines that were left out, or refuse a file that is mostly such."""
+        read_count = self._row_count - self._skipped_count
+        if error := self._unfinished_error:
+            last = self._lines.unfinished_number
+            if read_count:
+                LOGGER.warning('%s: line %d is cut short, and is left out', self.path, last)
+            else:
+                self.reject(last, error)
+        count, (number, problem) = self._skipped_count, self._first_problem
+        if count > read_count:
+            raise InputError(
+                f'{count} of its {count + read_count} rows cannot be read; '
+                f'the first is line {number}: {problem}'
+            )
+        if not read_count:
+            raise InputError('it has a header but no rows; record the log again')
+        if count:
+            which = '1 unreadable line,' if count == 1 else f'{count} unreadable lines, first'
+            LOGGER.warning('%s: skipped %s line %d: %s', self.path, which, number, problem)
+
+    def _is_another_header(self, row: Row) -> bool:
+        """The rows below such a line would be read by the wrong columns."""
+        other = CsvHeader(row, 0, self.header.delimiter)
+        if other.cells[0].isdigit() or not other.time:
+            return False
+        count = other.count_joints(self.joint_names)
+        return count == len(self.joint_names) or (not count and len(row) == len(self.header.cells))
+
+
+def _column(rows: Iterable[Row], index: int) -> list[str]:
+    return [row[index] for row in rows if index < len(row)]
+
+
+def _cleaned(titles: Row) -> Row:
+    titles = [title.strip().strip('\ufeff%') for title in titles]
+    while titles and not titles[-1]:
+        titles.pop()
+    return titles

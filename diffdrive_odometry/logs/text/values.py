@@ -1,7 +1,6 @@
 """Numbers and times, as programs and spreadsheets spell them."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 import decimal
 import re
@@ -20,7 +19,8 @@ _ISO_8601 = re.compile(
     re.IGNORECASE,
 )
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
-_EXACT = decimal.Context(prec=40, Emax=19)  # overflows where 64-bit nanoseconds would
+_EXACT = decimal.Context(prec=40, Emax=19)
+_LATEST_NS = 2**63 - 1
 
 
 class GarbledError(InputError):
@@ -41,13 +41,9 @@ class NumberFormat:
     """A file's decimal mark, learnt from the first number that can be read in only one way."""
 
     def __init__(self, delimiter: str, first_cells: Iterable[str]) -> None:
-        self.mark = next(filter(None, map(_evident_mark, first_cells)), '')
+        """Until a number shows the mark, semicolons between cells suggest decimal commas."""
         self._usual_mark = ',' if delimiter == ';' else '.'
-
-    @property
-    def has_decimal_points(self) -> bool:
-        """Tell whether a number that Python can read means what Python takes it to."""
-        return (self.mark or self._usual_mark) == '.'
+        self._set_mark(next(filter(None, map(_evident_mark, first_cells)), ''))
 
     def to_float(self, cell: str) -> float | None:
         """Return a cell's number, or None if it is empty."""
@@ -62,9 +58,11 @@ class NumberFormat:
 
     def to_floats(self, cells: Sequence[str]) -> list[float]:
         """Return the numbers of cells that may not be empty."""
-        with suppress(ValueError):
+        try:
             if self.has_decimal_points:  # ordinary numbers, quickly
                 return list(map(float, cells))
+        except ValueError:
+            pass
         numbers = [number for number in map(self.to_float, cells) if number is not None]
         if len(numbers) < len(cells):
             raise GarbledError('an array has an empty cell')
@@ -73,12 +71,18 @@ class NumberFormat:
     def standardise(self, cell: str) -> str:
         """Respell a number with a decimal point and no thousands separators."""
         cell = cell.strip().replace('\N{MINUS SIGN}', '-')
-        self.mark = self.mark or _evident_mark(cell)
+        if not self.mark:
+            self._set_mark(_evident_mark(cell))
         if _EITHER_WAY.fullmatch(cell):
             self._check_mark(cell)
         elif (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != self.mark:
             cell = cell.replace(grouped[1], '')
         return cell.replace(',', '.')
+
+    def _set_mark(self, mark: str) -> None:
+        self.mark = mark
+        self.has_decimal_points = (mark or self._usual_mark) == '.'
+        """Whether a number that Python can read means what Python takes it to."""
 
     def _check_mark(self, cell: str) -> None:
         mark = cell[-4]
@@ -105,28 +109,36 @@ class TimeFormat:
     """Turns cells into exact nanoseconds."""
 
     def __init__(self, numbers: NumberFormat, unit_ns: int) -> None:
+        """Take the file's format of numbers, and the nanoseconds in a unit of time."""
         self._numbers = numbers
-        self._unit_ns = decimal.Decimal(unit_ns)
+        self._unit_ns = unit_ns
+        self._decimal_unit_ns = decimal.Decimal(unit_ns)
 
     def to_nanoseconds(self, cell: str) -> int:
         """Read a number of this format's units, or an ISO 8601 time (UTC unless it says)."""
         try:
-            if self._numbers.has_decimal_points:
-                return round(_EXACT.multiply(decimal.Decimal(cell), self._unit_ns))
-        except (ArithmeticError, ValueError):
-            pass
-        try:
-            if date := _ISO_8601.fullmatch(cell.strip()):
-                return _date_to_nanoseconds(date)
-            number = decimal.Decimal(self._numbers.standardise(cell))
-            return round(_EXACT.multiply(number, self._unit_ns))
+            time_ns = int(cell) * self._unit_ns if cell.isdecimal() else self._read(cell)
+            if abs(time_ns) <= _LATEST_NS:
+                return time_ns
         except InputError:
             raise
         except (ArithmeticError, ValueError):
-            raise GarbledError(
-                f'{cell!r:.50} is not a time; give seconds, nanoseconds or ISO 8601, '
-                'such as 2024-05-31T14:00:00.25Z'
-            ) from None
+            pass
+        raise GarbledError(
+            f'{cell!r:.50} is not a time; give seconds, nanoseconds or ISO 8601, '
+            'such as 2024-05-31T14:00:00.25Z'
+        )
+
+    def _read(self, cell: str) -> int:
+        if self._numbers.has_decimal_points:
+            try:  # an ordinary number, quickly
+                return round(_EXACT.multiply(decimal.Decimal(cell), self._decimal_unit_ns))
+            except ArithmeticError:
+                pass
+        if date := _ISO_8601.fullmatch(cell.strip()):
+            return _date_to_nanoseconds(date)
+        number = decimal.Decimal(self._numbers.standardise(cell))
+        return round(_EXACT.multiply(number, self._decimal_unit_ns))
 
 
 def _date_to_nanoseconds(date: re.Match[str]) -> int:

@@ -43,10 +43,11 @@ def fold(title: str) -> str:
     return re.sub(r'[\s_.\-]+', '', title.strip().strip('\'"\ufeff').casefold())
 
 
-class Titles:
-    """The cells of a line that may be the header."""
+class CsvHeader:
+    """The titles on a line that may be the header. A place is the index of a column."""
 
     def __init__(self, cells: Sequence[str], line_number: int, delimiter: str) -> None:
+        """Take the cells that `delimiter` split from a line."""
         self.cells = [cell.strip() for cell in cells]
         self.line_number = line_number
         self.delimiter = delimiter
@@ -152,7 +153,7 @@ class Titles:
             raise self.error(f'{title!r} has an unknown unit; use one of {", ".join(scales)}')
         return Column(place, scales.get(unit, 0))
 
-    def with_units(self, row: Sequence[str]) -> Titles | None:
+    def with_units(self, row: Sequence[str]) -> CsvHeader | None:
         """Return the titles with the units in the row below them; None if it is no such row."""
         units = [cell.strip(' ()[]-') for cell in row] + [''] * len(self.cells)
         if re.search(r'(?<![\w/^])\d(?!/)', ' '.join(units)):  # a number, unlike m/s^2 and 1/s
@@ -168,10 +169,10 @@ class Titles:
             }
         )
 
-    def renamed(self, titles: Mapping[int, str]) -> Titles:
+    def renamed(self, titles: Mapping[int, str]) -> CsvHeader:
         """Return a copy with other titles at some places."""
         cells = [titles.get(place, title) for place, title in enumerate(self.cells)]
-        return Titles(cells, self.line_number, self.delimiter)
+        return CsvHeader(cells, self.line_number, self.delimiter)
 
     def missing_joint_error(self, joint_names: Sequence[str]) -> InputError:
         """Name the first joint that has no column, and any column that may be meant."""

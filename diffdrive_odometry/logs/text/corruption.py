@@ -1,13 +1,57 @@
-"""Tells a number that a power loss cut short from a whole one that only lacks its line break."""
+"""Notices corruption that leaves valid numbers, by the rows around it.
+
+A serial line drops digits, and a power loss cuts the last number short.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from math import isfinite
 import re
 
+from diffdrive_odometry.base import JointSample
+from diffdrive_odometry.logs.text.values import SECOND_NS
+
+_LEAST_LEAP = 5.0  # times the travel from the row before to the row after
+_LARGEST_COUNT = 1e15  # above this, a float has no whole digits to compare
 _SURPRISE = 4.0  # times the usual error of a prediction
 _FEWEST_CELLS_TO_SHOW_A_FORMAT = 5
 _DECIMALS_BEFORE_AN_EXPONENT = 4  # most languages write 0.0001, and then 9e-05
+
+
+def find_corruption(before: JointSample, sample: JointSample, after: JointSample) -> str:
+    """Say how the middle one of three samples is corrupt; '' if it is not."""
+    start_ns, end_ns = before.stamp_ns, after.stamp_ns
+    if start_ns > end_ns:  # the clock has started anew
+        return ''
+    if not start_ns - SECOND_NS <= sample.stamp_ns <= end_ns + SECOND_NS:
+        return 'its time is far from those of the rows around it'
+    for earlier, value, later in zip(before.positions, sample.positions, after.positions):
+        if earlier and 0 < value / earlier < 0.5 and value * later > 0:
+            is_comparable = before.names == sample.names == after.names
+            if is_comparable and _lacks_digits(earlier, value, later):
+                return f'{value:.15g} has lost digits, between {earlier:.15g} and {later:.15g}'
+    return ''
+
+
+def _lacks_digits(earlier: float, value: float, later: float) -> bool:
+    """Tell whether digits of its neighbours, put into a value, would bring it between them.
+
+    Only such a coincidence counts. Any other leap is the robot's, which the odometry judges.
+    """
+    low, high = sorted((abs(earlier), abs(later)))
+    travel = high - low
+    if low - abs(value) < _LEAST_LEAP * travel or not high < _LARGEST_COUNT:
+        return False
+    whole, fraction = divmod(abs(value), 1)
+    digits = str(int(whole))
+    if len(str(int(high))) - len(digits) >= len(digits) + bool(fraction):
+        return False  # so few digits fit by chance, as where a counter wraps and comes back
+    mended = (
+        int(digits[:at] + model[at : at + len(model) - len(digits)] + digits[at:]) + fraction
+        for model in (str(int(low)), str(int(high)))
+        for at in range(len(digits) + 1)
+    )
+    return any(low - travel <= each <= high + travel for each in mended)
 
 
 def is_cut_short(cell: str, earlier_cells: Sequence[str]) -> bool:

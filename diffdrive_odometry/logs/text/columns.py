@@ -1,0 +1,251 @@
+"""Decides which columns of a table hold the joints, the gyroscope and the reference."""
+
+from enum import Enum, auto
+from pathlib import Path
+import re
+from typing import NamedTuple
+
+from diffdrive_odometry.errors import LOGGER, InputError, suggest
+from diffdrive_odometry.logs.common.records import Needs
+from diffdrive_odometry.logs.common.selection import LogSelection, only_topic
+from diffdrive_odometry.logs.text.header import (
+    METRES_PER_UNIT,
+    RADIANS_PER_UNIT,
+    Column,
+    CsvHeader,
+)
+from diffdrive_odometry.logs.text.table import CsvTable
+
+_RATE_UNITS = {
+    **{unit + per: scale for unit, scale in RADIANS_PER_UNIT.items() for per in ('/s', 's', '')},
+    'dps': RADIANS_PER_UNIT['deg'],
+}
+_NOT_RADIANS = re.compile(r'deg|°|rpm|rev|turn')
+# Titles that may be meant for the reference, but as well for the robot's own estimate.
+_LIKE_A_REFERENCE = r'(gt|ground.?truth|true|truth|ref|reference|mocap|vicon|slam|pose?|position)'
+_LIKE_A_POSITION = rf'/([xy]|{_LIKE_A_REFERENCE}.?[xy]|[xy].?{_LIKE_A_REFERENCE})'
+_LIKE_A_YAW = rf'/({_LIKE_A_REFERENCE}.?)?(yaw|theta|heading|psi)(.?(deg|rad))?'
+
+
+class JointColumns(NamedTuple):
+    """The places of the joints' values, by name."""
+
+    positions: dict[str, int]
+    velocities: dict[str, int]
+    expected_names: dict[int, str]
+    """What the columns such as name[0] must hold, by place."""
+
+    @property
+    def places(self) -> list[int]:
+        """Those of the positions, and then those of the velocities."""
+        return [*self.positions.values(), *self.velocities.values()]
+
+
+class GyroColumns(NamedTuple):
+    """The rate about z, and then those about x and y if the table has both."""
+
+    columns: list[Column]
+    is_imu: bool = False
+    """Whether the axes are an IMU's own. Otherwise z is the robot's vertical."""
+
+
+class PoseForm(Enum):
+    """What the columns of a reference are."""
+
+    PLANAR = auto()  # x, y and perhaps yaw
+    QUATERNION = auto()  # x, y, and then the orientation's x, y, z and w
+    GNSS = auto()  # latitude, longitude and perhaps the fix's status
+
+
+class ReferenceColumns(NamedTuple):
+    """The columns of the reference, in the order that `form` gives."""
+
+    columns: list[Column]
+    form: PoseForm = PoseForm.PLANAR
+
+
+class ColumnMap(NamedTuple):
+    """The meaning of a table's columns. What the table lacks has an empty list of columns."""
+
+    header: CsvHeader
+    """The table's own, with names in place of the joints' numbers."""
+    joints: JointColumns | None
+    """None for a table of whole messages, in which each row names its own joints."""
+    gyro: GyroColumns
+    reference: ReferenceColumns
+
+
+def map_columns(path: Path, table: CsvTable, needs: Needs, selection: LogSelection) -> ColumnMap:
+    """Return what the table's titles mean, or raise an InputError that lists them."""
+    finder = _ColumnFinder(path, table, needs, selection)
+    joints = None if table.has_messages else finder.joints()
+    gyro = finder.gyro() if needs.takes_gyro else GyroColumns([])
+    reference = finder.reference()
+    if needs.requires_reference and not reference.columns and joints:
+        raise finder.header.error('it holds no reference; add columns x and y (and yaw, if known)')
+    if joints and reference.form is PoseForm.PLANAR and len(reference.columns) < 3:
+        finder.warn_of_unread_reference(joints, has_position=bool(reference.columns))
+    return ColumnMap(finder.header, joints, gyro, reference)
+
+
+class _ColumnFinder:
+    def __init__(self, path: Path, table: CsvTable, needs: Needs, selection: LogSelection) -> None:
+        self.header = table.header
+        self._path = path
+        self._first_rows = table.first_rows
+        self._needs = needs
+        self._selection = selection
+
+    def joints(self) -> JointColumns:
+        names, expected_names = self._needs.joint_names, {}
+        if self.header.count_joints(names) < len(names):
+            expected_names = self._name_numbered_joints()
+        header = self.header
+        if header.count_joints(names) < len(names):
+            raise header.missing_joint_error(names)
+        joints = JointColumns(
+            {name: self._one_of(at, name) for name in names if (at := header.position(name))},
+            {name: self._one_of(at, name) for name in names if (at := header.velocity(name))},
+            expected_names,
+        )
+        for place in joints.places:
+            if _NOT_RADIANS.match(header.units[place]):
+                self._warn_of_unit(place, "the parameters' scales")
+        return joints
+
+    def gyro(self) -> GyroColumns:
+        header = self.header
+        if places := header.find('gyro_z', *(f'gyro_z{unit}' for unit in _RATE_UNITS)):
+            place = header.only(places)
+            if header.units[place] in ('', *_RATE_UNITS):
+                return GyroColumns([header.column(places, _RATE_UNITS, ['gyroz'])])
+            self._warn_of_unit(place, "'gyro.scale'")
+            return GyroColumns([Column(place)])
+        topics = [match[1] for match in header.matching('(.*)/angular[_ ]velocity/z').values()]
+        named, is_required = self._selection.imu_topic, self._needs.expects_gyro
+        for topic in self._choose(topics, named, 'imu', is_required):
+            columns = self._at_paths(*(f'{topic}/angular_velocity/{axis}' for axis in 'zxy'))
+            return GyroColumns(columns if len(columns) == 3 else columns[:1], is_imu=True)
+        return GyroColumns([])
+
+    def reference(self) -> ReferenceColumns:
+        header = self.header
+
+        def with_unit(name: str, scales: dict[str, float]) -> list[Column]:
+            places = header.find(name, *(name + unit for unit in scales))
+            return [header.column(places, scales, [name])] if places else []
+
+        if (x := with_unit('x', METRES_PER_UNIT)) and (y := with_unit('y', METRES_PER_UNIT)):
+            return ReferenceColumns(x + y + with_unit('yaw', RADIANS_PER_UNIT))
+        fix = header.find('latitude', 'lat'), header.find('longitude', 'lon', 'lng')
+        if all(fix):
+            return ReferenceColumns([Column(header.only(each)) for each in fix], PoseForm.GNSS)
+        # As in a bag, a point or a transform is the reference only if it is named.
+        named = self._selection.reference_topic
+        fields = 'position|translation|point' if named else 'position'
+        firsts = header.matching(rf'(.*)/(?:(?:{fields})/x|latitude)').values()
+        by_topic = {re.sub(r'(?<=.)(/pose|/transform)+$', '', each[1]): each for each in firsts}
+        is_required = self._needs.requires_reference
+        for topic in self._choose(list(by_topic), named, 'reference', is_required):
+            return self._message_reference(by_topic[topic][1], by_topic[topic][0])
+        return ReferenceColumns([])
+
+    def warn_of_unread_reference(self, joints: JointColumns, has_position: bool) -> None:
+        pattern, fix = _LIKE_A_POSITION, 'them x, y, yaw'
+        if has_position:
+            pattern, fix = _LIKE_A_YAW, "it 'yaw'"
+        places = [at for at in self.header.matching(pattern) if at not in joints.places]
+        if unread := ', '.join(self.header.cells[at] for at in places):
+            message = '%s: not read as the reference: %s; to use that, name %s'
+            LOGGER.warning(message, self._path, unread, fix)
+
+    def _name_numbered_joints(self) -> dict[int, str]:
+        """Turn titles such as /joint_states.position[0] into /joint_states/left/position.
+
+        Return what the columns of names hold, by place.
+        """
+        header, wanted = self.header, self._needs.joint_names
+        numbered = header.numbered('position|velocity')
+        if not numbered:
+            return {}
+        topics = sorted({match[1] for match in numbered.values()})
+        [topic] = self._choose(topics, self._selection.joints_topic, 'joints')
+        numbered = {place: match for place, match in numbered.items() if match[1] == topic}
+        names, order = {}, dict(enumerate(self._selection.joint_order or ()))
+        for place, match in header.numbered('name').items():
+            cells = (row[place].strip() for row in self._first_rows)
+            if match[1] == topic and (name := next(filter(None, cells), '')):
+                names[place] = order[int(match[3])] = name
+        indices = {int(match[3]) for match in numbered.values()}
+        if not order:
+            raise header.error(
+                'its joints have numbers and no names; '
+                + ('export every joint, with position[:], and ' * (len(indices) < len(wanted)))
+                + "give the names in the order of the messages' name array, as in "
+                f'--joint-order {",".join(wanted)}'
+            )
+        self.header = header.renamed(
+            {
+                place: f'{topic}/{order[int(match[3])]}/{match[2]}'
+                for place, match in numbered.items()
+                if int(match[3]) in order
+            }
+        )
+        for index, name in order.items():
+            if name in wanted and not self.header.count_joints([name]):
+                fix = f'export position[{index}] too'
+                raise header.error(f'the joint {name!r} has no column; {fix}')
+        if not names and max(indices) >= len(order):
+            message = (
+                '%s: --joint-order has %d names, and its messages have %d joints or more; list '
+                'them all, in the order of the name array, or another joint may be taken for a '
+                'wheel'
+            )
+            LOGGER.warning(message, self._path, len(order), max(indices) + 1)
+        return names
+
+    def _one_of(self, places: list[int], joint: str) -> int:
+        """Choose among the columns of one joint, which several topics may have."""
+        depth = joint.count('/') + 2
+        by_topic = {self.header.paths[place].rsplit('/', depth)[0]: place for place in places}
+        if len(by_topic) == 1:
+            return self.header.only(places)
+        [topic] = self._choose(list(by_topic), self._selection.joints_topic, 'joints')
+        return by_topic[topic]
+
+    def _message_reference(self, message: str, first: str) -> ReferenceColumns:
+        """Return the columns of a pose, a transform or a fix, given its first field's path."""
+        is_fix = first.lower().endswith('latitude')
+        position = self._at_paths(first, f'{message}/longitude' if is_fix else f'{first[:-1]}y')
+        if len(position) < 2:
+            return ReferenceColumns([])
+        if is_fix:
+            status = self._at_paths(f'{message}/status/status')
+            return ReferenceColumns(position + status, PoseForm.GNSS)
+        rotation = f'{message}/{"rotation" if "/translation/" in first.lower() else "orientation"}'
+        quaternion = self._at_paths(*(f'{rotation}/{part}' for part in 'xyzw'))
+        if len(quaternion) == 4:
+            return ReferenceColumns(position + quaternion, PoseForm.QUATERNION)
+        yaws = self.header.matching(rf'{re.escape(rotation)}(/@?rpy)?/yaw(_deg|_rad)?')
+        yaw = [self.header.column([place], RADIANS_PER_UNIT, ['yaw']) for place in yaws]
+        return ReferenceColumns(position + yaw[:1])
+
+    def _at_paths(self, *paths: str) -> list[Column]:
+        return [Column(place) for path in paths for place in self.header.at_path(path)]
+
+    def _choose(
+        self, topics: list[str], named: str | None, kind: str, is_required: bool = True
+    ) -> list[str]:
+        """Return the named topic or the only one. Several are an error, or else a warning."""
+        flag = f'--{kind}-topic'
+        if not named or not topics:
+            return only_topic(None if is_required else self._path, topics, kind, flag)
+        # The columns do not show whether /pose ends a topic's name or starts its field's.
+        for wanted in (f'/{named.strip("/")}', f'/{named.strip("/")}'.removesuffix('/pose')):
+            if wanted in topics:
+                return [wanted]
+        raise InputError(f'it has no columns for {flag} {named}; {suggest(named, topics)}')
+
+    def _warn_of_unit(self, place: int, scale: str) -> None:
+        message = '%s: the unit of %r is not applied; %s must convert it'
+        LOGGER.warning(message, self._path, self.header.cells[place], scale)
