@@ -1,7 +1,8 @@
 """The `calibrate` verb: logs with a reference or a gyroscope in, a parameter file out."""
 
 import argparse
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from textwrap import fill
 
@@ -16,11 +17,12 @@ from diffdrive_odometry.calibration.report.calibrated_file import (
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.cli.progress import progress_bar
 from diffdrive_odometry.errors import LOGGER
+from diffdrive_odometry.evaluation.inputs import read_inputs
 from diffdrive_odometry.evaluation.plot import new_figure
 from diffdrive_odometry.evaluation.sensor import add_offset_argument
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.logs import LogSelection, ReferencePose, add_log_arguments, read_log
+from diffdrive_odometry.logs import LogSelection, add_log_arguments
 from diffdrive_odometry.logs.common.records import Progress
 from diffdrive_odometry.logs.paths import distinct_names
 
@@ -53,8 +55,8 @@ def run(args: argparse.Namespace) -> int:
     with ExitStack() as files:  # opened first, so that a bad path fails before the long part
         parameter_file = files.enter_context(atomic_output(args.output))
         page = files.enter_context(atomic_output(args.report)) if args.report else None
-        with progress_bar('calibrating') as progress:
-            recordings, skips = _read(args, config, lambda s: progress(_READING_SHARE * s))
+        with _printing_inputs() as inputs, progress_bar('calibrating') as progress:
+            recordings, skips = _read(args, config, inputs, lambda s: progress(_READING_SHARE * s))
             calibration = calibrate(
                 config,
                 recordings,
@@ -76,9 +78,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _read(
-    args: argparse.Namespace, config: OdometryConfig, progress: Progress
+    args: argparse.Namespace,
+    config: OdometryConfig,
+    inputs: dict[str, list[str]],
+    progress: Progress,
 ) -> tuple[list[Recording], list[UnusableLogError]]:
-    """Return the logs' recordings, and why any log gave none."""
+    """Return the logs' recordings, and why any log gave none. `inputs` gains what each used."""
     # A log that is named twice would be used to validate itself.
     logs = list({log.resolve(): log for log in args.logs}.values())
     recordings: list[Recording] = []
@@ -88,16 +93,15 @@ def _read(
         def show_reading(share: float, index: int = index) -> None:
             progress((index + share) / len(logs))
 
-        records = read_log(
+        records = read_inputs(
             log,
-            config.joint_names,
+            config,
             LogSelection.from_arguments(args),
             with_gyro=True,
-            expect_gyro=config.gyro.enabled,
+            with_reference=not args.no_reference,
             progress=show_reading,
+            report=inputs.setdefault(name, []).append,
         )
-        if args.no_reference:
-            records = (each for each in records if not isinstance(each, ReferencePose))
         try:
             recordings += record(name, records, config)
         except UnusableLogError as error:
@@ -106,6 +110,22 @@ def _read(
     if not recordings:
         raise skips[0]
     return recordings, skips
+
+
+@contextmanager
+def _printing_inputs() -> Iterator[dict[str, list[str]]]:
+    """Collect each log's inputs, and print them even after an error, which they may explain."""
+    inputs: dict[str, list[str]] = {}
+    try:
+        yield inputs
+    finally:
+        alike: dict[str, list[str]] = {}
+        for name, lines in inputs.items():
+            alike.setdefault(''.join(f'\n  {line}' for line in lines), []).append(name)
+        for text, (name, *others) in alike.items():
+            if text:
+                more = f' and {len(others)} more' if others else ''
+                print(f'{name}{more}{text}\n', flush=True)
 
 
 def _print(calibration: Calibration, skips: list[UnusableLogError]) -> None:

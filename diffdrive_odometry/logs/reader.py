@@ -3,9 +3,9 @@
 from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 
-from diffdrive_odometry.base import GyroSample
+from diffdrive_odometry.base import GyroSample, OdometryConfig
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
-from diffdrive_odometry.logs.bag_log import read_bag
+from diffdrive_odometry.logs.bags import read_bag
 from diffdrive_odometry.logs.common.records import (
     Needs,
     Progress,
@@ -30,23 +30,44 @@ def read_log(
     with_gyro: bool = False,
     expect_gyro: bool = False,
     progress: Progress = ignore_progress,
+    config: OdometryConfig | None = None,
 ) -> Iterator[Record]:
     """Stream a log's joint samples and reference poses, in the order of recording.
 
-    Samples come as recorded, so they may be late, repeated, partial or NaN. A log that lacks one
-    of `joint_names` is an error, which may be raised only once all of it has been read.
+    Samples come as recorded, so they may be late, repeated, partial or NaN.
 
-    `with_gyro` adds the samples of any gyroscope. So does `expect_gyro`, which warns of none.
+    Args:
+        path: A bag or a CSV file.
+        joint_names: The joints that the log must hold.
+        selection: The topics and frames to read, where they are not to be chosen automatically.
+        require_reference: Whether a log with no reference is an error.
+        with_gyro: Whether to add the samples of any gyroscope.
+        expect_gyro: The same, with a warning if there is none.
+        progress: Is told now and then what fraction has been read.
+        config: The robot. With it, a bag is read as its `input` says, and the gyroscope's mount
+            is taken from TF.
+
+    Raises:
+        InputError: If the log cannot be read or lacks a joint, which may show only at its end.
+
     """
-    path = Path(path)
-    selection = selection or LogSelection()
-    needs = Needs(joint_names, require_reference, with_gyro or expect_gyro, expect_gyro)
+    takes_gyro = with_gyro or expect_gyro
+    needs = Needs(joint_names, require_reference, takes_gyro, expect_gyro, config=config)
+    return read_records(Path(path), needs, selection or LogSelection(), progress)
+
+
+def read_records(
+    path: Path, needs: Needs, selection: LogSelection, progress: Progress
+) -> Iterator[Record]:
+    """Stream the records that `needs` asks for; otherwise as `read_log`."""
     try:
         with errors_in(path):
             records = _read(path, needs, selection, progress)
-            if expect_gyro:
+            if not needs.takes_reference:
+                records = (each for each in records if not isinstance(each, ReferencePose))
+            if needs.expects_gyro:
                 records = _expect_gyro(path, records)
-            yield from _require_reference(records) if require_reference else records
+            yield from _require_reference(records) if needs.requires_reference else records
     except OSError as error:
         raise InputError(f'{path}: {error.strerror or error}; check the path') from None
 
@@ -93,5 +114,5 @@ def _require_reference(records: Iterator[Record]) -> Iterator[Record]:
     if not (yield from _passing_on(records, ReferencePose)):
         raise InputError(
             'it holds no reference; a CSV log needs columns x and y (and yaw, if known), '
-            'and a bag needs a pose, odometry or GNSS topic, or --reference-frames'
+            'and a bag needs a pose or GNSS topic, a localiser in /tf, or --reference-frames'
         )

@@ -37,18 +37,17 @@ MESSAGE_TYPES = {
 """The types that each `input` reads."""
 
 
-def input_for(type_name: str) -> str | None:
-    """Return the `input` that reads a type such as 'nav_msgs/msg/Odometry', if one does."""
-    return next((kind for kind, types in MESSAGE_TYPES.items() if type_name in types), None)
+def advice_for(type_name: str) -> str:
+    """Return the setting that reads a type such as 'nav_msgs/msg/Odometry', for a message."""
+    for kind, types in MESSAGE_TYPES.items():
+        if type_name in types:
+            return f'set input: {kind}' + (" and 'tick_topics'" if kind == 'ticks' else '')
+    return "no 'input' reads that type, so choose another topic"
 
 
-def advice_for(topic: str, type_name: str) -> str:
-    """Return the settings that would read a topic, as the end of a message to the user."""
-    kind = input_for(type_name)
-    if kind is None:
-        return "no 'input' reads that type, so choose another topic"
-    extra = f", with {topic} in 'tick_topics'" if kind == 'ticks' else ''
-    return f'set input: {kind}{extra}'
+def has_stamp(type_name: str) -> bool:
+    """Tell whether one of `MESSAGE_TYPES` has a header."""
+    return not (type_name.startswith('std_msgs/') or type_name.endswith('/Twist'))
 
 
 def stamp_ns_of(header: Any) -> int:
@@ -68,18 +67,27 @@ class Adapter(Protocol):
         """
 
 
-def create_adapter(config: OdometryConfig, type_name: str, topic_index: int = 0) -> Adapter:
+def create_adapter(
+    config: OdometryConfig,
+    type_name: str,
+    topic_index: int = 0,
+    order: Sequence[str] | None = None,
+) -> Adapter:
     """Return the adapter for one topic of ticks, odometry or twists.
 
     Args:
         config: The robot.
         type_name: The topic's type, one of `MESSAGE_TYPES` for the configured `input`.
         topic_index: For ticks, the topic's place in `tick_topics`.
+        order: For ticks, the joints' names in order, in place of `joint_order`.
 
     """
     kind = config.parameters['input']
     if kind == 'ticks':
-        return TickAdapter(config, type_name, topic_index)
+        names = list(order or config.parameters['joint_order'] or config.joint_names)
+        is_one_of_several = len(config.parameters['tick_topics']) > 1
+        own_names = names[topic_index : topic_index + 1] if is_one_of_several else names
+        return TickAdapter(config, type_name, own_names)
     return OdometryAdapter(config) if kind == 'odometry' else TwistAdapter(config)
 
 
@@ -109,13 +117,11 @@ def with_names(sample: JointSample, order: Sequence[str] | None, setting: str) -
 class TickAdapter:
     """Reads encoder counts, and carries them on past the range of their integer type."""
 
-    def __init__(self, config: OdometryConfig, type_name: str, topic_index: int) -> None:
-        """Take the arguments of `create_adapter`."""
-        parameters = config.parameters
-        order = list(parameters['joint_order'] or config.joint_names)
-        self._names = order if len(parameters['tick_topics']) == 1 else [order[topic_index]]
+    def __init__(self, config: OdometryConfig, type_name: str, names: list[str]) -> None:
+        """Read a topic of this type, which holds the counts of the joints in `names`."""
+        self._names = names
         self._is_array = type_name.endswith('MultiArray')
-        self._are_increments = parameters['feedback'] == 'increment'
+        self._are_increments = config.parameters['feedback'] == 'increment'
         bits = _BITS.get(type_name.rpartition('/')[2].removesuffix('MultiArray'), 0)
         if self._are_increments and bits == 8:
             bits = 0  # an increment of 200 in a UInt8 is more likely meant than one of -56

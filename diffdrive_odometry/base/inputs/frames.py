@@ -1,7 +1,8 @@
-"""A tree of TF frames with the latest transform of each, and an IMU's mount found in it."""
+"""TF with no tf2: a tree of frames, what their names say, and an IMU's mount in the tree."""
 
 from collections.abc import Iterable
 from math import hypot
+import re
 from typing import Any
 
 from diffdrive_odometry.base.config import OdometryConfig
@@ -9,6 +10,19 @@ from diffdrive_odometry.base.config.gyro import GyroSample
 from diffdrive_odometry.geometry.spatial import Transform, Vector, rotate
 
 _USUAL_BASE_FRAMES = ('base_link', 'base_footprint')  # REP 105 and REP 120
+_WORLD_WORDS = {'map', 'world', 'earth', 'utm', 'mocap', 'optitrack', 'qualisys', 'vicon'}
+
+
+def is_world_frame(frame: str) -> bool:
+    """Tell whether a frame's name says that it is fixed to the world, and does not drift."""
+    words = re.findall('[a-z]+', frame.rpartition('/')[2].lower())
+    return 'odom' not in words and not _WORLD_WORDS.isdisjoint(words)
+
+
+def is_odometry_frame(frame: str, config: OdometryConfig | None) -> bool:
+    """Tell whether a frame is one that dead reckoning starts from, by its name."""
+    is_ours = config is not None and frame.lstrip('/') == config.odom_frame_id
+    return 'odom' in frame.rpartition('/')[2].lower() or (is_ours and not is_world_frame(frame))
 
 
 def to_transform(message: Any) -> Transform:

@@ -1,10 +1,10 @@
 """What a log yields."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import nan
 from typing import NamedTuple
 
-from diffdrive_odometry.base import GyroSample, JointSample
+from diffdrive_odometry.base import GyroSample, JointSample, OdometryConfig
 from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.geometry.planar import quaternion_heading
 
@@ -20,6 +20,13 @@ class ReferencePose(NamedTuple):
 
 Record = JointSample | GyroSample | ReferencePose
 
+Report = Callable[[str], None]
+"""Is given a line for each input of a log that is used, and for each that is passed over."""
+
+
+def ignore_report(line: str) -> None:
+    """Report nothing."""
+
 
 class Needs(NamedTuple):
     """What a caller wants of a log."""
@@ -28,6 +35,12 @@ class Needs(NamedTuple):
     requires_reference: bool = False
     takes_gyro: bool = False
     expects_gyro: bool = False
+    takes_reference: bool = True
+    config: OdometryConfig | None = None
+    """The robot, for its `input` and its frames."""
+    report: Report = ignore_report
+    is_wheel_odometry: Callable[[Iterator[Record]], bool] | None = None
+    """Tells from some records whether their reference is merely the wheels' own odometry."""
 
 
 Progress = Callable[[float], None]

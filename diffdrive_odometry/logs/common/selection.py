@@ -5,21 +5,25 @@ from __future__ import annotations
 import argparse
 from dataclasses import dataclass
 from pathlib import Path
+import re
 
 from diffdrive_odometry.errors import LOGGER, InputError
+
+_COMMAND_WORDS = {'cmd', 'command', 'commands', 'goal', 'initialpose', 'setpoint', 'waypoint'}
 
 
 @dataclass(frozen=True)
 class LogSelection:
-    """Topics and frames to read from a log. None chooses the only topic that fits."""
+    """Topics and frames to read from a log. What is None is chosen as docs/replay.md says."""
 
     joints_topic: str | None = None
+    """The topic of the configured `input`."""
     reference_topic: str | None = None
     reference_frames: tuple[str, str] | None = None
     """A fixed frame and the robot's frame, for a reference on TF."""
     imu_topic: str | None = None
     joint_order: tuple[str, ...] | None = None
-    """The joints' names, for a CSV log that only numbers them."""
+    """The joints' names, for a log that only numbers them."""
 
     @classmethod
     def from_arguments(cls, args: argparse.Namespace) -> LogSelection:
@@ -40,6 +44,11 @@ def only_topic(log: Path | None, candidates: list[str], kind: str, flag: str) ->
     return []
 
 
+def is_command(topic: str) -> bool:
+    """Tell whether a topic's name says that it holds what the robot should do, not what it did."""
+    return not _COMMAND_WORDS.isdisjoint(re.findall('[a-z]+', topic.lower()))
+
+
 def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the logs, and the flags that choose among a log's topics."""
     parser.add_argument(
@@ -50,19 +59,21 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
         help='a ROS 2 bag (a folder, .mcap or .db3), a ROS 1 bag, or CSV',
     )
     parser.add_argument(
-        '--joints-topic', metavar='TOPIC', help='the JointState topic, if a bag has several'
+        '--joints-topic',
+        metavar='TOPIC',
+        help="the driver's topic, of the type that `input` says, if a bag has several",
     )
     parser.add_argument(
         '--joint-order',
         type=lambda text: tuple(name.strip(' []\'"') for name in text.split(',')),
         metavar='NAME,NAME',
-        help='the names of position[0], position[1] and so on, if a CSV log has none',
+        help='the names of position[0], position[1] and so on, if the log has none',
     )
     parser.add_argument('--imu-topic', metavar='TOPIC', help='the Imu topic, if a bag has several')
     parser.add_argument(
         '--reference-topic',
         metavar='TOPIC',
-        help='the pose, odometry or GNSS topic that holds the true path, if a bag has several',
+        help='the pose, odometry or GNSS topic that holds the true path, if not the one chosen',
     )
     parser.add_argument(
         '--reference-frames',

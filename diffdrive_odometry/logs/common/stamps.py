@@ -12,13 +12,13 @@ from diffdrive_odometry.base import JointSample
 from diffdrive_odometry.base.sensing.clock import is_wrong_pace
 from diffdrive_odometry.errors import LOGGER
 
-_MESSAGES_TO_JUDGE_BY = 5000  # so many, since a simulation may start with stamps of 0
+MESSAGES_TO_JUDGE_BY = 5000  # so many, since a simulation may start with stamps of 0
 _FEWEST_STEPS = 5
 
 
 def keep_time(log: Path, topic: str, times_ns: Iterable[tuple[int, int]]) -> bool:
     """Tell whether these stamps, each with its time of receipt, can be used. Warn if not."""
-    first = list(islice(times_ns, _MESSAGES_TO_JUDGE_BY))
+    first = list(islice(times_ns, MESSAGES_TO_JUDGE_BY))
     stamped = [(stamp_ns, receive_ns) for stamp_ns, receive_ns in first if stamp_ns]
     if not first or (stamped and not _are_off_pace(stamped)):
         return True

@@ -1,18 +1,18 @@
 """A bag of any format, as one stream of deserialised messages."""
 
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from diffdrive_odometry.cdr import reader_for
+from diffdrive_odometry.cdr import Decoder, reader_for
 from diffdrive_odometry.dependencies import ROSBAGS, importing
 from diffdrive_odometry.errors import LOGGER, InputError
-from diffdrive_odometry.logs.common.records import Progress
+from diffdrive_odometry.logs.common.records import Progress, ignore_progress
 from diffdrive_odometry.logs.storage.folder import METADATA, storage_files
-from diffdrive_odometry.logs.storage.formats import MAGIC, Storage, detect_format
+from diffdrive_odometry.logs.storage.formats import MAGIC, RawMessage, Storage, detect_format
 
 _BAG_SUFFIXES = ('.bag', '.mcap', '.db3')
 
@@ -30,22 +30,16 @@ class Bag:
         self, topics: Collection[str], progress: Progress, warn: bool = True
     ) -> Iterator[tuple[str, int, Any]]:
         """Yield each message on these topics, after its topic and its time of receipt in ns."""
-        from diffdrive_odometry.logs.storage.damage import decompress_chunk
-
         decoders = {topic: reader_for(self.topics[topic], self._is_ros1) for topic in topics}
         readable = unreadable = 0
-        for index, storage in enumerate(self._storages):
-            part_progress = partial(self._report_progress, progress, index)
-            for topic, receive_ns, data in storage.messages(topics, part_progress):
-                if data[:4] == MAGIC['zstd']:  # recorded with --compression-mode message
-                    data, _ = decompress_chunk(BytesIO(data), len(data), 'zstd')
-                try:
-                    message = decoders[topic](data, receive_ns)
-                except InputError:
-                    unreadable += 1
-                    continue
-                readable += 1
-                yield topic, receive_ns, message
+        for topic, receive_ns, data in self._serialised(topics, progress):
+            try:
+                message = decoders[topic](data, receive_ns)
+            except InputError:
+                unreadable += 1
+                continue
+            readable += 1
+            yield topic, receive_ns, message
         if unreadable and not readable:
             raise InputError(f'no message on {", ".join(topics)} can be decoded; record it again')
         if warn and unreadable:
@@ -53,10 +47,28 @@ class Bag:
         if warn and self.is_damaged:
             LOGGER.warning('%s: the bag is cut short or damaged; using what it holds', self.path)
 
+    def frame_of(self, topic: str) -> str:
+        """Return the `header.frame_id` of a topic's first sound message, or '' if it has none."""
+        decoder = Decoder(self.topics[topic], self._is_ros1)
+        for _, _, data in self._serialised([topic], ignore_progress):
+            with suppress(InputError):
+                return str(decoder.decode(data).header.frame_id)
+        return ''
+
     @property
     def is_damaged(self) -> bool:
         """Tell whether damage has been found so far."""
         return any(storage.is_damaged for storage in self._storages)
+
+    def _serialised(self, topics: Collection[str], progress: Progress) -> Iterator[RawMessage]:
+        from diffdrive_odometry.logs.storage.damage import decompress_chunk
+
+        for index, storage in enumerate(self._storages):
+            part_progress = partial(self._report_progress, progress, index)
+            for topic, receive_ns, data in storage.messages(topics, part_progress):
+                if data[:4] == MAGIC['zstd']:  # recorded with --compression-mode message
+                    data, _ = decompress_chunk(BytesIO(data), len(data), 'zstd')
+                yield topic, receive_ns, data
 
     def _report_progress(self, progress: Progress, index: int, fraction: float) -> None:
         progress((index + fraction) / len(self._storages))
