@@ -117,7 +117,7 @@ def test_publishes_odom_and_tf_and_exits_cleanly(ros, stop_signal):
         assert (covariance == covariance.T).all()
         assert np.linalg.eigvalsh(covariance).min() > 0
     assert robot.node.stop(stop_signal) == 0
-    assert robot.node.log == ''
+    assert [line[:6] for line in robot.node.log.splitlines()] == ['[INFO]'] * 3
 
 
 @pytest.mark.parametrize('name', ['differential', 'tricycle', 'omni', 'mecanum'])

@@ -16,6 +16,12 @@ _MAX_STAMP_OFFSET_S = 1.0
 _OFFSETS_IN_A_ROW = 3  # since samples that waited in a queue are old too
 _CLOCK_READING_PERIOD_S = 3.5
 
+_NO_SIM_CLOCK = Problem(
+    'no /clock',
+    'use_sim_time is true, but nobody publishes /clock; on a real robot set use_sim_time: false, '
+    'and play a bag with --clock',
+)
+
 
 class InputWatch:
     """A check for `Diagnostics`. In a simulation that is paused, no samples are expected."""
@@ -33,33 +39,29 @@ class InputWatch:
     def problems(self) -> Iterator[Problem]:
         """Yield what is wrong now. Call this about once a second."""
         pipeline, now_s = self._pipeline, monotonic()
-        is_arriving = pipeline.received > self._received
         is_flowing = (pipeline.used_at_s or 0.0) > self._checked_s
+        is_unusable = not is_flowing and pipeline.received > self._received
         self._checked_s, self._received = now_s, pipeline.received
-        is_starting = now_s - self._started_s < _START_PATIENCE_S
-        has_sim_clock = self._clock.is_simulated and self._clock.is_published()
-        reading = self._read_sim_clock(is_flowing) if has_sim_clock else None
         rate_hz = pipeline.odometry.health().rate_hz
         period_s = 1 / rate_hz if rate_hz else 0.0
 
+        # The silence that counts is the one on the node's clock, which a simulation may pause.
+        silent_s = counted_s = now_s - (pipeline.used_at_s or self._started_s)
+        reading = None
+        if self._clock.is_simulated and self._clock.is_published():
+            reading = self._read_sim_clock(is_flowing)
+            counted_s = self._simulated_silence_s(reading, is_flowing)
+        elif self._clock.is_simulated and now_s - self._started_s > _START_PATIENCE_S:
+            yield _NO_SIM_CLOCK
         if is_flowing:
-            self._silent_readings_ns.clear()
             self._measure_offset(reading, period_s)
-        silent_s = now_s - (pipeline.used_at_s or self._started_s)
-        running_s = self._simulated_s(reading) if has_sim_clock and not is_arriving else silent_s
-        timeout_s = pipeline.odometry.config.parameters['sample_timeout']
-        is_overdue = running_s > max(timeout_s, PERIODS_IN_A_GAP * period_s)
 
+        timeout_s = pipeline.odometry.config.parameters['sample_timeout']
+        is_overdue = counted_s > max(timeout_s, PERIODS_IN_A_GAP * period_s)
         if is_overdue and (rate_hz or silent_s > _START_PATIENCE_S):
-            yield self._stopped(silent_s, is_arriving)
+            yield self._stopped(silent_s, is_unusable)
         elif self._offsets_in_a_row >= _OFFSETS_IN_A_ROW:
             yield self._wrong_stamps()
-        if self._clock.is_simulated and not has_sim_clock and not is_starting:
-            yield Problem(
-                'no /clock',
-                'use_sim_time is true, but nobody publishes /clock; on a real robot set '
-                'use_sim_time: false, and play a bag with --clock',
-            )
 
     def _read_sim_clock(self, is_flowing: bool) -> ClockReading | None:
         """Return any new reading of `/clock`. It is read seldom while all is well."""
@@ -80,15 +82,17 @@ class InputWatch:
         is_far = abs(self._offset_s) > _MAX_STAMP_OFFSET_S + period_s
         self._offsets_in_a_row = self._offsets_in_a_row + 1 if is_far else 0
 
-    def _simulated_s(self, reading: ClockReading | None) -> float:
+    def _simulated_silence_s(self, reading: ClockReading | None, is_flowing: bool) -> float:
         """Return how long the simulation has been seen to run without a sample."""
         readings_ns = self._silent_readings_ns
-        if reading:
+        if is_flowing:
+            readings_ns.clear()
+        elif reading:
             readings_ns[1:] = [reading.time_ns]
         return abs(readings_ns[-1] - readings_ns[0]) / NANOSECONDS if readings_ns else 0.0
 
-    def _stopped(self, silent_s: float, is_arriving: bool) -> Problem:
-        if is_arriving:
+    def _stopped(self, silent_s: float, is_unusable: bool) -> Problem:
+        if is_unusable:
             text = (
                 f'{self._full_names} has given no usable sample for {silent_s:.1f} s; '
                 "check that the driver still sends the wheels' joints, under the configured names"

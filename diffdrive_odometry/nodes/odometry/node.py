@@ -20,6 +20,8 @@ from diffdrive_odometry.nodes.messages import (
 from diffdrive_odometry.nodes.odometry.diagnostics import Diagnostics
 from diffdrive_odometry.nodes.odometry.input_watch import InputWatch
 from diffdrive_odometry.nodes.odometry.pipeline import Pipeline
+from diffdrive_odometry.nodes.odometry.summary import summarise
+from diffdrive_odometry.nodes.odometry.tf_watch import TransformWatch
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
 from diffdrive_odometry.params.controllers.reading import with_controller
 from diffdrive_odometry.params.yaml_file import Sections
@@ -46,9 +48,13 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         if config.gyro.enabled:
             self.create_subscription(Imu, 'imu', self._on_imu, IMU_QOS, raw=True)
         diagnostics.watch(InputWatch(self, pipeline, wheel_topics).problems)
+        if config.parameters['check_odom_tf']:
+            diagnostics.watch(TransformWatch(self, pipeline).problems)
 
         self.create_service(Trigger, '~/reset', self._on_reset)
         self.create_subscription(PoseWithCovarianceStamped, '~/set_pose', self._on_set_pose, 10)
+        for line in summarise(self, wheel_topics):
+            self.get_logger().info(line)
 
     def complete(self, values: dict[str, Any], sections: Sections) -> dict[str, Any]:
         """With no `drive`, take the robot from a drive controller's section."""

@@ -1,5 +1,6 @@
 """Publishes estimates as `odom` and TF."""
 
+from collections import deque
 from math import cos, sin
 
 from geometry_msgs.msg import TransformStamped
@@ -12,15 +13,24 @@ from diffdrive_odometry.base import Estimate, OdometryConfig
 from diffdrive_odometry.nodes.messages import NANOSECONDS, TF_QOS, set_planar_covariance
 from diffdrive_odometry.nodes.serialised import Serialised
 
+REMEMBERED_TRANSFORMS = 2000
+
 _ODOM_QOS = QoSProfile(depth=100)  # reliable, as Nav2 needs
 _OUT_OF_PLANE_INDICES = (14, 21, 28)  # the variances of z, roll and pitch
 
 
 class OdometryOutput:
-    """The two publishers, and the rate at which they may send."""
+    """The two publishers, and the rate at which they may send.
+
+    Attributes:
+        base_frame: The child frame of both messages.
+        tf_stamps_ns: The stamps of the last transforms sent, to know them from other nodes'.
+    """
 
     def __init__(self, node: Node, config: OdometryConfig) -> None:
         """Create the publishers on `node`."""
+        self.base_frame = config.base_frame_id
+        self.tf_stamps_ns: deque[int] = deque(maxlen=REMEMBERED_TRANSFORMS)
         odom, transform = Odometry(), TransformStamped()
         for message in (odom, transform):
             message.header.frame_id = config.odom_frame_id
@@ -77,4 +87,5 @@ class OdometryOutput:
         if self._tf_publisher and stamp_ns != self._last_stamp_ns:
             self._tf.floats[:7] = pose
             self._tf_publisher.publish(self._tf.stamped(stamp_ns))
+            self.tf_stamps_ns.append(stamp_ns)
         self._last_stamp_ns = stamp_ns

@@ -105,4 +105,4 @@ class Pipeline:
             values['gyro bias (rad/s)'] = f'{health.gyro_bias:.5f}'
         if health.is_slipping:
             values['slipping wheel'] = health.excluded_joint or 'unknown'
-        return values
+        return values | odometry.calibration_report()
