@@ -206,7 +206,8 @@ def test_it_says_at_the_start_what_it_will_do(ros):
     assert [line.partition(']: ')[2] for line in robot.node.log.splitlines()[:3]] == [
         'differential drive: wheel radius 0.1 m, wheel_separation 0.5 m; '
         'joints left_wheel_joint, right_wheel_joint',
-        'reads the wheels from /r1/joint_states and the gyroscope from /r1/imu; publishes /r1/odom',
+        'reads the wheels from /r1/joint_states and the gyroscope from /r1/imu; '
+        'publishes /r1/odom',
         'frames r1/odom -> r1/base_link; does not publish the transform, since enable_odom_tf is '
         'false',
     ]

@@ -31,8 +31,11 @@ def serialize(sample: JointSample) -> bytes:
 
 
 def in_namespace(namespace: str) -> list[str]:
-    """Return the arguments that give a node topics of its own."""
-    return ['--ros-args', '-r', f'__ns:=/{namespace}', '-r', '/tf:=tf']
+    """Return the arguments that give a node topics of its own.
+
+    They silence it too, since it would rightly warn of made-up stamps and of the pauses.
+    """
+    return ['--ros-args', '-r', f'__ns:=/{namespace}', '-r', '/tf:=tf', '--log-level', 'fatal']
 
 
 class Probe:

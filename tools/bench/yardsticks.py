@@ -3,42 +3,60 @@
 from contextlib import suppress
 from math import cos, sin
 import sys
+from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 import rclpy
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
 from diffdrive_odometry.nodes.messages import JOINT_STATES_QOS
-from diffdrive_odometry.nodes.runtime import run
+
+_STAMP_BYTES = slice(4, 12)
+_STOP_CHECK_PERIOD_NS = 200_000_000
 
 
 class Yardstick(Node):
     """Has the odometry node's topics."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_raw: bool = False) -> None:
         super().__init__('yardstick')
         self.odom_publisher = self.create_publisher(Odometry, 'odom', 100)
         self.tf_publisher = self.create_publisher(TFMessage, '/tf', 100)
-        self.create_subscription(JointState, 'joint_states', self.on_joints, JOINT_STATES_QOS)
+        self.subscription = self.create_subscription(
+            JointState, 'joint_states', self.on_joints, JOINT_STATES_QOS, raw=is_raw
+        )
 
-    def on_joints(self, message: JointState) -> None:
+    def on_joints(self, message: Any) -> None:
         raise NotImplementedError
 
 
 class Relay(Yardstick):
-    """Computes nothing: sends two ready messages, on the odometry node's executor."""
+    """The least that rclpy can cost: bytes in and bytes out, on one reused wait set."""
 
     def __init__(self) -> None:
-        super().__init__()
-        self.odom, self.tf = Odometry(), TFMessage(transforms=[TransformStamped()])
+        super().__init__(is_raw=True)
+        self.odom = bytearray(serialize_message(Odometry()))
+        self.tf = serialize_message(TFMessage(transforms=[TransformStamped()]))
 
-    def on_joints(self, message: JointState) -> None:
-        self.odom.header.stamp = message.header.stamp
-        self.odom_publisher.publish(self.odom)
-        self.tf_publisher.publish(self.tf)
+    def on_joints(self, message: bytes) -> None:
+        self.odom[_STAMP_BYTES] = message[_STAMP_BYTES]
+        self.odom_publisher.handle.publish_raw(bytes(self.odom))
+        self.tf_publisher.handle.publish_raw(self.tf)
+
+    def spin(self) -> None:
+        subscription = self.subscription.handle
+        wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, self.context.handle)
+        while rclpy.ok():
+            wait_set.clear_entities()
+            wait_set.add_subscription(subscription)
+            wait_set.wait(_STOP_CHECK_PERIOD_NS)
+            if taken := subscription.take_message(JointState, True):
+                self.on_joints(taken[0])
 
 
 class Tutorial(Yardstick):
@@ -73,8 +91,9 @@ class Tutorial(Yardstick):
 
 
 if __name__ == '__main__':
-    if sys.argv[1] == 'relay':
-        sys.exit(run(Relay))
     rclpy.init()
     with suppress(KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
-        rclpy.spin(Tutorial())
+        if sys.argv[1] == 'relay':
+            Relay().spin()
+        else:
+            rclpy.spin(Tutorial())

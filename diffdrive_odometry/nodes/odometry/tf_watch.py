@@ -48,6 +48,7 @@ class TransformWatch:
     def __init__(self, node: ConfiguredNode, pipeline: Pipeline) -> None:
         """Watch the frames of the pipeline's configuration."""
         self._node, self._pipeline = node, pipeline
+        self._is_sender = pipeline.odometry.config.parameters['enable_odom_tf']
         self._topic = node.resolve_topic_name('/tf')
         self._static_topic = node.resolve_topic_name('/tf_static')
         self._heard = _HeardTransforms(pipeline.odometry.config.odom_frame_id)
@@ -59,7 +60,7 @@ class TransformWatch:
         self._short_listen_timer.cancel()
         self._stamp_ns, self._advanced_s = 0, 0.0  # the last stamp, and when it was new
         self._checks = 0  # since the last listen began
-        self._long_listen_checks = _FIRST_LISTEN_CHECKS
+        self._long_listen_checks = _LONG_LISTEN_CHECKS if self._is_sender else _FIRST_LISTEN_CHECKS
         self._publisher_counts: list[int] | None = None  # when the last long listen began
         self._problem: Problem | None = None
 
@@ -76,6 +77,10 @@ class TransformWatch:
     def _advance(self) -> None:
         self._checks += 1
         counts = [self._node.count_publishers(each) for each in (self._topic, self._static_topic)]
+        if self._is_sender and counts == [1, 0]:  # nobody else could be heard
+            self._stop_listening()
+            self._problem = self._publisher_counts = None
+            return
         if self._tf_static:
             self._take_messages()
             if self._checks < self._long_listen_checks:
@@ -125,7 +130,7 @@ class TransformWatch:
         config = self._pipeline.odometry.config
         odom, base = config.odom_frame_id, config.base_frame_id
         link = f'the transform from {odom} to {base}'
-        if not config.parameters['enable_odom_tf']:
+        if not self._is_sender:
             poses = self._heard.poses_that_carry(base)
             if not poses:
                 return Problem(
