@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.calibration.data.wheel_steps import WheelSteps
+from diffdrive_odometry.calibration.data.wheel_model import WheelSteps, body_motion
 from diffdrive_odometry.calibration.parameters.drive_unknowns import list_unknowns
 from diffdrive_odometry.calibration.parameters.unknowns import (
     Fitted,
@@ -21,7 +21,6 @@ from diffdrive_odometry.calibration.parameters.unknowns import (
     fitted_parameters,
     reconfigured,
 )
-from diffdrive_odometry.calibration.parameters.wheel_model import body_motion
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.evaluation.poses import Floats, Points, integrate
 from diffdrive_odometry.geometry import Twist

@@ -7,9 +7,9 @@ from simulated_logs import simulate
 
 from diffdrive_odometry.base import JointSample, Odometry
 from diffdrive_odometry.calibration.data.recording import record
+from diffdrive_odometry.calibration.data.wheel_model import body_motion
 from diffdrive_odometry.calibration.noise.pose_covariance import covariance_terms
 from diffdrive_odometry.calibration.noise.pose_noise import noise_of
-from diffdrive_odometry.calibration.parameters.wheel_model import body_motion
 from diffdrive_odometry.evaluation.poses import integrate, wrap
 
 

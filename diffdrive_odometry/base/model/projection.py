@@ -39,15 +39,11 @@ def project(
 ) -> Projection | None:
     """Return the map, or None if the rows leave some motion unseen."""
     sideways_rows = (*sliding_rows, *swivel_rows)
-    xx, xy, xw, yy, yw, ww = outer_products((*rolling_rows, *sideways_rows))
-    cofactors = (yy * ww - yw * yw, xw * yw - xy * ww, xy * yw - xw * yy)
-    determinant = xx * cofactors[0] + xy * cofactors[1] + xw * cofactors[2]
+    (a, b, c, d, e, f), determinant = adjugate(outer_products((*rolling_rows, *sideways_rows)))
     if not determinant > min_determinant:
         return None
-    a, b, c = cofactors[0] / determinant, cofactors[1] / determinant, cofactors[2] / determinant
-    d = (xx * ww - xw * xw) / determinant
-    e = (xy * xw - xx * yw) / determinant
-    f = (xx * yy - xy * xy) / determinant
+    a, b, c = a / determinant, b / determinant, c / determinant
+    d, e, f = d / determinant, e / determinant, f / determinant
     gains = [
         (a * x + b * y + c * w, b * x + d * y + e * w, c * x + e * y + f * w)
         for x, y, w in (*rolling_rows, *sideways_rows)
@@ -59,6 +55,14 @@ def project(
         gains[wheel_count + len(sliding_rows) :],
         outer_products(gains[wheel_count:]),
     )
+
+
+def adjugate(matrix: Covariance) -> tuple[Covariance, float]:
+    """Return a symmetric matrix's adjugate and determinant, whose quotient is its inverse."""
+    xx, xy, xw, yy, yw, ww = matrix
+    a, b, c = yy * ww - yw * yw, xw * yw - xy * ww, xy * yw - xw * yy
+    d, e, f = xx * ww - xw * xw, xy * xw - xx * yw, xx * yy - xy * xy
+    return (a, b, c, d, e, f), xx * a + xy * b + xw * c
 
 
 def combine(gains: Sequence[Row], amounts: Sequence[float], start: Row = (0.0, 0.0, 0.0)) -> Row:

@@ -7,7 +7,7 @@ shape and not on its length, so it applies to a twist as well.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from math import hypot, sqrt
+from math import sqrt
 from typing import Any, NamedTuple
 
 from diffdrive_odometry.base.model.wheels import Row, Wheel
@@ -15,6 +15,7 @@ from diffdrive_odometry.params.declaration import Parameter, between
 
 MOST_SCRUB = 0.5
 _UNDO_ITERATIONS = 40
+_TINY = 1e-150  # keeps a step of no motion from dividing by zero
 
 SCRUB_PARAMETERS = tuple(
     Parameter(name, float, 0.0, description, between(-MOST_SCRUB, MOST_SCRUB), live=True)
@@ -60,6 +61,8 @@ class Scrub(NamedTuple):
         return rolled
 
     def _factors(self, step: Row) -> tuple[float, float]:
-        swing = abs(step[2]) * self.size
-        tightness = swing and swing / hypot(step[0], step[1], swing)  # 0 straight, 1 spinning
+        # Plain arithmetic, so that calibration can pass arrays of steps.
+        forward, sideways, swing = step[0], step[1], abs(step[2]) * self.size
+        length = (forward * forward + sideways * sideways + swing * swing) ** 0.5
+        tightness = swing / (length + _TINY)  # 0 straight, 1 spinning
         return 1 + self.turn * tightness, 1 + self.travel * tightness

@@ -1,12 +1,13 @@
 """One model for every wheel: the rows that tie it to the body's twist (docs/kinematics.md)."""
 
 from dataclasses import dataclass
-from math import atan2, cos, pi, sin
+import math
+from typing import Any
 
 from diffdrive_odometry.errors import InputError, suggest
 
 WHEEL_TYPES = ('fixed', 'steered', 'swedish', 'castor')
-_MAX_ROLLER_ANGLE = pi / 2 - 0.01
+_MAX_ROLLER_ANGLE = math.pi / 2 - 0.01
 
 Row = tuple[float, float, float]
 """Times a body twist (vx, vy, wz), gives a speed at a wheel."""
@@ -74,30 +75,32 @@ class Wheel:
         """Whether the sliding row says anything: a castor's does only if its swivel is known."""
         return self.type == 'fixed' or bool(self.steering_joint)
 
-    def rows(self, steering_angle: float = 0.0) -> tuple[Row, Row]:
+    def rows(self, steering_angle: Any = 0.0, maths: Any = math) -> tuple[Row, Row]:
         """Return the rolling row and the sliding row.
 
         The first gives the rim's speed. The second gives zero, or for a castor its trail times
-        its swivel rate.
+        its swivel rate. `maths` gives `sin`, `cos` and `atan2`; with numpy's, the angle may be an
+        array.
         """
         x, y = self.x, self.y
         if self.linked_at_y is not None:
-            sine, cosine = sin(steering_angle), cos(steering_angle)
-            steering_angle = atan2(x * sine, x * cosine - (y - self.linked_at_y) * sine)
+            sine, cosine = maths.sin(steering_angle), maths.cos(steering_angle)
+            steering_angle = maths.atan2(x * sine, x * cosine - (y - self.linked_at_y) * sine)
         direction = self.heading + steering_angle
-        along_x, along_y = cos(direction), sin(direction)
+        along_x, along_y = maths.cos(direction), maths.sin(direction)
         sliding = (-along_y, along_x, x * along_x + y * along_y - self.trail)
         if self.roller_angle:
-            along_x = cos(direction + self.roller_angle) / cos(self.roller_angle)
-            along_y = sin(direction + self.roller_angle) / cos(self.roller_angle)
+            along_x = maths.cos(direction + self.roller_angle) / maths.cos(self.roller_angle)
+            along_y = maths.sin(direction + self.roller_angle) / maths.cos(self.roller_angle)
         return (along_x, along_y, x * along_y - y * along_x - self.tyre_offset), sliding
 
-    def travel_by_steering(self, steering_angle: float) -> float:
+    def travel_by_steering(self, steering_angle: Any, maths: Any = math) -> float:
         """Return the rim's travel that the encoder shows for a radian of steering at rest."""
         travel = self.radius * self.steering_coupling - self.tyre_offset
         if self.linked_at_y is None:
             return travel
         # The linkage turns this wheel faster or slower than the joint.
-        sine, cosine = sin(steering_angle), cos(steering_angle)
-        across = self.x * cosine - (self.y - self.linked_at_y) * sine
-        return travel * self.x**2 / ((self.x * sine) ** 2 + across**2)
+        sine, cosine = maths.sin(steering_angle), maths.cos(steering_angle)
+        across: float = self.x * cosine - (self.y - self.linked_at_y) * sine
+        along: float = self.x * sine
+        return travel * self.x**2 / (along**2 + across**2)

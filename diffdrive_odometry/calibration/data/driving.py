@@ -12,7 +12,7 @@ from diffdrive_odometry.calibration.common.statistics import robust_deviation
 from diffdrive_odometry.calibration.data.gyro import GyroTrack
 from diffdrive_odometry.calibration.data.recording import LONGEST_LAG_S, Recording
 from diffdrive_odometry.calibration.data.reference_faults import without_lost_spells
-from diffdrive_odometry.calibration.data.wheel_steps import WheelSteps
+from diffdrive_odometry.calibration.data.wheel_model import WheelSteps
 from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses
 from diffdrive_odometry.geometry import Pose
 
@@ -85,7 +85,7 @@ def join(recordings: Sequence[Recording], config: OdometryConfig, mount: Pose | 
     parts = [each.wheels.without_rests() for each in recordings]
     budget = _STEERED_STEP_BUDGET if config.steering_encoders else _STEP_BUDGET
     excess = ceil(sum(len(part.times_s) for part in parts) / budget)
-    merged = [part.thinned(excess) for part in parts]
+    merged = [part.decimated(excess) for part in parts]
     lengths_s = np.array([part.times_s[-1] for part in merged])
     starts_s = np.cumsum(np.r_[0.0, lengths_s[:-1] + _PAUSE_S])
 

@@ -10,7 +10,7 @@ import numpy as np
 from diffdrive_odometry.base import GyroSample, JointSample, OdometryConfig
 from diffdrive_odometry.base.sensing.sampler import Sampler
 from diffdrive_odometry.calibration.data.gyro import GyroRecording, read_gyro
-from diffdrive_odometry.calibration.data.wheel_steps import WheelSteps
+from diffdrive_odometry.calibration.data.wheel_model import WheelSteps
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.evaluation.poses import Floats, Poses
 from diffdrive_odometry.logs.common.records import Record, ReferencePose

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import percentile_filter
 
-from diffdrive_odometry.calibration.data.wheel_steps import WheelSteps
+from diffdrive_odometry.calibration.data.wheel_model import WheelSteps
 from diffdrive_odometry.evaluation.poses import Flags, Floats, Indices, Poses, running_total, wrap
 
 _TIMES_THE_USUAL = 6.0

@@ -6,7 +6,7 @@ the yaw, it is taken to give all of it, which is what the odometry's blend of th
 
 import numpy as np
 
-from diffdrive_odometry.calibration.parameters.wheel_model import Motion
+from diffdrive_odometry.calibration.data.wheel_model import BodyMotion
 from diffdrive_odometry.evaluation.poses import Floats, Indices, Points, Poses, running_total
 
 TERMS = (
@@ -31,7 +31,7 @@ _BIAS_AGE_S = 60.0  # a drifting bias errs like a steady one that was learnt thi
 
 
 def covariance_terms(
-    motion: Motion,
+    motion: BodyMotion,
     wheel_count: int,
     path: Poses,
     durations_s: Floats,

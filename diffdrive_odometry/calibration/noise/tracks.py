@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from diffdrive_odometry.calibration.common.statistics import evenly
+from diffdrive_odometry.calibration.data.wheel_model import BodyMotion
 from diffdrive_odometry.calibration.data.windows import Window
 from diffdrive_odometry.calibration.noise.pose_covariance import covariance_terms
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
-from diffdrive_odometry.calibration.parameters.wheel_model import Motion
 from diffdrive_odometry.calibration.solver.geometry import GeometryFit
 from diffdrive_odometry.calibration.solver.gyro_check import with_bias_by_wheels
 from diffdrive_odometry.evaluation.alignment import umeyama_alignment
@@ -40,7 +40,7 @@ class Track:
     """Of the base: the sensor's mount and lag are taken out."""
     truth_covariances: Floats
     """(6, n): what the truth's own error adds to the errors. It is not the odometry's."""
-    motion: Motion
+    motion: BodyMotion
     wheel_count: int
     durations_s: Floats
     samples: Indices

@@ -9,6 +9,7 @@ import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration.data.driving import Driving
+from diffdrive_odometry.calibration.data.wheel_model import BodyMotion, body_motion
 from diffdrive_odometry.calibration.parameters.unknowns import (
     GYRO_LAG,
     GYRO_SCALE,
@@ -21,7 +22,6 @@ from diffdrive_odometry.calibration.parameters.unknowns import (
     reconfigured,
     robot_size,
 )
-from diffdrive_odometry.calibration.parameters.wheel_model import Motion, body_motion
 from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, integrate
 from diffdrive_odometry.geometry import Pose
 
@@ -49,7 +49,7 @@ class Predictor:
         """Take `origin` for the configuration at which every unknown is zero."""
         self.driving, self.origin, self.unknowns = driving, origin, unknowns
         self._check_logs = driving.log_at(driving.check_times_s)
-        self._motion: tuple[bytes, Motion] | None = None
+        self._motion: tuple[bytes, BodyMotion] | None = None
         self._paths: dict[bool, tuple[bytes, Poses]] = {}
 
     def zero(self) -> Guess:
@@ -74,7 +74,7 @@ class Predictor:
         """Return the times of the reference's poses on the wheels' clock."""
         return self.driving.check_times_s[checks] - guess.lags_s[self._check_logs[checks]]
 
-    def wheel_motion(self, guess: Guess) -> Motion:
+    def wheel_motion(self, guess: Guess) -> BodyMotion:
         """Return the body's motion by the wheels alone."""
         key = guess.values[WHEELS_X:].tobytes()
         if self._motion is None or self._motion[0] != key:
@@ -90,7 +90,7 @@ class Predictor:
         turns = driving.gyro.turns(edges_s + gyro.lag_s + guess.values[GYRO_LAG])
         return scale * turns - guess.biases[driving.log_at(edges_s[:-1])] * np.diff(edges_s)
 
-    def motion(self, guess: Guess, by_gyro: bool) -> Motion:
+    def motion(self, guess: Guess, by_gyro: bool) -> BodyMotion:
         """Return the body's motion; `by_gyro`, with the gyroscope's turn wherever there is one."""
         motion = self.wheel_motion(guess)
         if not by_gyro:

@@ -13,9 +13,9 @@ from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration.common.statistics import weighted_median
 from diffdrive_odometry.calibration.data.driving import Driving
 from diffdrive_odometry.calibration.data.recording import FURTHEST_START
+from diffdrive_odometry.calibration.data.wheel_model import body_motion
 from diffdrive_odometry.calibration.parameters.drive_unknowns import geared_steering, list_unknowns
 from diffdrive_odometry.calibration.parameters.unknowns import RADIUS, reconfigured, robot_size
-from diffdrive_odometry.calibration.parameters.wheel_model import body_motion
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.evaluation.poses import Floats, Poses, integrate
 from diffdrive_odometry.evaluation.strides import Mismatch, Strides

@@ -13,6 +13,7 @@ from diffdrive_odometry.calibration.data.reference_error import (
     measure_jitter,
 )
 from diffdrive_odometry.calibration.data.wander import Wander, fit_wander
+from diffdrive_odometry.calibration.data.wheel_model import redundancy
 from diffdrive_odometry.calibration.data.windows import Stretches, Window, find_stretches
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
 from diffdrive_odometry.calibration.parameters.unknowns import (
@@ -21,7 +22,6 @@ from diffdrive_odometry.calibration.parameters.unknowns import (
     Role,
     reconfigured,
 )
-from diffdrive_odometry.calibration.parameters.wheel_model import redundancy
 from diffdrive_odometry.calibration.solver.first_guess import first_guess
 from diffdrive_odometry.calibration.solver.gyro_check import gyro_factor, with_bias_by_wheels
 from diffdrive_odometry.calibration.solver.least_squares import Problem

@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from diffdrive_odometry.calibration.common.statistics import independent_share, robust_deviation
+from diffdrive_odometry.calibration.data.wheel_model import redundancy
 from diffdrive_odometry.calibration.data.windows import Stretches, Window
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
 from diffdrive_odometry.calibration.parameters.unknowns import GYRO_SCALE
-from diffdrive_odometry.calibration.parameters.wheel_model import redundancy
 from diffdrive_odometry.evaluation.alignment import umeyama_alignment
 from diffdrive_odometry.evaluation.poses import Floats, Indices, Points, Poses, running_total, wrap
 
@@ -210,7 +210,7 @@ class WheelsAgainstEachOther:
         if self._last is None or self._last[0] is not motion.steps:
             rolled = motion.measured[: len(self._predictor.origin.wheel_encoders)]
             travels = self._span_sums(np.abs(rolled).mean(axis=0)).mean(axis=1, keepdims=True)
-            misfits = self._span_sums(motion.misfits()) / np.maximum(travels, 1e-9)
+            misfits = self._span_sums(motion.constraint_residuals()) / np.maximum(travels, 1e-9)
             self._last = motion.steps, misfits.ravel()
         return self._last[1]
 
