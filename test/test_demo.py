@@ -6,7 +6,7 @@ import pytest
 from robots import CONFIG_FOLDER, DRIVES, shipped
 
 from tools.demo.course import without_and_with_gyro
-from tools.demo.miscalibration import before_and_after
+from tools.demo.miscalibration import before_and_after, without_and_with_learning
 from tools.processes import own_output
 
 
@@ -18,6 +18,7 @@ def test_the_demo_runs_and_draws(tmp_path):
     assert float(distance_m) > 8
     assert 0 < float(error_mm) < 250
     assert 'with its gyroscope' in done.stdout
+    assert 'with online calibration' in done.stdout
     assert 'gives joints' in done.stdout
     assert (tmp_path / 'demo.png').read_bytes().startswith(b'\x89PNG')
 
@@ -26,6 +27,12 @@ def test_the_demo_runs_and_draws(tmp_path):
 def test_calibration_mends_the_demos_robot(drive):
     before, after = before_and_after(shipped(drive))
     assert after.largest_error_mm < before.largest_error_mm / 3
+
+
+@pytest.mark.parametrize('drive', DRIVES)
+def test_the_error_falls_as_the_demos_robot_learns(drive):
+    fixed, learning = without_and_with_learning(shipped(drive))
+    assert learning.late_error_mm < fixed.late_error_mm / 3
 
 
 @pytest.mark.parametrize('drive', DRIVES)

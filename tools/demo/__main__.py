@@ -1,4 +1,4 @@
-"""Drive a simulated robot, calibrate one, steer one by gyroscope, solve IK, and draw it all."""
+"""Drive simulated robots that learn, calibrate and use a gyroscope, solve IK, and draw it all."""
 
 import argparse
 from pathlib import Path
@@ -9,9 +9,9 @@ from diffdrive_odometry.arm import ArmConfig
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
-from tools.demo.course import drive_without_ros, without_and_with_gyro
-from tools.demo.miscalibration import before_and_after
-from tools.demo.picture import draw
+from tools.demo.course import STRETCH_M, drive_without_ros, without_and_with_gyro
+from tools.demo.miscalibration import before_and_after, without_and_with_learning
+from tools.demo.picture import Comparisons, draw
 from tools.processes import DRIVES, HAS_ROS, ROOT
 
 ARM_CONFIG = ROOT / 'config' / 'arm_three_link.yaml'
@@ -34,6 +34,11 @@ def demonstrate(drive: str, picture: Path) -> None:
     angles = ', '.join(f'{each:.3f}' for each in positions)
     print(f'Arm: IK for {tuple(ARM_TARGET)} gives joints ({angles})', flush=True)
 
+    fixed, learning = without_and_with_learning(config)
+    print(
+        f'Learning robot: {fixed.late_error_mm:.1f} mm off in each {STRETCH_M:.0f} m by its '
+        f'file, {learning.late_error_mm:.1f} mm with online calibration'
+    )
     before, after = before_and_after(config)
     print(
         f'Miscalibrated robot: largest error {before.largest_error_mm:.1f} mm before calibration, '
@@ -44,7 +49,8 @@ def demonstrate(drive: str, picture: Path) -> None:
         f'Slipping robot: largest error {by_wheels.largest_error_mm:.1f} mm by its wheels, '
         f'{with_gyro.largest_error_mm:.1f} mm with its gyroscope'
     )
-    draw(picture, drive, (run, before, after, by_wheels, with_gyro), arm, positions, ARM_TARGET)
+    comparisons = Comparisons((fixed, learning), (before, after), (by_wheels, with_gyro))
+    draw(picture, drive, run, comparisons, arm, positions, ARM_TARGET)
     print(f'Saved {picture}')
 
 

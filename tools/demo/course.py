@@ -1,7 +1,10 @@
 """The figure of eight, and the record of driving it."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from math import cos, dist, tau
+from statistics import fmean
 
 from diffdrive_odometry.base import Odometry, OdometryConfig
 from diffdrive_odometry.base.simulation import SimulatedBase
@@ -9,6 +12,7 @@ from diffdrive_odometry.geometry import Pose, Twist
 
 DURATION_S = 8.0
 PERIOD_S = 0.02
+STRETCH_M = 10.0
 
 _REST_S = 2.0
 _SLIP = 0.2
@@ -38,11 +42,29 @@ class Run:
 
     @property
     def distance_m(self) -> float:
-        return sum(dist(a[:2], b[:2]) for a, b in zip(self.truth, self.truth[1:]))
+        return sum(dist(a[:2], b[:2]) for a, b in pairwise(self.truth))
 
     @property
     def largest_error_mm(self) -> float:
         return 1000 * max(dist(a[:2], b[:2]) for a, b in zip(self.truth, self.poses))
+
+    def errors_over_stretches(self) -> tuple[list[float], list[float]]:
+        """Return where each stretch of `STRETCH_M` starts, and the error gathered in it, in m."""
+        steps_m = (dist(a[:2], b[:2]) for a, b in pairwise(self.truth))
+        driven_m = list(accumulate(steps_m, initial=0.0))
+        starts_m = [each for each in driven_m if each + STRETCH_M <= driven_m[-1]]
+        errors_m = []
+        for start, start_m in enumerate(starts_m):
+            end = bisect_left(driven_m, start_m + STRETCH_M)
+            true, estimated = (p[start].inverse() @ p[end] for p in (self.truth, self.poses))
+            errors_m.append(dist(true[:2], estimated[:2]))
+        return starts_m, errors_m
+
+    @property
+    def late_error_mm(self) -> float:
+        """The mean error over a stretch, in the second half of the run."""
+        errors_m = self.errors_over_stretches()[1]
+        return 1000 * fmean(errors_m[len(errors_m) // 2 :])
 
 
 def drive_without_ros(robot: OdometryConfig, believed: OdometryConfig, slip: float = 0.0) -> Run:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
@@ -10,27 +11,36 @@ from diffdrive_odometry.arm.plot import draw_arm, draw_region
 from diffdrive_odometry.evaluation import plot
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.geometry import Pose
-from tools.demo.course import Run
+from tools.demo.course import STRETCH_M, Run
+
+
+class Comparisons(NamedTuple):
+    """Each is a robot's run without a feature, and with it."""
+
+    learning: tuple[Run, Run]
+    calibration: tuple[Run, Run]
+    gyro: tuple[Run, Run]
 
 
 def draw(
     path: Path,
     drive: str,
-    runs: tuple[Run, Run, Run, Run, Run],
+    run: Run,
+    comparisons: Comparisons,
     arm: Arm,
     positions: Sequence[float],
     target: Pose,
 ) -> None:
-    """Draw the run, the miscalibrated robot, the slipping one, and the arm at its target."""
-    run, before, after, by_wheels, with_gyro = runs
-    figure = plot.new_figure(figsize=(15, 4.8), dpi=100)
-    run_axes, calibration_axes, gyro_axes, arm_axes = figure.subplots(1, 4)
+    """Draw the learning robot, the run, the calibrated and the slipping robot, and the arm."""
+    figure = plot.new_figure(figsize=(12, 7.6), dpi=90)
+    panels = figure.subplot_mosaic([['learning', 'learning', 'run'], ['log', 'slip', 'arm']])
+    run_axes, arm_axes = panels['run'], panels['arm']
 
+    _draw_learning(panels['learning'], *comparisons.learning)
     _draw_run(run_axes, run, 'odometry')
     run_axes.set_title(f'{drive}: {run.largest_error_mm:.0f} mm off in {run.distance_m:.0f} m')
-
-    _compare(calibration_axes, 'calibration', {'before': before, 'after': after})
-    _compare(gyro_axes, 'slip', {'wheels alone': by_wheels, 'with the gyroscope': with_gyro})
+    _compare(panels['log'], 'calibrate', ('before', 'after'), comparisons.calibration)
+    _compare(panels['slip'], 'slip', ('wheels alone', 'with the gyroscope'), comparisons.gyro)
 
     draw_region(arm_axes, arm.reachable_region(), label='reach')
     draw_arm(arm_axes, arm, positions, color='tab:orange', label='IK answer')
@@ -39,13 +49,26 @@ def draw(
     arm_axes.set_aspect('equal', adjustable='datalim')
 
     for axes in figure.axes:
-        axes.legend(loc='upper center', bbox_to_anchor=(0.5, -0.13), ncol=2, frameon=False)
+        axes.legend(loc='upper center', bbox_to_anchor=(0.5, -0.18), ncol=2, frameon=False)
     with atomic_output(path, 'wb') as file:
         figure.savefig(file, format='png')
 
 
-def _compare(axes: Axes, title: str, runs: dict[str, Run]) -> None:
-    (worse_label, worse), (better_label, better) = runs.items()
+def _draw_learning(axes: Axes, fixed: Run, learning: Run) -> None:
+    axes.plot(*fixed.errors_over_stretches(), color='tab:red', label='the parameter file alone')
+    axes.plot(
+        *learning.errors_over_stretches(), color=plot.ODOMETRY_COLOUR, label='online calibration'
+    )
+    axes.set(xlabel='distance driven (m)', ylabel=f'error over the next {STRETCH_M:.0f} m (m)')
+    axes.set_ylim(bottom=0)
+    axes.set_title(
+        f'learning from a localiser: {fixed.late_error_mm:.0f} mm off in {STRETCH_M:.0f} m, '
+        f'then {learning.late_error_mm:.0f} mm'
+    )
+
+
+def _compare(axes: Axes, title: str, labels: tuple[str, str], runs: tuple[Run, Run]) -> None:
+    (worse_label, better_label), (worse, better) = labels, runs
     plot.draw_path(axes, [pose[:2] for pose in worse.poses], worse_label, color='tab:red')
     _draw_run(axes, better, better_label)
     axes.set_title(
