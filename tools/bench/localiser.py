@@ -8,7 +8,7 @@ from typing import NamedTuple
 from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
 from diffdrive_odometry.geometry import Pose, wrap_angle
 from diffdrive_odometry.logs import ReferencePose
-from diffdrive_odometry.logs.records import Record
+from diffdrive_odometry.logs.common.records import Record
 
 
 class LocaliserFaults(NamedTuple):
