@@ -11,7 +11,7 @@ from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument,
 from diffdrive_odometry.cli.progress import progress_bar
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.evaluation.plot import new_figure
-from diffdrive_odometry.evaluation.replay import Summary, replay
+from diffdrive_odometry.evaluation.replay import ReplaySummary, replay
 from diffdrive_odometry.evaluation.sensor import (
     ReferenceSensor,
     add_lag_argument,
@@ -102,21 +102,22 @@ def _possible_sensors(args: argparse.Namespace, log: Path) -> list[ReferenceSens
     return list(dict.fromkeys(sensor._replace(**given) for sensor in sensors if sensor))
 
 
-def _describe(summary: Summary) -> str:
+def _describe(summary: ReplaySummary) -> str:
     x, y, yaw = summary.final_pose
     lines = [
-        f'  {summary.row_count} poses from {summary.sample_count} samples, over '
-        f'{summary.distance:.3f} m, ending at x {x:.4f} m, y {y:.4f} m, yaw {yaw:.4f} rad'
+        f'  {summary.pose_count} poses from {summary.sample_count} samples, over '
+        f'{summary.distance_m:.3f} m, ending at x {x:.4f} m, y {y:.4f} m, yaw {yaw:.4f} rad'
     ]
     if dropped := [f'{count} ({cause})' for cause, count in summary.dropped.items() if count]:
         lines.append(f'  dropped: {", ".join(dropped)}')
     if error := summary.error:
-        yaw_error = f'max yaw {error.max_yaw:.4f} rad'
+        yaw_error = f'max yaw {error.max_yaw_rad:.4f} rad'
         lines.append(
-            f'  error against {error.pose_count} reference poses: max {error.max_position:.6f} m, '
-            f'rms {error.rms_position:.6f} m, final {error.final_position:.6f} m, '
-            + ('with no yaw, so turned to fit' if isnan(error.max_yaw) else yaw_error)
+            f'  error against {error.pose_count} reference poses: max {error.max_m:.6f} m, '
+            f'rms {error.rmse_m:.6f} m, final {error.final_m:.6f} m, '
+            + ('with no yaw, so turned to fit' if isnan(error.max_yaw_rad) else yaw_error)
         )
-        if error.sensor != ReferenceSensor():
-            lines.append(f'  allowing for {error.sensor.flags()}')
+        if summary.sensor != ReferenceSensor():
+            lines.append(f'  allowing for {summary.sensor.flags()}')
+    lines += [f'  {name}: {text}' for name, text in summary.learnt.items()]
     return '\n'.join(lines)

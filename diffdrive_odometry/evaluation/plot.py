@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from math import atan2, degrees, inf, log
+from math import atan2, degrees, inf
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from diffdrive_odometry.dependencies import importing
+from diffdrive_odometry.evaluation.metrics import ellipse_chi_square
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +58,7 @@ def draw_ellipses(
     distances = np.cumsum(np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T))
     marks = np.searchsorted(distances, np.linspace(0, distances[-1], count + 1)[1:-1])
     largest = _LARGEST_FILLED_ELLIPSE * np.ptp(points, axis=0).max() or inf
-    chi_square = -2 * log(1 - probability)  # its quantile, for two degrees of freedom
+    chi_square = ellipse_chi_square(probability)
     for number, index in enumerate(sorted({*marks.tolist(), len(points) - 1})):
         xx, covariance_xy, _, yy, _, _ = rows[index]
         variances, directions = np.linalg.eigh([[xx, covariance_xy], [covariance_xy, yy]])

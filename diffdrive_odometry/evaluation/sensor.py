@@ -43,7 +43,7 @@ def noted_sensor(parameter_file: Path, log_name: str) -> ReferenceSensor | None:
     notes = {name: list(map(float, numbers)) for name, *numbers in _NOTE.findall(text)}
     if not notes:
         return None
-    x, y, yaw, lag_s = notes.get(log_name) or map(median, zip(*notes.values()))
+    x, y, yaw, lag_s = notes.get(' '.join(log_name.split())) or map(median, zip(*notes.values()))
     return ReferenceSensor(Pose(x, y, yaw), lag_s)
 
 

@@ -6,7 +6,8 @@ import os
 from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
+
+from diffdrive_odometry.evaluation.poses import Floats
 
 _ROWS_PER_BLOCK = 8192
 
@@ -15,6 +16,7 @@ class Spool:
     """A table that is appended to row by row, and then read in blocks."""
 
     def __init__(self, file: IO[bytes], width: int) -> None:
+        """Keep rows of `width` numbers in an empty file."""
         self.row_count = 0
         self._file = file
         self._width = width
@@ -27,18 +29,22 @@ class Spool:
         if not self.row_count % _ROWS_PER_BLOCK:
             self._flush()
 
-    def blocks(self) -> Iterator[NDArray[np.float64]]:
-        """Yield all rows, some thousands at a time."""
+    def blocks(self, rows: range | None = None) -> Iterator[Floats]:
+        """Yield these rows, or all, some thousands at a time."""
+        rows = range(self.row_count) if rows is None else rows
+        row_bytes = self._width * self._unwritten.itemsize
         self._flush()
-        self._file.seek(0)
-        while data := self._file.read(_ROWS_PER_BLOCK * self._width * self._unwritten.itemsize):
+        for start in rows[::_ROWS_PER_BLOCK]:
+            self._file.seek(start * row_bytes)
+            data = self._file.read(min(_ROWS_PER_BLOCK, rows.stop - start) * row_bytes)
             yield np.frombuffer(data).reshape(-1, self._width)
 
-    def thinned(self, most_rows: int) -> NDArray[np.float64]:
-        """Return about this many evenly spaced rows at most, with the first and the last."""
-        kept = np.unique(np.linspace(0, self.row_count - 1, most_rows).astype(int))
+    def thinned(self, most_rows: int, rows: range | None = None) -> Floats:
+        """Return at most this many of the rows, evenly spaced, with the first and the last."""
+        count = self.row_count if rows is None else len(rows)
+        kept = np.linspace(0, count - 1, min(most_rows, count)).astype(int)
         parts = [np.empty((0, self._width))]
-        for index, block in enumerate(self.blocks()):
+        for index, block in enumerate(self.blocks(rows)):
             parts.append(block[kept[kept // _ROWS_PER_BLOCK == index] % _ROWS_PER_BLOCK])
         return np.concatenate(parts)
 

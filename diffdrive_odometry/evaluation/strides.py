@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.evaluation.poses import Flags, Floats, Indices, Poses, running_total
 
 _DURATIONS_S = (0.6, 2.0, 6.0, 18.0)  # a noisy reference needs long strides
@@ -15,6 +16,11 @@ _LAGS_S = (0.0, 0.7, -0.7, 1.5, -1.5)
 _MOST_STRIDES = 400
 _FEWEST_STRIDES = 8  # that must fit end to end into the driving
 _USUAL_VEER = 0.02  # rad for each robot size driven: so little says nothing of a mistake
+
+
+def robot_size(config: OdometryConfig) -> float:
+    """Return the length in metres by which a turn is compared with a distance."""
+    return max(config.scrub.size, abs(config.kinematics.encoded_wheels[0].radius))
 
 
 class Mismatch(NamedTuple):

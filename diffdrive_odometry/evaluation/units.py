@@ -56,8 +56,9 @@ def reference_mistakes(reference: Poses, distance_ratios: Sequence[float]) -> It
     )
     for ratio in distance_ratios:
         if abs(log(ratio)) > log(OTHER_SCALE):
+            rounded = float(f'{ratio:.2g}')
             yield Mistake(
-                f'the reference moves {ratio:.3g} times as far as the odometry; if it is not in '
+                f'the reference moves {rounded:g} times as far as the odometry; if it is not in '
                 "metres, name its columns as in 'x (mm)' and 'y (mm)', or 'latitude' and "
                 "'longitude'; otherwise check that the sizes in the parameter file are in metres, "
                 "and check 'position_scale'",

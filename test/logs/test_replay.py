@@ -283,7 +283,7 @@ def test_an_ellipse_has_the_covariances_size_and_direction():
 
 
 def test_memory_does_not_grow_with_the_log(replay, tmp_path, monkeypatch):
-    monkeypatch.setattr('diffdrive_odometry.evaluation.comparison._WINDOW', 100)
+    monkeypatch.setattr('diffdrive_odometry.evaluation.association._WINDOW', 100)
     monkeypatch.setattr('diffdrive_odometry.evaluation.spool._ROWS_PER_BLOCK', 100)
     peaks = []
     for count in (10, 500, 5000):  # the first pays for the imports
