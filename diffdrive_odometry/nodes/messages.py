@@ -52,9 +52,3 @@ def set_yaw(rotation: Quaternion, yaw: float) -> None:
 def to_planar_covariance(matrix: Sequence[float]) -> tuple[float, ...]:
     """Return the upper triangle over (x, y, yaw) of a 6x6 covariance."""
     return tuple(float(matrix[index]) for index in _PLANAR_INDICES)
-
-
-def set_planar_covariance(matrix: 'memoryview[float]', covariance: Sequence[float]) -> None:
-    """Write an upper triangle over (x, y, yaw) into a 6x6 covariance."""
-    matrix[0], matrix[1], matrix[5], matrix[7], matrix[11], matrix[35] = covariance
-    _, matrix[6], matrix[30], _, matrix[31], _ = covariance

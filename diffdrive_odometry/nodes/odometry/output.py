@@ -1,22 +1,33 @@
-"""Publishes estimates as `odom` and TF."""
+"""Publishes estimates as `odom` and TF.
+
+Converting a Python message is most of what rclpy spends on publishing it. So each message is
+serialised once, for its frames, and from then on its bytes come from one call of `struct`.
+"""
 
 from collections import deque
+from collections.abc import Callable
 from math import cos, sin
+from struct import Struct, pack
+from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.serialization import serialize_message
 from tf2_msgs.msg import TFMessage
 
 from diffdrive_odometry.base import Estimate, OdometryConfig
-from diffdrive_odometry.nodes.messages import NANOSECONDS, TF_QOS, set_planar_covariance
-from diffdrive_odometry.nodes.serialised import Serialised
+from diffdrive_odometry.nodes.messages import NANOSECONDS, TF_QOS, split_stamp
 
 REMEMBERED_TRANSFORMS = 2000
 
 _ODOM_QOS = QoSProfile(depth=100)  # reliable, as Nav2 needs
-_OUT_OF_PLANE_INDICES = (14, 21, 28)  # the variances of z, roll and pitch
+
+# The messages' floats, in which 'd' takes a value and '0' is always zero.
+_POSE = 'dd0 00dd'  # the position, then the quaternion
+_TWIST = 'dd0 00d'  # linear, then angular
+_COVARIANCE = 'dd000d dd000d 00d000 000d00 0000d0 dd000d'  # rows x, y, z, roll, pitch and yaw
 
 
 class OdometryOutput:
@@ -35,21 +46,15 @@ class OdometryOutput:
         for message in (odom, transform):
             message.header.frame_id = config.odom_frame_id
             message.child_frame_id = config.base_frame_id
-        self._odom = Serialised(odom, odom.header.stamp, odom.pose.pose.position)
-        self._tf = Serialised(
-            TFMessage(transforms=[transform]),
-            transform.header.stamp,
-            transform.transform.translation,
-        )
-        # A pose is x, y, z and a quaternion's x, y, z, w. A twist is linear, then angular.
-        floats = self._odom.floats
-        self._pose, self._pose_covariance = floats[:7], floats[7:43]
-        self._twist, self._twist_covariance = floats[43:49], floats[49:85]
+        floats = _POSE + _COVARIANCE + _TWIST + _COVARIANCE
+        self._odom_form = _wire_form(odom, odom.header.stamp, odom.pose.pose.position, floats)
+        tf, translation = TFMessage(transforms=[transform]), transform.transform.translation
+        self._tf_form = _wire_form(tf, transform.header.stamp, translation, _POSE)
 
-        self._odom_publisher = node.create_publisher(Odometry, 'odom', _ODOM_QOS)
-        self._tf_publisher = None
+        self._send_odom = _sender(node.create_publisher(Odometry, 'odom', _ODOM_QOS))
+        self._send_tf = None
         if config.parameters['enable_odom_tf']:
-            self._tf_publisher = node.create_publisher(TFMessage, '/tf', TF_QOS)
+            self._send_tf = _sender(node.create_publisher(TFMessage, '/tf', TF_QOS))
         rate = config.parameters['publish_rate']
         self._period_ns = round(min(NANOSECONDS / rate, 2**63)) if rate else 0
         self._last_stamp_ns: int | None = None
@@ -58,9 +63,7 @@ class OdometryOutput:
 
     def configure(self, config: OdometryConfig) -> None:
         """Adopt a changed noise model."""
-        for index in _OUT_OF_PLANE_INDICES:
-            self._pose_covariance[index] = config.noise.out_of_plane
-            self._twist_covariance[index] = config.noise.out_of_plane
+        self._out_of_plane_variance = config.noise.out_of_plane
 
     def is_due(self, stamp_ns: int) -> bool:
         """Tell whether `publish_rate` allows a message with this stamp, and book it if so."""
@@ -76,16 +79,47 @@ class OdometryOutput:
 
     def publish(self, estimate: Estimate) -> None:
         """Send `odom`, and TF unless it already has this stamp, which tf2 would complain of."""
-        pose, twist = self._pose, self._twist
         stamp_ns, (x, y, yaw), (vx, vy, wz), pose_covariance, twist_covariance = estimate
-        pose[0], pose[1], pose[5], pose[6] = x, y, sin(yaw / 2), cos(yaw / 2)
-        twist[0], twist[1], twist[5] = vx, vy, wz
-        set_planar_covariance(self._pose_covariance, pose_covariance)
-        set_planar_covariance(self._twist_covariance, twist_covariance)
-        self._odom_publisher.publish(self._odom.stamped(stamp_ns))
+        sec, nanosec = split_stamp(stamp_ns)
+        qz, qw = sin(yaw / 2), cos(yaw / 2)
+        pxx, pxy, pxw, pyy, pyw, pww = pose_covariance
+        txx, txy, txw, tyy, tyw, tww = twist_covariance
+        other = self._out_of_plane_variance
 
-        if self._tf_publisher and stamp_ns != self._last_stamp_ns:
-            self._tf.floats[:7] = pose
-            self._tf_publisher.publish(self._tf.stamped(stamp_ns))
+        pack_odom, before_stamp, frames = self._odom_form
+        odom = pack_odom(
+            before_stamp, sec, nanosec, frames,
+            x, y, qz, qw,
+            pxx, pxy, pxw, pxy, pyy, pyw, other, other, other, pxw, pyw, pww,
+            vx, vy, wz,
+            txx, txy, txw, txy, tyy, tyw, other, other, other, txw, tyw, tww,
+        )  # fmt: skip
+        self._send_odom(odom)
+
+        if self._send_tf and stamp_ns != self._last_stamp_ns:
+            pack_tf, before_stamp, frames = self._tf_form
+            self._send_tf(pack_tf(before_stamp, sec, nanosec, frames, x, y, qz, qw))
             self.tf_stamps_ns.append(stamp_ns)
         self._last_stamp_ns = stamp_ns
+
+
+def _wire_form(
+    message: Any, stamp: Any, first_vector: Any, floats: str
+) -> tuple[Callable[..., bytes], bytes, bytes]:
+    """Return a function that packs a message, and its fixed bytes before and after the stamp.
+
+    The message has one `stamp`, and ends in a run of `floats` that starts with `first_vector`.
+    """
+    # Marks show where the fields land. ROS serialises in the machine's byte order.
+    stamp.sec, stamp.nanosec, first_vector.x = 1_234_567_890, 987_654_321, -1.2345678909876543e210
+    data = bytes(serialize_message(message))
+    before_stamp, _, rest = data.partition(pack('=iI', stamp.sec, stamp.nanosec))
+    frames = rest[: rest.index(pack('=d', first_vector.x))]
+    fields = Struct(f'={len(before_stamp)}s iI {len(frames)}s {floats.replace("0", "8x")}')
+    return fields.pack, before_stamp, frames
+
+
+def _sender(publisher: Any) -> Callable[[bytes], None]:
+    """Return the cheapest function that publishes bytes: `publish` first checks their type."""
+    send: Callable[[bytes], None] = getattr(publisher.handle, 'publish_raw', publisher.publish)
+    return send
