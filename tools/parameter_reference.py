@@ -56,6 +56,11 @@ _SECTIONS = (
     ('Odometry: online calibration', '', ONLINE_CALIBRATION_PARAMETERS),
     ('Odometry: slip', '', declarations.SLIP),
     ('Odometry: output', '', declarations.OUTPUT),
+    (
+        'Odometry: start-up',
+        'See [the description](urdf.md#without-a-file) and [restarts](restarts.md).',
+        declarations.START_UP,
+    ),
     ('Arm', '', ARM_PARAMETERS),
     ('Simulator', "It reads the odometry's parameters too.", SIMULATOR_PARAMETERS),
 )

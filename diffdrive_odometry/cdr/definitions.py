@@ -21,6 +21,7 @@ DEFINITIONS: dict[str, dict[str, str]] = {
     'Time': {'sec': 'int32', 'nanosec': 'uint32'},
     'Clock': {'clock': 'Time'},
     # std_msgs
+    'String': {'data': 'string'},
     'Header': {'stamp': 'Time', 'frame_id': 'string'},
     'MultiArrayDimension': {'label': 'string', 'size': 'uint32', 'stride': 'uint32'},
     'MultiArrayLayout': {'dim': 'MultiArrayDimension[]', 'data_offset': 'uint32'},
@@ -85,5 +86,6 @@ for _number in NUMBER_CODES:  # std_msgs has Int8 and Int8MultiArray, UInt8 and 
 ROS1_DEFINITIONS = {
     **DEFINITIONS,
     'Time': {'sec': 'uint32', 'nanosec': 'uint32'},
+    'String': {'data': 'string'},
     'Header': {'seq': 'uint32', **DEFINITIONS['Header']},
 }

@@ -158,6 +158,44 @@ def test_an_arm_hinged_to_the_world_keeps_its_first_joint(init):
     assert init(with_arm(Robot(root='world'), ARMS['flat'])).joint_names == ('j0', 'j1')
 
 
+def test_only_the_chain_and_its_tools_are_listed(init):
+    robot = differential()
+    plate = robot.joint('plate', 'fixed', (0.1, 0, 0.1))
+    with_arm(robot, ARMS['upright'], parent=plate)
+    for name, parent in (('lidar', plate), ('cover', 'j0_link'), ('camera', 'j1_link')):
+        robot.joint(name, 'fixed', (0, 0.1, 0.5), parent=parent)
+    frames = init(robot).spatial_arm.link_poses([0, 0])
+    on_the_way = {'base_link', plate, 'j0_link', 'j1_link'}
+    assert frames.keys() == on_the_way | {'j_tip_link', 'camera_link'}
+
+
+@pytest.mark.parametrize('count', [1, 2])
+def test_speed_limits_that_are_made_up_are_called_that(count, init, tmp_path, caplog):
+    text = with_arm(Robot(), ARMS['flat']).text().replace('velocity="1"', 'velocity="0"', count)
+    limits = init(text.replace('velocity="1"', 'velocity="3"')).parameters['velocity_limits']
+    assert limits == [1, 3 if count == 1 else 1]
+    assert f'no speed limit for {"j0" if count == 1 else "j0, j1"}, so' in caplog.text
+    assert 'from the URDF' not in line_of('velocity_limits', tmp_path / 'robot.yaml')
+
+
+def test_a_tip_that_the_urdf_lacks_is_not_credited_to_it(init, tmp_path):
+    init(with_arm(Robot(), [*ARMS['upright'][:2], None]), '--tip-offset', '0', '0', '0.25')
+    for name in ('tip_frame_id', 'enable_tf', 'always_publish', '0.25]'):
+        assert 'from the URDF' not in line_of(name, tmp_path / 'robot.yaml')
+
+
+def line_of(word, path):
+    [line] = [line for line in path.read_text().splitlines() if word in line]
+    return line
+
+
+def test_wheels_that_cannot_be_measured_do_not_hold_up_the_arm(init, tmp_path, caplog):
+    robot = with_arm(differential(mesh=True), ARMS['flat'])
+    assert init(robot).joint_names == ('j0', 'j1')
+    assert 'only the arm is configured' in caplog.text
+    assert run_init(tmp_path, robot, '--encoders', 'left', 'right') == 1
+
+
 def test_no_arm_on_request(tmp_path):
     assert run_init(tmp_path, with_arm(differential(), ARMS['flat']), '--no-arm') == 0
     assert not (tmp_path / 'robot_arm.yaml').exists()

@@ -1,4 +1,4 @@
-"""What `init` makes of controllers, plugins, friction and the IMU, beside the drawing."""
+"""What `init` makes of controllers, plugins, friction and the IMU, beside the URDF's shapes."""
 
 from math import atan2, hypot, pi
 
@@ -305,6 +305,13 @@ def test_controllers_alone(controllers, tmp_path, capsys):
     assert main(['init', *flags, '--output', flags[1], '--force']) == 1
     assert main(['init', *controllers(arm={'joints': ['a']})]) == 1
     assert 'give --urdf' in capsys.readouterr().err
+
+
+@pytest.mark.parametrize('theirs', [{}, {'enable_odom_tf': False}, {'enable_odom_tf': True}])
+def test_the_node_publishes_the_transform_in_plain_frames(theirs, init, controllers, tmp_path):
+    config = init(differential(), *controllers(base=TWO_WHEELS | theirs))
+    assert config.parameters['enable_odom_tf']
+    assert 'tf_frame_prefix' not in (tmp_path / 'robot.yaml').read_text()
 
 
 def test_a_controller_nearby_is_pointed_out(controllers, init, tmp_path, caplog):

@@ -285,6 +285,23 @@ OUTPUT = (
     ),
 )
 
+START_UP = (
+    Parameter(
+        'use_robot_description',
+        bool,
+        False,
+        'If true, the node waits for the topic `robot_description`, and takes from it every '
+        'parameter of the geometry that is not set, as `init` would',
+    ),
+    Parameter(
+        'state_file',
+        str,
+        '',
+        'If set, the node keeps its pose and what online calibration has learnt in this file, and '
+        'carries on from there after a restart. Otherwise it starts at the origin',
+    ),
+)
+
 PARAMETERS = (
     *GEOMETRY,
     *CUSTOM_WHEELS,
@@ -298,4 +315,5 @@ PARAMETERS = (
     *ONLINE_CALIBRATION_PARAMETERS,
     *SLIP,
     *OUTPUT,
+    *START_UP,
 )

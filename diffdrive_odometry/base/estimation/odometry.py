@@ -85,6 +85,15 @@ class Odometry:
         return Pose(self._position.real, self._position.imag, self._yaw)
 
     @property
+    def pose_covariance(self) -> Covariance:
+        """That of `pose`, as in an `Estimate` at rest. Reading it does not disturb the twist."""
+        noise = self._calibration.noise if self._calibration else self.config.noise
+        if not self._gyro:
+            return self._error.covariance(noise, 0j, 0.0)
+        covariance = self._error.covariance(self._gyro.remaining_noise, 0j, 0.0)
+        return add_covariances(covariance, self._gyro.pose_covariance())
+
+    @property
     def dropped(self) -> Mapping[str, int]:
         """How many samples gave no estimate, by cause."""
         return self._sampler.faults.dropped

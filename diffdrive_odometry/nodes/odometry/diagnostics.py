@@ -94,9 +94,11 @@ class Diagnostics:
                     logger.warning(problem.text)
 
 
-def wait_to_start(node: ConfiguredNode, is_ready: Callable[[], object], check: Check) -> None:
+def wait_to_start(
+    node: ConfiguredNode, is_ready: Callable[[], object], check: Check, hardware_id: str = ''
+) -> None:
     """Serve a node that is not yet configured until `is_ready()`, reporting what `check` finds."""
-    diagnostics = Diagnostics(node)
+    diagnostics = Diagnostics(node, hardware_id)
     diagnostics.watch(check)
     spin_until(node, is_ready)
     diagnostics.close()

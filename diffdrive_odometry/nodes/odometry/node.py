@@ -8,6 +8,7 @@ from std_srvs.srv import Trigger
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.config import NODE_NAME, declarations_for
+from diffdrive_odometry.base.state_keeper import StateKeeper
 from diffdrive_odometry.cdr import ImuReader, JointStateReader
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
@@ -17,9 +18,11 @@ from diffdrive_odometry.nodes.messages import (
     to_planar_covariance,
     to_yaw,
 )
+from diffdrive_odometry.nodes.odometry.description import wait_for_description
 from diffdrive_odometry.nodes.odometry.diagnostics import Diagnostics
 from diffdrive_odometry.nodes.odometry.input_watch import InputWatch
 from diffdrive_odometry.nodes.odometry.pipeline import Pipeline
+from diffdrive_odometry.nodes.odometry.restarts import keep_state
 from diffdrive_odometry.nodes.odometry.summary import summarise
 from diffdrive_odometry.nodes.odometry.tf_watch import TransformWatch
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, run
@@ -32,6 +35,7 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
 
     def __init__(self) -> None:
         """Raise InputError for a bad configuration."""
+        self._state_keeper: StateKeeper | None = None
         super().__init__(NODE_NAME, OdometryConfig.from_parameters)
         config = self.config
         self.declare(declarations_for(config))
@@ -39,6 +43,8 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         diagnostics = Diagnostics(self, config.parameters['hardware_id'], pipeline.clock.latest_ns)
         diagnostics.watch(pipeline.problems)
         diagnostics.show(pipeline.values)
+        if config.parameters['state_file']:
+            self._state_keeper = keep_state(self, pipeline.odometry, diagnostics)
 
         wheel_topics = ['joint_states']
         self._joints_reader, self._imu_reader = JointStateReader(), ImuReader()
@@ -57,8 +63,19 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
             self.get_logger().info(line)
 
     def complete(self, values: dict[str, Any], sections: Sections) -> dict[str, Any]:
-        """With no `drive`, take the robot from a drive controller's section."""
-        return with_controller(values, sections, self.get_namespace().rstrip('/'))
+        """Take what is not set from a drive controller's section, and then from the URDF."""
+        namespace = self.get_namespace().rstrip('/')
+        shares_tf = self.resolve_topic_name('/tf') == '/tf'
+        values = with_controller(values, sections, namespace, shares_tf)
+        if values.get('use_robot_description') is True:
+            return wait_for_description(self, values)
+        return values
+
+    def destroy_node(self) -> None:
+        """Save the state a last time."""
+        if self._state_keeper:
+            self._state_keeper.close()
+        super().destroy_node()
 
     def reconfigure(self, config: OdometryConfig) -> None:
         """Adopt changed geometry, scales or noise; the pose stays."""

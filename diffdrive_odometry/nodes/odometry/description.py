@@ -1,0 +1,76 @@
+"""Takes the geometry from the `robot_description` topic, for `use_robot_description`."""
+
+from collections.abc import Iterator, Mapping
+from time import monotonic
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import String
+
+from diffdrive_odometry.base.config.declarations import PARAMETERS
+from diffdrive_odometry.cdr import Decoder
+from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.nodes.odometry.diagnostics import Problem, wait_to_start
+from diffdrive_odometry.nodes.runtime import ConfiguredNode
+
+TOPIC = 'robot_description'
+
+# robot_state_publisher sends it once, and keeps it for those who come later.
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_PATIENCE_S = 6.0  # DDS may take 3 s to discover a publisher that is already running
+_HOW_TO_MEND = (
+    "Correct it, or write a parameter file with `init`. The parameters 'wheel_radius', 'drive' "
+    "and 'base_frame_id' do here what --wheel-radius, --rollers and --base-frame do there"
+)
+
+
+def wait_for_description(node: ConfiguredNode, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Serve a starting node until a usable description comes, and return all its parameters.
+
+    Raises:
+        InputError: at once, if one of the `given` parameters has a bad value.
+    """
+    given = {name: value for name, value in given.items() if value not in (None, [])}
+    for declaration in PARAMETERS:
+        if declaration.name in given:
+            declaration.convert(given[declaration.name])
+
+    listener = _DescriptionListener(node.resolve_topic_name(TOPIC), given)
+    subscription = node.create_subscription(String, TOPIC, listener.read, _LATCHED, raw=True)
+    node.get_logger().info(f"waiting for the robot's description on {listener.topic}")
+    hardware_id = given.get('hardware_id', '')
+    wait_to_start(node, lambda: listener.parameters, listener.problems, hardware_id)
+    node.destroy_subscription(subscription)
+    return listener.parameters
+
+
+class _DescriptionListener:
+    """Tries each description that comes, and tells why the node has not yet started."""
+
+    def __init__(self, topic: str, given: Mapping[str, Any]) -> None:
+        self.topic = topic
+        self.parameters: dict[str, Any] = {}
+        self._given = given
+        self._fault = ''
+        self._started_s = monotonic()
+
+    def read(self, data: bytes) -> None:
+        # Imported here, so that a node with a parameter file does not load scipy and urdfdom_py.
+        from diffdrive_odometry.urdf.published import with_description
+
+        try:
+            self.parameters = with_description(self._given, Decoder('String').decode(data).data)
+        except Exception as error:  # no message may end the node
+            self._fault = str(error) if isinstance(error, InputError) else repr(error)
+
+    def problems(self) -> Iterator[Problem]:
+        if self._fault:
+            text = f'the description on {self.topic} gives no odometry: {self._fault}. '
+            yield Problem('bad robot description', text + _HOW_TO_MEND, is_error=True)
+        elif monotonic() - self._started_s > _PATIENCE_S:
+            text = (
+                f"still waiting for the robot's description on {self.topic}; start "
+                'robot_state_publisher in this namespace, remap the topic, or give a parameter '
+                'file (config:=FILE)'
+            )
+            yield Problem('no robot description', text, is_error=True)
