@@ -33,7 +33,9 @@ def draw(
 ) -> None:
     """Draw the learning robot, the run, the calibrated and the slipping robot, and the arm."""
     figure = plot.new_figure(figsize=(12, 7.6), dpi=90)
-    panels = figure.subplot_mosaic([['learning', 'learning', 'run'], ['log', 'slip', 'arm']])
+    panels = figure.subplot_mosaic(
+        [['learning', 'learning', 'run'], ['log', 'slip', 'arm']], gridspec_kw={'wspace': 0.1}
+    )
     run_axes, arm_axes = panels['run'], panels['arm']
 
     _draw_learning(panels['learning'], *comparisons.learning)
