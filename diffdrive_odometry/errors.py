@@ -25,6 +25,16 @@ def errors_in(path: str | Path) -> Iterator[None]:
         raise InputError(f'{path}: {error}') from None
 
 
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """Log nothing in the block, as for a trial reading whose warnings the real one will give."""
+    was_disabled, LOGGER.disabled = LOGGER.disabled, True
+    try:
+        yield
+    finally:
+        LOGGER.disabled = was_disabled
+
+
 def nearest(name: str, choices: Iterable[str], min_similarity: float = 0.0) -> str | None:
     """Return the choice that is spelt most like `name`, whatever the letter case."""
     by_lower_case = {choice.lower(): choice for choice in choices}

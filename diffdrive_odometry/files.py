@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading text as people save it, writing files whole or not at all, and showing their names."""
 
 import codecs
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from pathlib import Path
 import re
 import shutil
 from typing import IO, Any, TextIO
+import unicodedata
 
 from diffdrive_odometry.errors import InputError
 
@@ -41,18 +42,22 @@ def read_text(path: str | Path, max_characters: int = 1 << 24) -> str:
 
 @contextmanager
 def atomic_output(path: str | Path, mode: str = 'w') -> Iterator[IO[Any]]:
-    """Write beside `path` and move into place on success, creating folders as needed."""
+    """Write beside `path` and move into place on success, creating folders as needed.
+
+    Text is written as UTF-8. Raises InputError if there is no permission or no room.
+    """
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
         raise InputError(f'cannot write {path}: it is not a regular file; name a file')
-    partial = target.with_name(f'.{target.name}.{os.getpid()}.partial')
+    partial = target.with_name(f'.{target.name:.50}.{os.urandom(4).hex()}.partial')
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         partial.touch()
     except OSError as error:
         raise InputError(f'cannot write {path}: {error.strerror}; choose another place') from None
     try:
-        with open(partial, mode, encoding=None if 'b' in mode else 'utf-8') as file:
+        encoding, errors = (None, None) if 'b' in mode else ('utf-8', 'backslashreplace')
+        with open(partial, mode, encoding=encoding, errors=errors) as file:
             yield file
         if target.exists():
             shutil.copymode(target, partial)
@@ -63,6 +68,22 @@ def atomic_output(path: str | Path, mode: str = 'w') -> Iterator[IO[Any]]:
         raise InputError(f'cannot write {path}: {error.strerror}; make room for it') from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def printable(name: object) -> str:
+    r"""Return a name as one line that is safe in YAML, HTML, a plot or a terminal.
+
+    Control characters, and bytes of a file's name that are not UTF-8, become escapes like \xff.
+    """
+    return ''.join(map(_escaped, str(name)))
+
+
+def _escaped(character: str) -> str:
+    if character.isprintable() or unicodedata.category(character) == 'Zs':
+        return character
+    if '\udc80' <= character <= '\udcff':  # how Python holds a byte that it could not decode
+        return f'\\x{ord(character) - 0xDC00:02x}'
+    return character.encode('unicode_escape').decode()
 
 
 def _detect_encoding(head: bytes) -> str:

@@ -29,8 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     argv = sys.argv[1:] if argv is None else argv
     logging.basicConfig(format='warning: %(message)s', level=logging.WARNING)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # the locale may lack the letters of a name
-        sys.stdout.reconfigure(errors='backslashreplace')
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # the locale may lack the letters of a name
+            stream.reconfigure(errors='backslashreplace')
     try:
         with _unwinding_on_signals(), importing(None, 'this command'):
             args = _build_parser(argv[0] if argv else '').parse_args(argv)

@@ -14,9 +14,14 @@ from typing import NamedTuple
 
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.logs.paths import check_not_an_input
-from diffdrive_odometry.logs.recognition import enclosing_bag, is_log, is_named_as_bag_file
+from diffdrive_odometry.logs.recognition import (
+    enclosing_bag,
+    is_log,
+    is_named_as_bag_file,
+    may_hold_a_log,
+)
 
-_SIGNATURE_BYTES = 1 << 16
+_SIGNATURE_BYTES = 1 << 18  # further than a log's header may lie
 
 
 class Kind(Enum):
@@ -30,7 +35,7 @@ class Kind(Enum):
     TRAJECTORY = (
         'a trajectory from replay',
         rb'\A(time,x,y,yaw,vx,vy,wz,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw'
-        rb'|-?\d+\.\d{9} -?0 -?0 0 0 0 -?0 1)\r?\n',
+        rb'|-?\d+\.\d{9} -?0 -?0 0 0 0 -?0 1)\r?\n[-+.,\d\seinfa]*\Z',
     )
     PLOT = 'a plot', rb'(?s)\A(\x89PNG|%PDF|<\?xml).*Matplotlib v'
     TEMPLATE = '', rb'(?!)'  # written to be edited, so an earlier one may hold the user's work
@@ -94,13 +99,14 @@ def _check(output: Output, target: Path, inputs: list[Path], force: bool) -> Non
         raise InputError(f'{path} is inside the bag {bag}, which is never changed; {fix}')
     if not target.is_file():
         return
-    is_same_kind = kind.matches(target)
-    if not any(each.matches(target) for each in Kind) and is_log(target):
+    kinds = {each for each in Kind if each.matches(target)}
+    # A trajectory is a table with a time too, but holds nothing that was measured.
+    if (Kind.TRAJECTORY not in kinds and is_log(target)) or (not kinds and may_hold_a_log(target)):
         raise InputError(f'{path} looks like a log, and a log is never replaced; {fix}')
     if force or not target.stat().st_size:
         return
     if updates and updates.exists() and updates.samefile(target):
         raise InputError(f'writing {path} would overwrite an input; {fix}, or add --force')
-    if not is_same_kind:
+    if kind not in kinds:
         unlike = f' and is not {kind.description}' if kind.description else ''
         raise InputError(f'{path} exists{unlike}; {fix}, or add --force to replace it')

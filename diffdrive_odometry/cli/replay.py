@@ -1,6 +1,7 @@
 """The `replay` verb: logs in, trajectories out."""
 
 import argparse
+from collections.abc import Iterator
 from math import isnan
 from pathlib import Path
 import sys
@@ -9,9 +10,10 @@ from typing import Any
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.cli.progress import progress_bar
-from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.errors import InputError, without_warnings
+from diffdrive_odometry.evaluation.inputs import read_inputs
 from diffdrive_odometry.evaluation.plot import new_figure
-from diffdrive_odometry.evaluation.replay import ReplaySummary, replay
+from diffdrive_odometry.evaluation.replay import ReplaySummary, best_sensor, replay
 from diffdrive_odometry.evaluation.sensor import (
     ReferenceSensor,
     add_lag_argument,
@@ -19,9 +21,11 @@ from diffdrive_odometry.evaluation.sensor import (
     noted_sensor,
 )
 from diffdrive_odometry.evaluation.trajectory import FORMATS
+from diffdrive_odometry.files import printable
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.logs import LogSelection, add_log_arguments, log_name, read_log
-from diffdrive_odometry.logs.paths import distinct_names
+from diffdrive_odometry.logs import LogSelection, add_log_arguments, log_name
+from diffdrive_odometry.logs.common.records import Report
+from diffdrive_odometry.logs.paths import distinct_stems
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,31 +56,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Replay every log; one that cannot be read does not stop the others."""
     config = OdometryConfig.from_file(args.config)
-    selection = LogSelection.from_arguments(args)
-    output_format = FORMATS[args.format]
-    names = distinct_names(args.logs)
-    outputs = [args.output / f'{name}{output_format.suffix}' for name in names]
-    pictures = [args.output / f'{name}.png' if args.plot else None for name in names]
+    stems = distinct_stems(args.logs)
+    outputs = [args.output / f'{stem}{FORMATS[args.format].suffix}' for stem in stems]
+    pictures = [args.output / f'{stem}.png' if args.plot else None for stem in stems]
     _check_before_starting(args, outputs, pictures)
     status = 0
     for log, output, picture in zip(args.logs, outputs, pictures):
+        inputs: list[str] = []
         try:
-            with progress_bar(output.stem) as progress:
-                records = read_log(
-                    log,
-                    config.joint_names,
-                    selection,
-                    expect_gyro=config.gyro.enabled,
-                    progress=progress,
-                )
-                sensors = _possible_sensors(args, log)
-                summary = replay(log, records, config, output, output_format, picture, sensors)
+            summary = _replay(args, config, log, output, picture, inputs.append)
         except InputError as error:
+            if inputs:  # they may explain it
+                _print(str(log), inputs)
             print(f'error: {error}', file=sys.stderr)
             status = 1
         else:
-            print(f'{log} -> {output}\n{_describe(summary)}', flush=True)
+            _print(f'{log} -> {output}', [*inputs, *_describe(summary)])
     return status
+
+
+def _replay(
+    args: argparse.Namespace,
+    config: OdometryConfig,
+    log: Path,
+    output: Path,
+    picture: Path | None,
+    report: Report,
+) -> ReplaySummary:
+    selection, sensors = LogSelection.from_arguments(args), _possible_sensors(args, log)
+    with progress_bar(log_name(log)) as progress:
+        # Only one of them can play the localiser, so a first pass finds out which.
+        if len(sensors) > 1 and config.parameters['online_calibration.enabled']:
+            with without_warnings():
+                records = read_inputs(log, config, selection, progress=progress)
+                sensors = [best_sensor(records, config, sensors)]
+        records = read_inputs(log, config, selection, progress=progress, report=report)
+        return replay(log, records, config, output, FORMATS[args.format], picture, sensors)
 
 
 def _check_before_starting(
@@ -102,22 +117,26 @@ def _possible_sensors(args: argparse.Namespace, log: Path) -> list[ReferenceSens
     return list(dict.fromkeys(sensor._replace(**given) for sensor in sensors if sensor))
 
 
-def _describe(summary: ReplaySummary) -> str:
+def _describe(summary: ReplaySummary) -> Iterator[str]:
     x, y, yaw = summary.final_pose
-    lines = [
-        f'  {summary.pose_count} poses from {summary.sample_count} samples, over '
+    yield (
+        f'{summary.pose_count} poses from {summary.sample_count} samples, over '
         f'{summary.distance_m:.3f} m, ending at x {x:.4f} m, y {y:.4f} m, yaw {yaw:.4f} rad'
-    ]
+    )
     if dropped := [f'{count} ({cause})' for cause, count in summary.dropped.items() if count]:
-        lines.append(f'  dropped: {", ".join(dropped)}')
+        yield f'dropped: {", ".join(dropped)}'
     if error := summary.error:
         yaw_error = f'max yaw {error.max_yaw_rad:.4f} rad'
-        lines.append(
-            f'  error against {error.pose_count} reference poses: max {error.max_m:.6f} m, '
+        yield (
+            f'error against {error.pose_count} reference poses: max {error.max_m:.6f} m, '
             f'rms {error.rmse_m:.6f} m, final {error.final_m:.6f} m, '
             + ('with no yaw, so turned to fit' if isnan(error.max_yaw_rad) else yaw_error)
         )
         if summary.sensor != ReferenceSensor():
-            lines.append(f'  allowing for {summary.sensor.flags()}')
-    lines += [f'  {name}: {text}' for name, text in summary.learnt.items()]
-    return '\n'.join(lines)
+            yield f'allowing for {summary.sensor.flags()}'
+    for name, text in summary.learnt.items():
+        yield f'{name}: {text}'
+
+
+def _print(heading: str, lines: list[str]) -> None:
+    print(printable(heading), *map(printable, lines), sep='\n  ', flush=True)

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from functools import partial
-import logging
 from pathlib import Path
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.errors import LOGGER
+from diffdrive_odometry.errors import without_warnings
 from diffdrive_odometry.evaluation.own_odometry import is_wheel_odometry
 from diffdrive_odometry.logs import LogSelection
 from diffdrive_odometry.logs.common.records import (
@@ -58,13 +57,5 @@ def read_inputs(
 
 
 def _is_wheel_odometry(config: OdometryConfig, records: Iterator[Record]) -> bool:
-    """Try a reference in silence: the real reading will give any warnings."""
-
-    def drop(_record: logging.LogRecord) -> bool:
-        return False
-
-    LOGGER.addFilter(drop)
-    try:
+    with without_warnings():
         return is_wheel_odometry(records, config)
-    finally:
-        LOGGER.removeFilter(drop)

@@ -6,26 +6,34 @@ from pathlib import Path
 import re
 
 from diffdrive_odometry.files import open_text
-from diffdrive_odometry.logs.storage.folder import METADATA, TIME_IN_NAME, Part, parse_storage_name
+from diffdrive_odometry.logs.storage.folder import (
+    METADATA,
+    TIME_IN_NAME,
+    StorageName,
+    parse_storage_name,
+)
 from diffdrive_odometry.logs.storage.formats import detect_format
-from diffdrive_odometry.logs.text.dialects import MAX_TITLE_CHARACTERS
+from diffdrive_odometry.logs.text.dialects import MAX_TITLE_CHARACTERS, is_csv_log
 
 _BAG_FILE_NAME = re.compile(r'.*\.(bag|mcap|db3)(\.zstd|\.active|-wal|-shm|-journal)?', re.I)
-_LOG_NAME = re.compile(r'.*\.(xlsx?|ods|(csv|tsv|bag|mcap|db3)\.(gz|xz|bz2|zip))', re.I)
+_ARCHIVE_NAME = re.compile(r'.*\.(xlsx?|ods|(csv|tsv|bag|mcap|db3)\.(gz|xz|bz2|zip))', re.I)
 _METADATA_KEY = 'rosbag2_bagfile_information'
 _NUMBER_OR_DATE = re.compile(r'[-+]?\.?\d[-+\d.:eETZ]*|nan', re.I)
 _ROWS_OF_A_LOG = 10
 
 
 def is_log(path: Path) -> bool:
-    """Tell whether a file is part of a bag or a table of numbers. In doubt, it is."""
+    """Tell whether the readers would take a file for a bag, a part of one, or a CSV log."""
     if detect_format(path) or _BAG_FILE_NAME.fullmatch(path.name):
         return True
-    if _LOG_NAME.fullmatch(path.name):
+    return _METADATA_KEY in _start_of(path) or is_csv_log(path)
+
+
+def may_hold_a_log(path: Path) -> bool:
+    """Tell whether a file is an archive or a table of numbers, which a user could make a log."""
+    if _ARCHIVE_NAME.fullmatch(path.name):
         return True
     text = _start_of(path)
-    if _METADATA_KEY in text:
-        return True
     if 'ros__parameters' in text or re.match(r'\s*<[?!a-z]|.PNG|%PDF', text):
         return False
     lines = [line for line in text.splitlines() if line.strip() and not line.startswith('#')]
@@ -57,7 +65,7 @@ def _is_bag_folder(folder: Path, any_name: bool) -> bool:
     return any(any_name or _is_named_after(part, folder) for part in parts)
 
 
-def _is_named_after(part: Part, folder: Path) -> bool:
+def _is_named_after(part: StorageName, folder: Path) -> bool:
     """Newer rosbag2 leaves the time in a folder's name out of its files' names."""
     pattern = rf'{re.escape(part.bag)}(_{TIME_IN_NAME})?'
     return part.number >= 0 and bool(re.fullmatch(pattern, folder.name))

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from diffdrive_odometry.errors import InputError, nearest
-from diffdrive_odometry.files import read_text
+from diffdrive_odometry.files import printable, read_text
 
 MAX_CHARACTERS = 200_000
 MAX_DEPTH = 20
@@ -118,8 +118,8 @@ def format_parameters(
         for group in keys[:-1]:
             branch = branch.setdefault(group, {})
         comment = ' '.join((comments or {}).get(name, '').split())
-        branch[keys[-1]] = _format_value(value) + (f'  # {comment}' if comment else '')
-    lines = [f'# {line}'.rstrip() for line in header.splitlines()]
+        branch[keys[-1]] = _format_value(value) + (f'  # {printable(comment)}' if comment else '')
+    lines = [f'# {printable(line)}'.rstrip() for line in header.splitlines()]
     lines += _format_tree({node: {_PARAMETERS_KEY: tree or '{}'}})
     return '\n'.join(lines) + '\n'
 

@@ -335,3 +335,12 @@ def test_ros1_records_with_their_fields_in_another_order(order, tmp_path):
     data, count = re.subn(fields, order, path.read_bytes())
     path.write_bytes(data)
     assert count == 24 and read(path) == expected
+
+
+@pytest.mark.parametrize('write', [write_mcap, write_sqlite])
+def test_a_bag_whose_name_is_not_utf_8(write, tmp_path, caplog):
+    bag = write(tmp_path / 'run.data', ROS2.drive())
+    expected = list(read_log(bag, WHEELS))
+    odd = bag.rename(tmp_path / f'caf\udce9\n.{"mcap" if write is write_mcap else "db3"}')
+    assert list(read_log(odd, WHEELS)) == expected
+    assert not caplog.records

@@ -315,3 +315,34 @@ def test_a_garbled_value_is_not_taken_for_a_name(header, row, step, read, caplog
     text = rows_of(row, names=JOINTS).replace(f',{position(JOINTS[0], step)},', ',x1,', 1)
     assert wheels(read(header + text)) == EXPECTED[:step] + EXPECTED[step + 1 :]
     assert len(caplog.messages) == 1
+
+
+def test_an_echo_without_names_is_named_by_the_flag(read):
+    rows = '5,0,,,1.0,2.0,,\n5,20000000,,,1.5,2.5,,\n'
+    assert wheels(read(rows, joint_order=JOINTS[::-1]))[1] == (5_020_000_000, [2.5, 1.5])
+
+
+@pytest.mark.parametrize('seconds', ['0', '1800000000', '9999999999'])
+@pytest.mark.parametrize('export', ['ros2', 'ros1, two publishers', 'plotjuggler', 'foxglove'])
+def test_one_bad_stamp_costs_one_sample(export, seconds, read, caplog):
+    text = {
+        **EXPORTS,
+        'plotjuggler': plotjuggler(('/js', joint_fields), ('/battery', lambda _: {'volts': 12})),
+        'foxglove': FOXGLOVE_HEADER
+        + foxglove_series('/js.position[:]', lambda at: [position(n, at) for n in NAMES]),
+    }[export]
+    text = re.sub(rf'1700000000(?=[,.]?{STAMPS_NS[5] % 10**9})', seconds, text)
+    samples = wheels(read(text, joint_order=tuple(NAMES)))
+    assert samples == EXPECTED[:5] + EXPECTED[6:]
+    assert len(caplog.messages) == 1
+
+
+@pytest.mark.parametrize(('statuses', 'count'), [([-2], 12), ([-1], 0), ([0, -2], 6)])
+def test_a_gnss_status_that_was_never_set(statuses, count, read, caplog):
+    def fix(step):
+        status = statuses[step % len(statuses)]
+        return {'latitude': 45 + step * 1e-6, 'longitude': 7, 'status/status': status}
+
+    records = read(plotjuggler(('/joint_states', joint_fields), ('/fix', fix)))
+    assert sum(isinstance(each, ReferencePose) for each in records) == count
+    assert ('status unset' in caplog.text) == (statuses == [-2])

@@ -3,12 +3,15 @@
 import argparse
 import importlib
 from math import cos, sin
+import os
 from pathlib import Path
 import shutil
 
 import pytest
+import yaml
 
 from diffdrive_odometry.cli.main import VERBS, main
+from diffdrive_odometry.evaluation.trajectory import FORMATS
 from diffdrive_odometry.geometry import Pose, Twist
 from tools.processes import ROOT
 
@@ -38,6 +41,12 @@ LOGS = {
     'CSV': b'time,l,r\n0,0,0\n0.1,1,1\n',
     'UTF-16 with a title': 'Run 3\nmillis;l;r\n0;0;0\n20;1,5;1,5\n'.encode('utf-16'),
     'ros2 topic echo': b'1717164000,0,,l,r,1.0,2.0,,\n',
+    'Serial Plotter': b'millis:2013,l:0.00,r:0.00\nmillis:2033,l:0.10,r:0.10\n',
+    'Serial Plotter with no time': b'l=0 r=0\nl=1 r=1\n',
+    'parameters above the header': b'# Written by `calibrate`\n# ros__parameters\nt,l\n0,0\n',
+    'markup above the header': b'<boot ok>\ntime,l\n2024-05-31 14:00:00,1\n',
+    'below a trajectory': f'{FORMATS["csv"].header}0.0{",0" * 12}\nt,l,r\n0,0,0\n'.encode(),
+    'Foxglove': b'elapsed time,receive time,header.stamp,topic,value\n',
     'MCAP': b'\x89MCAP0\r\n',
     'SQLite': b'SQLite format 3\0',
     'ROS 1': b'#ROSBAG V2.0\n',
@@ -132,7 +141,7 @@ def test_nothing_inside_a_bag_is_replaced(flag, marker, capsys):
 @pytest.mark.parametrize('flag', COMMANDS)
 def test_another_file_needs_force_and_an_earlier_output_does_not(flag, capsys):
     command, target = command_and_target(flag)
-    target.write_text('my notes\n')
+    target.write_text('my notes\nthe time is short\n')
     assert_refused(command, '--force', capsys)
     assert run(command, '--force') == 0
     assert b'my notes' not in target.read_bytes()
@@ -175,3 +184,23 @@ def test_a_folder_of_loose_bag_files_is_no_bag():
     Path('out/ou_1.mcap').write_bytes(LOGS['MCAP'])
     command, _ = command_and_target('replay --output')
     assert run(command) == run(command) == 0
+
+
+@pytest.mark.parametrize('name', [b'caf\xe9', b'a\nb: [\x1b\x07\x7f\xc2\x85'], ids=repr)
+@pytest.mark.parametrize('flag', COMMANDS)
+def test_names_that_cannot_be_printed(flag, name):
+    odd = os.fsdecode(name)
+    command, output = COMMANDS[flag]
+    arguments = []
+    for word in command.format(out='out', file=output).split():
+        if Path(word).is_file():
+            arguments.append(shutil.copy(word, odd + Path(word).suffix))
+        else:
+            arguments.append(f'{odd}/{odd}{word}' if word in ('out', output, 'a.yaml') else word)
+    assert main(arguments) == 0
+    written = [path for path in Path(odd).rglob('*') if path.is_file()]
+    assert written and all(path.name.startswith(odd) for path in written)
+    for path in written:
+        if path.suffix == '.yaml':
+            sections = yaml.safe_load(path.read_text()).values()
+            assert sections and all('ros__parameters' in each for each in sections)

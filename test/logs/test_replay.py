@@ -14,9 +14,9 @@ import pytest
 
 from diffdrive_odometry.cli.main import main
 from diffdrive_odometry.evaluation import plot
+from diffdrive_odometry.evaluation.inputs import read_inputs
 from diffdrive_odometry.evaluation.sensor import ReferenceSensor
 from diffdrive_odometry.geometry import Pose, Twist
-from diffdrive_odometry.logs import read_log
 
 HEADER = 'time,left_wheel_joint,right_wheel_joint'
 COLUMNS = 'time,x,y,yaw,vx,vy,wz,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw'
@@ -238,11 +238,11 @@ def test_a_full_disk_names_the_file_and_keeps_the_old_one(replay, tmp_path, out,
 )
 def test_a_signal_leaves_no_part(number, handler, status, files, replay, out, monkeypatch):
     def interrupted(*arguments, **options):
-        yield from read_log(*arguments, **options)
+        yield from read_inputs(*arguments, **options)
         assert signal.getsignal(number) != signal.SIG_DFL  # which would end pytest
         signal.raise_signal(number)
 
-    monkeypatch.setattr('diffdrive_odometry.cli.replay.read_log', interrupted)
+    monkeypatch.setattr('diffdrive_odometry.cli.replay.read_inputs', interrupted)
     previous = signal.signal(number, handler)
     try:
         assert replay(write_csv(out.parent / 'run.csv', arc_rows())) == status
@@ -426,3 +426,67 @@ def test_large_ellipses_neither_cover_the_path_nor_shrink_it():
     plot.draw_ellipses(axes, path, [(x**2, 0, 0, 9 * x**2, 0, 0) for x, _ in path])
     assert np.ptp(axes.get_xlim()) < 120 and np.ptp(axes.get_ylim()) < 120
     assert not any(ellipse.get_facecolor()[3] for ellipse in axes.patches)
+
+
+def test_millimetres_and_degrees_are_both_named(replay, tmp_path, caplog):
+    scales = 1000, 1000, 180 / pi
+    rows = [(*row[:3], *np.multiply(row[3:], scales)) for row in wavy_rows(ReferenceSensor())]
+    assert replay(write_csv(tmp_path / 'run.csv', rows, f'{HEADER},x,y,yaw')) == 0
+    assert "'x (mm)'" in caplog.text and "'yaw (deg)'" in caplog.text
+
+
+def test_the_inputs_come_first(replay, tmp_path, capsys):
+    fields = ('position/x', 'position/y', 'orientation/yaw')
+    topics = ('/odom/pose/pose', '/goal_pose/pose', '/tracker/pose', '/copy/pose')
+    header = ','.join([HEADER, *(f'{topic}/{field}' for topic in topics for field in fields)])
+    noise = np.random.default_rng(0).normal(0, 0.005, (600, 3))
+    rows = [
+        (*row, 0, 0, 0, *(row[3:] + each), *row[3:])
+        for row, each in zip(wavy_rows(ReferenceSensor(), 600), noise)
+    ]
+    assert replay(write_csv(tmp_path / 'run.csv', rows, header)) == 0
+    lines = capsys.readouterr().out.splitlines()[1:]
+    starts = [
+        'wheels: columns left_wheel_joint, right_wheel_joint',
+        'reference: columns /tracker/pose/position/x',
+        "passed over: /odom, the robot's own",
+        'passed over: /goal_pose, which holds commands',
+        'passed over: /copy, which follows the wheels',
+        '600 poses',
+        'error against 600',
+    ]
+    assert [line[2 : 2 + len(start)] for line, start in zip(lines, starts)] == starts
+
+
+def test_a_log_whose_clock_starts_again_is_measured_whole(replay, tmp_path, capsys, caplog):
+    lap = wavy_rows(ReferenceSensor(), 200)
+    _, left, right, *_ = lap[-1]
+    # The robot is put back, and its last pose is 0.25 m off.
+    again = [(time, left + a, right + b, *pose) for time, a, b, *pose in lap]
+    again[-1] = (*again[-1][:3], again[-1][3] + 0.25, *again[-1][4:])
+    assert replay('--plot', write_csv(tmp_path / 'run.csv', lap + again, f'{HEADER},x,y,yaw')) == 0
+    assert 'against 399 reference poses: max 0.250000 m' in capsys.readouterr().out
+    assert 'each of the 2 parts is aligned at its own start' in caplog.text
+
+
+@pytest.mark.parametrize('sensor', [ReferenceSensor(), SENSOR], ids=['on the base', 'noted'])
+def test_the_reference_plays_the_localiser(sensor, replay, config_folder, tmp_path, capsys):
+    noise = np.random.default_rng(0).normal(0, 0.005, (4000, 3))
+    rows = [
+        (*row[:3], *(('',) * 3 if at % 10 else row[3:] + noise[at]))
+        for at, row in enumerate(wavy_rows(sensor, 4000))
+    ]
+    log = write_csv(tmp_path / 'run.csv', rows, f'{HEADER},x,y,yaw')
+    config = tmp_path / 'robot.yaml'
+    text = (config_folder / 'differential.yaml').read_text()
+    text = text.replace('radius: 0.1', 'radius: 0.096').replace('ration: 0.5', 'ration: 0.53')
+    config.write_text(f'# {SENSOR.note("another")}\n{text}')
+    assert replay(log, config=config) == 0
+    assert 'learnt' not in capsys.readouterr().out
+    config.write_text(f'{config.read_text()}    online_calibration.enabled: true\n')
+    assert replay(log, config=config) == 0
+    printed = capsys.readouterr().out
+    learnt = dict(re.findall(r'learnt (wheel_\w+): ([\d.]+)', printed))
+    assert 'calibration: applied' in printed
+    assert float(learnt['wheel_radius']) == pytest.approx(0.1, rel=0.01)
+    assert float(learnt['wheel_separation']) == pytest.approx(0.5, rel=0.01)

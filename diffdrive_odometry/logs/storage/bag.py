@@ -29,7 +29,10 @@ class Bag:
     def messages(
         self, topics: Collection[str], progress: Progress, warn: bool = True
     ) -> Iterator[tuple[str, int, Any]]:
-        """Yield each message on these topics, after its topic and its time of receipt in ns."""
+        """Yield each message on these topics, after its topic and its time of receipt in ns.
+
+        Damaged messages are left out, with a warning if `warn`. Raises InputError if all are.
+        """
         decoders = {topic: reader_for(self.topics[topic], self._is_ros1) for topic in topics}
         readable = unreadable = 0
         for topic, receive_ns, data in self._serialised(topics, progress):
@@ -61,7 +64,7 @@ class Bag:
         return any(storage.is_damaged for storage in self._storages)
 
     def _serialised(self, topics: Collection[str], progress: Progress) -> Iterator[RawMessage]:
-        from diffdrive_odometry.logs.storage.damage import decompress_chunk
+        from diffdrive_odometry.logs.storage.decompression import decompress_chunk
 
         for index, storage in enumerate(self._storages):
             part_progress = partial(self._report_progress, progress, index)
@@ -75,7 +78,7 @@ class Bag:
 
 
 def is_bag(path: Path) -> bool:
-    """Tell a bag from CSV."""
+    """Tell a bag from CSV, by its content or else by its name."""
     if path.is_dir() or detect_format(path):
         return True
     return path.name == METADATA or path.suffix.lower() in _BAG_SUFFIXES
@@ -83,7 +86,10 @@ def is_bag(path: Path) -> bool:
 
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
-    """Open a ROS 1 bag, or a ROS 2 bag's folder or one of its files."""
+    """Open a ROS 1 bag, or a ROS 2 bag's folder or one of its files.
+
+    Raises InputError if it holds no message, or if rosbags is not installed.
+    """
     with importing(ROSBAGS, 'reading a bag'):
         from diffdrive_odometry.logs.storage.ros1 import Ros1Storage
         from diffdrive_odometry.logs.storage.ros2 import open_ros2_storage

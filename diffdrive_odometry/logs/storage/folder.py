@@ -21,23 +21,26 @@ _STORAGE_NAMES = [
 ]
 
 
-class Part(NamedTuple):
+class StorageName(NamedTuple):
     """A storage file's bag and its place in it, by its name. The number is -1 if it has none."""
 
     bag: str
     number: int
 
 
-def parse_storage_name(name: str) -> Part | None:
+def parse_storage_name(name: str) -> StorageName | None:
     """Read a file's name as old or new rosbag2 gives it; None if it is no storage file."""
     for pattern in _STORAGE_NAMES:
         if match := pattern.fullmatch(name):
-            return Part(match['bag'], int(match['number'] or -1))
+            return StorageName(match['bag'], int(match['number'] or -1))
     return None
 
 
 def storage_files(folder: Path) -> list[Path]:
-    """Return the files in the order of recording, with or without the bag's metadata."""
+    """Return the files in the order of recording, with or without the bag's metadata.
+
+    Raises InputError if the folder holds no bag, or several.
+    """
     listed = [folder / name for name in _names_in_metadata(folder)]
     if present := [path for path in listed if path.is_file()]:
         for path in sorted(set(listed) - set(present)):

@@ -1,8 +1,9 @@
-"""What the storage formats share."""
+"""What the storage formats share: their interface, and how to tell a file's format and end."""
 
 from collections.abc import Collection, Iterator
+import os
 from pathlib import Path
-from typing import Protocol
+from typing import BinaryIO, Protocol
 
 from diffdrive_odometry.logs.common.records import Progress
 
@@ -16,6 +17,9 @@ MAGIC = {
     'db3': b'SQLite format 3\0',
     'zstd': b'\x28\xb5\x2f\xfd',
 }
+
+_BLOCK_BYTES = 1 << 16
+_SECTOR_BYTES = 512
 
 RawMessage = tuple[str, int, bytes]
 """A topic, the time of receipt in nanoseconds, and the serialised message."""
@@ -37,3 +41,14 @@ def detect_format(path: Path) -> str | None:
     with path.open('rb') as file:
         head = file.read(16)
     return next((name for name, magic in MAGIC.items() if head.startswith(magic)), None)
+
+
+def written_size(file: BinaryIO) -> int:
+    """Return a file's size without the zeros of sectors that were allotted but never written."""
+    size = end = file.seek(0, os.SEEK_END)
+    while end:
+        start = file.seek(max(0, end - _BLOCK_BYTES))
+        end = start + len(file.read(end - start).rstrip(b'\0'))
+        if end > start:
+            break
+    return end if size - end >= _SECTOR_BYTES else size

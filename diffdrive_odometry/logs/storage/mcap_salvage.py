@@ -7,8 +7,8 @@ import struct
 from typing import BinaryIO
 
 from diffdrive_odometry.logs.common.records import Progress, ignore_progress
-from diffdrive_odometry.logs.storage.damage import decompress_chunk, written_size
-from diffdrive_odometry.logs.storage.formats import RawMessage
+from diffdrive_odometry.logs.storage.decompression import decompress_chunk
+from diffdrive_odometry.logs.storage.formats import RawMessage, written_size
 
 _MAGIC_BYTES = 8
 _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 3, 4, 5, 6

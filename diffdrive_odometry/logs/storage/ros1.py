@@ -15,8 +15,8 @@ from rosbags.rosbag1.reader import Header, ReaderError, RecordType, read_uint32
 
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.logs.common.records import Progress, ignore_progress
-from diffdrive_odometry.logs.storage.damage import decompress_chunk, written_size
-from diffdrive_odometry.logs.storage.formats import RawMessage
+from diffdrive_odometry.logs.storage.decompression import decompress_chunk
+from diffdrive_odometry.logs.storage.formats import RawMessage, written_size
 
 _VERSION_LINE = b'#ROSBAG V2.0\n'
 _OLDER_TYPE_NAMES = {'tf/tfMessage': 'tf2_msgs/TFMessage'}

@@ -13,8 +13,13 @@ from rosbags.rosbag2 import Reader
 
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.logs.common.records import Progress
-from diffdrive_odometry.logs.storage.damage import decompress_blocks, written_size
-from diffdrive_odometry.logs.storage.formats import RawMessage, Storage, detect_format
+from diffdrive_odometry.logs.storage.decompression import decompress_blocks
+from diffdrive_odometry.logs.storage.formats import (
+    RawMessage,
+    Storage,
+    detect_format,
+    written_size,
+)
 from diffdrive_odometry.logs.storage.mcap_salvage import SalvagedMcap
 from diffdrive_odometry.logs.storage.sqlite_salvage import SalvagedSqlite
 
@@ -23,7 +28,10 @@ _SQLITE_JOURNALS = ('-wal', '-journal')
 
 
 def open_ros2_storage(path: Path, stack: ExitStack) -> Storage:
-    """Open one MCAP or SQLite file, which stays open as long as `stack`."""
+    """Open one MCAP or SQLite file, which stays open as long as `stack`.
+
+    The file is never changed. Raises InputError if it is of another format.
+    """
     if detect_format(path) == 'zstd':
         path = _decompressed(path, stack)
     storage_format = detect_format(path)
@@ -32,17 +40,18 @@ def open_ros2_storage(path: Path, stack: ExitStack) -> Storage:
     if any(_has_content(Path(f'{path}{suffix}')) for suffix in _SQLITE_JOURNALS):
         path = _with_journal_applied(path, stack)
     # rosbags goes by the suffix, and passes the path to SQLite as a URI without quoting it.
-    if path.suffix != f'.{storage_format}' or re.search('[?#%]', str(path)):
-        link = _scratch(stack) / f'storage.{storage_format}'
+    is_plain = str(path).isprintable() and not re.search('[?#%]', str(path))
+    if path.suffix != f'.{storage_format}' or not is_plain:
+        link = _temporary_folder(stack) / f'storage.{storage_format}'
         link.symlink_to(path.resolve())
         path = link
     try:
-        return _WholeStorage(path, stack.enter_context(Reader(path)))
+        return _IntactStorage(path, stack.enter_context(Reader(path)))
     except Exception:  # damage surfaces as whatever the parser or database below raises
         return _salvage(path)
 
 
-class _WholeStorage:
+class _IntactStorage:
     def __init__(self, path: Path, reader: Reader) -> None:
         self._path = path
         self._reader = reader
@@ -62,9 +71,7 @@ class _WholeStorage:
                     progress(count / total)
                 yield connection.topic, receive_ns, data
         except Exception:  # as on opening
-            for message in islice(_salvage(self._path).messages(topics, progress), count, None):
-                count += 1
-                yield message
+            yield from islice(_salvage(self._path).messages(topics, progress), count, None)
             self.is_damaged = True
 
 
@@ -72,7 +79,7 @@ def _salvage(path: Path) -> Storage:
     return SalvagedMcap(path) if detect_format(path) == 'mcap' else SalvagedSqlite(path)
 
 
-def _scratch(stack: ExitStack) -> Path:
+def _temporary_folder(stack: ExitStack) -> Path:
     return Path(stack.enter_context(TemporaryDirectory(prefix='diffdrive_odometry-')))
 
 
@@ -81,7 +88,7 @@ def _has_content(path: Path) -> bool:
 
 
 def _decompressed(path: Path, stack: ExitStack) -> Path:
-    copy = _scratch(stack) / path.stem
+    copy = _temporary_folder(stack) / path.stem
     with path.open('rb') as source, copy.open('wb') as target:
         size = written_size(source)
         source.seek(0)
@@ -92,7 +99,7 @@ def _decompressed(path: Path, stack: ExitStack) -> Path:
 
 def _with_journal_applied(path: Path, stack: ExitStack) -> Path:
     """Let SQLite finish, on a copy, the writes that the recorder could not."""
-    copy = _scratch(stack) / 'storage.db3'
+    copy = _temporary_folder(stack) / 'storage.db3'
     for suffix in ('', *_SQLITE_JOURNALS):
         with suppress(FileNotFoundError):
             shutil.copyfile(f'{path}{suffix}', f'{copy}{suffix}')

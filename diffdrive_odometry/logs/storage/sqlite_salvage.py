@@ -12,8 +12,7 @@ import struct
 from typing import BinaryIO
 
 from diffdrive_odometry.logs.common.records import Progress, ignore_progress
-from diffdrive_odometry.logs.storage.damage import written_size
-from diffdrive_odometry.logs.storage.formats import RawMessage
+from diffdrive_odometry.logs.storage.formats import RawMessage, written_size
 
 _TABLE_LEAF = 13
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8, 8: 0, 9: 0}  # by serial type

@@ -4,7 +4,6 @@
 `reader` turns that table into records, with `columns` and `clocks` saying what its titles mean.
 """
 
-from diffdrive_odometry.logs.text.dialects import is_csv_log
 from diffdrive_odometry.logs.text.reader import read_csv
 
-__all__ = ['is_csv_log', 'read_csv']
+__all__ = ['read_csv']

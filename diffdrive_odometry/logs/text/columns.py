@@ -1,13 +1,15 @@
 """Decides which columns of a table hold the joints, the gyroscope and the reference."""
 
+from collections.abc import Callable
 from enum import Enum, auto
 from pathlib import Path
 import re
 from typing import NamedTuple
 
+from diffdrive_odometry.base.inputs.frames import is_odometry_frame
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.logs.common.records import Needs
-from diffdrive_odometry.logs.common.selection import LogSelection, only_topic
+from diffdrive_odometry.logs.common.selection import LogSelection, is_command, only_topic
 from diffdrive_odometry.logs.text.header import (
     METRES_PER_UNIT,
     RADIANS_PER_UNIT,
@@ -22,7 +24,8 @@ _RATE_UNITS = {
 }
 _NOT_RADIANS = re.compile(r'deg|°|rpm|rev|turn')
 # Titles that may be meant for the reference, but as well for the robot's own estimate.
-_LIKE_A_REFERENCE = r'(gt|ground.?truth|true|truth|ref|reference|mocap|vicon|slam|pose?|position)'
+_MEASURED = 'gt|ground.?truth|true|truth|ref|reference|mocap|vicon|slam'
+_LIKE_A_REFERENCE = f'({_MEASURED}|pose?|position)'
 _LIKE_A_POSITION = rf'/([xy]|{_LIKE_A_REFERENCE}.?[xy]|[xy].?{_LIKE_A_REFERENCE})'
 _LIKE_A_YAW = rf'/({_LIKE_A_REFERENCE}.?)?(yaw|theta|heading|psi)(.?(deg|rad))?'
 
@@ -75,26 +78,57 @@ class ColumnMap(NamedTuple):
     reference: ReferenceColumns
 
 
-def map_columns(path: Path, table: CsvTable, needs: Needs, selection: LogSelection) -> ColumnMap:
-    """Return what the table's titles mean, or raise an InputError that lists them."""
-    finder = _ColumnFinder(path, table, needs, selection)
+def map_columns(
+    path: Path,
+    table: CsvTable,
+    needs: Needs,
+    selection: LogSelection,
+    follows_the_wheels: Callable[[str], bool] | None,
+) -> ColumnMap:
+    """Report and return what the table's titles mean, or raise an InputError that lists them.
+
+    `follows_the_wheels` tells whether a topic's poses are merely the wheels' own odometry.
+    """
+    finder = _ColumnFinder(path, table, needs, selection, follows_the_wheels)
     joints = None if table.has_messages else finder.joints()
     gyro = finder.gyro() if needs.takes_gyro else GyroColumns([])
-    reference = finder.reference()
-    if needs.requires_reference and not reference.columns and joints:
-        raise finder.header.error('it holds no reference; add columns x and y (and yaw, if known)')
-    if joints and reference.form is PoseForm.PLANAR and len(reference.columns) < 3:
-        finder.warn_of_unread_reference(joints, has_position=bool(reference.columns))
-    return ColumnMap(finder.header, joints, gyro, reference)
+    reference = finder.reference() if needs.takes_reference else ReferenceColumns([])
+    header = finder.header
+    if joints and needs.requires_reference and not reference.columns:
+        raise header.error('it holds no reference; add columns x and y (and yaw, if known)')
+    if joints and needs.takes_reference and reference.form is PoseForm.PLANAR:
+        finder.warn_of_unread_reference(joints, reference)
+
+    needs.report(f'wheels: {_listed(header, joints.places) if joints else "JointState messages"}')
+    for name, columns in (('gyroscope', gyro.columns), ('reference', reference.columns)):
+        if columns:
+            needs.report(f'{name}: {_listed(header, [column.place for column in columns])}')
+    for topic, reason in finder.passed_over.items():
+        needs.report(f'passed over: {topic}, {reason}')
+    return ColumnMap(header, joints, gyro, reference)
+
+
+def _listed(header: CsvHeader, places: list[int]) -> str:
+    titles = ', '.join(header.cells[place] for place in places)
+    return f'columns {titles}' if len(places) > 1 else f'column {titles}'
 
 
 class _ColumnFinder:
-    def __init__(self, path: Path, table: CsvTable, needs: Needs, selection: LogSelection) -> None:
+    def __init__(
+        self,
+        path: Path,
+        table: CsvTable,
+        needs: Needs,
+        selection: LogSelection,
+        follows_the_wheels: Callable[[str], bool] | None,
+    ) -> None:
         self.header = table.header
+        self.passed_over: dict[str, str] = {}  # the reason, by topic
         self._path = path
         self._first_rows = table.first_rows
         self._needs = needs
         self._selection = selection
+        self._follows_the_wheels = follows_the_wheels
 
     def joints(self) -> JointColumns:
         names, expected_names = self._needs.joint_names, {}
@@ -145,14 +179,16 @@ class _ColumnFinder:
         fields = 'position|translation|point' if named else 'position'
         firsts = header.matching(rf'(.*)/(?:(?:{fields})/x|latitude)').values()
         by_topic = {re.sub(r'(?<=.)(/pose|/transform)+$', '', each[1]): each for each in firsts}
-        is_required = self._needs.requires_reference
-        for topic in self._choose(list(by_topic), named, 'reference', is_required):
+        topics = [topic for topic in by_topic if named or self._may_be_measured(topic)]
+        for topic in self._choose(topics, named, 'reference', self._needs.requires_reference):
             return self._message_reference(by_topic[topic][1], by_topic[topic][0])
         return ReferenceColumns([])
 
-    def warn_of_unread_reference(self, joints: JointColumns, has_position: bool) -> None:
+    def warn_of_unread_reference(self, joints: JointColumns, reference: ReferenceColumns) -> None:
+        if len(reference.columns) == 3:
+            return
         pattern, fix = _LIKE_A_POSITION, 'them x, y, yaw'
-        if has_position:
+        if reference.columns:
             pattern, fix = _LIKE_A_YAW, "it 'yaw'"
         places = [at for at in self.header.matching(pattern) if at not in joints.places]
         if unread := ', '.join(self.header.cells[at] for at in places):
@@ -213,6 +249,22 @@ class _ColumnFinder:
         [topic] = self._choose(list(by_topic), self._selection.joints_topic, 'joints')
         return by_topic[topic]
 
+    def _may_be_measured(self, topic: str) -> bool:
+        """Judge a topic by its name and its poses, as a bag's are, if the caller has a test."""
+        if not self._follows_the_wheels:
+            return True
+        says_measured = re.search(rf'(?<![a-z])({_MEASURED})(?![a-z])', topic.lower())
+        if is_command(topic):
+            reason = 'which holds commands and not measurements'
+        elif is_odometry_frame(topic, None) and not says_measured:
+            reason = "the robot's own odometry, by its name; --reference-topic would choose it"
+        elif self._follows_the_wheels(topic):
+            reason = 'which follows the wheels more closely than any measurement could'
+        else:
+            return True
+        self.passed_over[topic] = reason
+        return False
+
     def _message_reference(self, message: str, first: str) -> ReferenceColumns:
         """Return the columns of a pose, a transform or a fix, given its first field's path."""
         is_fix = first.lower().endswith('latitude')
@@ -243,6 +295,8 @@ class _ColumnFinder:
         # The columns do not show whether /pose ends a topic's name or starts its field's.
         for wanted in (f'/{named.strip("/")}', f'/{named.strip("/")}'.removesuffix('/pose')):
             if wanted in topics:
+                others = (topic for topic in topics if topic != wanted)
+                self.passed_over |= dict.fromkeys(others, f'which {flag} does not name')
                 return [wanted]
         raise InputError(f'it has no columns for {flag} {named}; {suggest(named, topics)}')
 

@@ -1,17 +1,26 @@
 """Turns the rows of a table into joint samples, gyroscope samples and reference poses."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from math import isfinite, nan
 from pathlib import Path
 from typing import Any
 
 from diffdrive_odometry.base import GyroSample, JointSample
-from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import open_text
 from diffdrive_odometry.logs.common import stamps
 from diffdrive_odometry.logs.common.gnss import LocalPlane
-from diffdrive_odometry.logs.common.records import Needs, Progress, Record, ReferencePose, yaw_of
+from diffdrive_odometry.logs.common.records import (
+    Needs,
+    Progress,
+    Record,
+    ReferencePose,
+    ignore_progress,
+    yaw_of,
+)
 from diffdrive_odometry.logs.common.selection import LogSelection
 from diffdrive_odometry.logs.text.clocks import message_clocks, row_clock
 from diffdrive_odometry.logs.text.columns import ColumnMap, JointColumns, PoseForm, map_columns
@@ -20,6 +29,8 @@ from diffdrive_odometry.logs.text.dialects import read_table
 from diffdrive_odometry.logs.text.lines import Lines
 from diffdrive_odometry.logs.text.table import ROWS_TO_LEARN_FROM, CsvBody, CsvTable, TableRow
 from diffdrive_odometry.logs.text.values import GarbledError, NumberFormat, TimeFormat
+
+_GNSS_STATUS_UNKNOWN = -2  # NavSatStatus's default from Jazzy on; -1 is no fix
 
 
 def read_csv(
@@ -30,12 +41,33 @@ def read_csv(
     Rows that cannot be read are left out, with one warning. Raises InputError if most cannot, if
     a value is ambiguous, or if a column is missing.
     """
+    test = needs.is_wheel_odometry
+    follows_the_wheels = test and partial(_try_reference, path, needs, selection, test)
+    parameters = needs.config.parameters if needs.config else {}
+    joint_order = selection.joint_order or parameters.get('joint_order') or ()
     with open_text(path) as file:
         lines = Lines(file, progress)
-        table, body = read_table(path, lines, needs.joint_names, selection.joint_order or ())
-        reader = _RowReader(path, table, map_columns(path, table, needs, selection), needs)
+        table, body = read_table(path, lines, needs.joint_names, joint_order)
+        columns = map_columns(path, table, needs, selection, follows_the_wheels)
+        reader = _RowReader(path, table, columns, needs)
         yield from _intact_records(table, reader, body, set(needs.joint_names))
         body.finish()
+    if reader.has_used_unset_status:
+        message = '%s: its GNSS fixes leave their status unset (-2); they are taken as good'
+        LOGGER.warning(message, path)
+
+
+def _try_reference(
+    path: Path,
+    needs: Needs,
+    selection: LogSelection,
+    test: Callable[[Iterator[Record]], bool],
+    topic: str,
+) -> bool:
+    """Read the log with this topic as its reference, for as long as the test needs."""
+    plain_needs = Needs(needs.joint_names, config=needs.config)
+    named = replace(selection, reference_topic=topic)
+    return test(read_csv(path, plain_needs, named, ignore_progress))
 
 
 def _intact_records(
@@ -83,6 +115,7 @@ class _RowReader:
         self._reference_places = [column.place for column in self._reference.columns]
         self._reference_scales = [column.scale or 1.0 for column in self._reference.columns]
         self._plane = LocalPlane()
+        self._has_had_a_fix = self.has_used_unset_status = False
 
         rows = table.first_rows
         groups = self._joint_places, self._gyro_places, self._reference_places
@@ -178,11 +211,18 @@ class _RowReader:
             yaw = others[0] if others and isfinite(others[0]) else nan
         elif form is PoseForm.QUATERNION:
             yaw = yaw_of(*others)
-        elif others and others[0] < 0:  # no fix
+        elif others and not self._is_fix(others[0]):
             return None
         else:
             (x, y), yaw = self._plane.locate(x, y), nan
         return ReferencePose(self._reference_clock(row), x, y, yaw) if isfinite(x + y) else None
+
+    def _is_fix(self, status: float) -> bool:
+        """A driver that has reported a fix knows the field, and means it when it says unknown."""
+        self._has_had_a_fix |= status >= 0
+        is_unset = status == _GNSS_STATUS_UNKNOWN and not self._has_had_a_fix
+        self.has_used_unset_status |= is_unset
+        return is_unset or not status < 0
 
     def _values(self, row: TableRow, places: list[int]) -> list[Any]:
         """Return each cell's number, or None if it is empty."""

@@ -1,8 +1,7 @@
-"""Reads what a power loss left of a file."""
+"""Decompresses bz2, lz4 and zstd data as far as it goes, since a power loss may have cut it."""
 
 import bz2
 from collections.abc import Iterator
-import os
 import sys
 from typing import Any, BinaryIO
 
@@ -19,18 +18,6 @@ _DECOMPRESSORS: dict[str, Any] = {
     'zstd': zstd.ZstdDecompressor,
 }
 _BLOCK_BYTES = 1 << 16
-_SECTOR_BYTES = 512
-
-
-def written_size(file: BinaryIO) -> int:
-    """Return a file's size without the zeros of sectors that were allotted but never written."""
-    size = end = file.seek(0, os.SEEK_END)
-    while end:
-        start = file.seek(max(0, end - _BLOCK_BYTES))
-        end = start + len(file.read(end - start).rstrip(b'\0'))
-        if end > start:
-            break
-    return end if size - end >= _SECTOR_BYTES else size
 
 
 def decompress_blocks(file: BinaryIO, size: int, compression: str) -> Iterator[bytes]:
