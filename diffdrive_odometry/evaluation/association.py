@@ -16,6 +16,7 @@ from diffdrive_odometry.evaluation.metrics import (
     AbsolutePoseError,
     absolute_pose_error,
     pose_errors,
+    relative_pose_errors,
 )
 from diffdrive_odometry.evaluation.poses import Floats, Poses
 from diffdrive_odometry.evaluation.sensor import ReferenceSensor
@@ -81,6 +82,14 @@ class Association:
             return None
         blocks = (pair for part in self.parts for pair in self._aligned_blocks(part))
         return absolute_pose_error(pose_errors(*pair) for pair in blocks)
+
+    def relative_error(self, most_poses: int) -> float:
+        """Return the mean error of about a second's motion, in metres; infinite with no pairs."""
+        if self.pairs.row_count < 2:
+            return inf
+        pairs = self.pairs.thinned(most_poses)
+        delta = int(np.clip(len(pairs) / max(np.ptp(pairs[:, 0]), 1.0), 1, len(pairs) - 1))
+        return float(relative_pose_errors(*self._of_the_base(pairs), delta).mean())
 
     def aligned_reference(self, part: range, most_poses: int) -> Poses:
         """Return evenly spaced poses of a part's reference, in the odometry's frame."""

@@ -45,6 +45,19 @@ def absolute_pose_error(error_blocks: Iterable[Floats]) -> AbsolutePoseError:
     return AbsolutePoseError(count, max_m, sqrt(sum_of_squares / count), final_m, max_yaw_rad)
 
 
+def relative_pose_errors(estimate: Poses, reference: Poses, delta: int) -> Floats:
+    """Return the error in metres of the motion from each pose to the one `delta` later (RPE).
+
+    Where the reference has no yaw, only the motions' lengths are compared.
+    """
+    estimated, true = (
+        poses.at(slice(delta, None)).relative_to(poses.at(slice(-delta))).position
+        for poses in (estimate, reference)
+    )
+    true_length = np.abs(reference.position[delta:] - reference.position[:-delta])
+    return np.abs(np.where(np.isnan(true), np.abs(estimated) - true_length, estimated - true))
+
+
 def squared_mahalanobis(errors: Floats, covariances: Floats) -> Floats:
     """Return the squared Mahalanobis distance of each position error; the yaw is left out."""
     xx, xy, _, yy, _, _ = covariances

@@ -82,7 +82,10 @@ def replay(
                     f'check that each of {", ".join(config.joint_names)} has values, of the '
                     "kind that 'feedback' asks for"
                 )
-        summary.error, association = _least_error(associations)
+        summary.error, association = min(
+            ((each.error(), each) for each in associations),
+            key=lambda result: result[0].rmse_m if result[0] else inf,
+        )
         summary.sensor = association.sensor
         for warning in _reference_warnings(association, config):
             LOGGER.warning('%s: %s', log, warning)
@@ -94,12 +97,16 @@ def replay(
 def best_sensor(
     records: Iterable[Record], config: OdometryConfig, sensors: Sequence[ReferenceSensor]
 ) -> ReferenceSensor:
-    """Return the sensor that explains the reference best, with no localiser to learn from."""
+    """Return the sensor that explains the reference best, before anything has been learnt.
+
+    It goes by the relative error, since the drift of a wrong geometry would swamp the absolute.
+    """
     with ExitStack() as stack:
         associations = [Association(_new_spool(stack, PAIR_WIDTH), each) for each in sensors]
         for _ in _estimates(records, config, associations, None, ReplaySummary()):
             pass
-        return _least_error(associations)[1].sensor
+        best = min(associations, key=lambda each: each.relative_error(_MOST_POSES_IN_MEMORY))
+    return best.sensor
 
 
 def _new_spool(stack: ExitStack, width: int) -> Spool:
@@ -148,13 +155,6 @@ def _pose_of_the_base(reference: ReferencePose, sensor: ReferenceSensor) -> tupl
         stamp_ns - round(sensor.lag_s * 1e9),
         pose if isnan(yaw) else pose @ sensor.mount.inverse(),
     )
-
-
-def _least_error(
-    associations: Sequence[Association],
-) -> tuple[AbsolutePoseError | None, Association]:
-    results = ((each.error(), each) for each in associations)
-    return min(results, key=lambda result: result[0].rmse_m if result[0] else inf)
 
 
 def _reference_warnings(association: Association, config: OdometryConfig) -> Iterator[str]:
