@@ -7,7 +7,7 @@ import sys
 from tools.processes import HAS_ROS
 
 WITHOUT_ROS = ('accuracy', 'twist', 'ik', 'replay')
-WITH_ROS = ('nodes', 'arm_node', 'endurance')
+WITH_ROS = ('nodes', 'watch', 'arm_node', 'endurance')
 
 
 def main() -> int:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from math import sin
 from pathlib import Path
+from random import Random
 from statistics import median
 import sys
 from tempfile import TemporaryDirectory
@@ -30,6 +31,7 @@ ODOMETRY = (sys.executable, '-m', 'diffdrive_odometry.nodes.odometry')
 YARDSTICKS = (sys.executable, '-m', 'tools.bench.yardsticks')
 SAMPLES_IN_ROUND = 1000
 GYRO_RATE_HZ = 200
+LOCALISER_RATE_HZ = 10
 
 
 class Row(NamedTuple):
@@ -39,6 +41,7 @@ class Row(NamedTuple):
     limits: dict[str, float]
     drive: str = 'differential'
     has_gyro: bool = False
+    has_localiser: bool = False
 
 
 def _with(parameter: str) -> tuple[str, ...]:
@@ -49,12 +52,15 @@ ROWS = {
     'cpp': Row((), {}),  # its command is known once it is built
     'tutorial': Row((*YARDSTICKS, 'tutorial'), {}),
     'relay': Row((*YARDSTICKS, 'relay'), {}),
-    **{drive: Row(ODOMETRY, {'tutorial': 0.75, 'relay': 1.4}, drive) for drive in DRIVES},
+    **{drive: Row(ODOMETRY, {'tutorial': 0.75, 'cpp': 3.0}, drive) for drive in DRIVES},
     'gyro': Row(_with('gyro.enabled:=true'), {'differential': 1.0}, has_gyro=True),
+    'online_calibration': Row(
+        _with('online_calibration.enabled:=true'), {'differential': 1.25}, has_localiser=True
+    ),
     'publish_rate_50': Row(_with('publish_rate:=50.0'), {'tutorial': 0.5}),
-    'single_threaded': Row((*ODOMETRY, '--single-threaded'), {'relay': 1.4}),
+    'single_threaded': Row((*ODOMETRY, '--single-threaded'), {'cpp': 3.0}),
 }
-ROWS['differential'].limits['relay'] = 1.25
+ROWS['differential'].limits['cpp'] = 2.3
 
 
 class Subject:
@@ -70,7 +76,11 @@ class Subject:
         self._sent_at_s: dict[int, float] = {}
         self._joints = probe.connect(name, self._on_odom)
         self._imu = probe.node.create_publisher(Imu, f'/{name}/imu', 100) if row.has_gyro else None
-        self._gyro_due_ns = self._base.stamp_ns
+        self._localiser = None
+        if row.has_localiser:
+            self._localiser = probe.node.create_publisher(TFMessage, f'/{name}/tf', 100)
+        self._gyro_due_ns = self._localiser_due_ns = self._base.stamp_ns
+        self._random = Random(0)
 
         started_s = monotonic()
         command = (*row.command, *in_namespace(name), '--params-file', config)
@@ -79,9 +89,11 @@ class Subject:
         self.start_s = monotonic() - started_s
         if self._imu:
             probe.spin_until(self._imu.get_subscription_count)
+        if localiser := self._localiser:  # which the probe hears too
+            probe.spin_until(lambda: localiser.get_subscription_count() > 1)
 
     def measure(self) -> None:
-        """Send one round, and note the CPU time for each message, of either kind."""
+        """Send one round, and note the CPU time for each message of the wheels or the IMU."""
         ticks = [self._next_tick() for _ in range(SAMPLES_IN_ROUND)]
         cpu_before_s, start_s = cpu_s(self.pid), monotonic()
         for index, (stamp_ns, messages) in enumerate(ticks):
@@ -90,7 +102,7 @@ class Subject:
                 publisher.publish(message)
             self._probe.spin_to(start_s + (index + 1) * self._period_s)
         self._probe.spin_to(monotonic() + 0.05)
-        count = sum(len(messages) for _, messages in ticks)
+        count = sum(each is not self._localiser for _, messages in ticks for each, _ in messages)
         self.costs_us.append((cpu_s(self.pid) - cpu_before_s) / count * 1e6)
 
     def ratio_to(self, other: 'Subject') -> float:
@@ -108,7 +120,19 @@ class Subject:
             set_stamp(imu.header.stamp, sample.stamp_ns)
             imu.angular_velocity.z = self._base.twist.wz
             messages.insert(0, (self._imu, serialize_message(imu)))
+        if self._localiser and sample.stamp_ns >= self._localiser_due_ns:
+            self._localiser_due_ns += 10**9 // LOCALISER_RATE_HZ
+            messages.append((self._localiser, self._map_to_odom(sample.stamp_ns)))
         return sample.stamp_ns, messages
+
+    def _map_to_odom(self, stamp_ns: int) -> bytes:
+        """Return the transform of a localiser that agrees with the odometry, to a centimetre."""
+        stamped = TransformStamped(child_frame_id='odom')
+        stamped.header.frame_id = 'map'
+        set_stamp(stamped.header.stamp, stamp_ns)
+        shift = stamped.transform.translation
+        shift.x, shift.y = self._random.gauss(0, 0.01), self._random.gauss(0, 0.01)
+        return bytes(serialize_message(TFMessage(transforms=[stamped])))
 
     def _is_answering(self) -> bool:
         if not self._sent_at_s:
@@ -184,11 +208,11 @@ def print_footprint(probe: Probe, subjects: dict[str, Subject], rate_hz: int) ->
 def main() -> bool:
     """Print the figures, and return whether every limit is kept."""
     parser = argparse.ArgumentParser(prog='./dev bench nodes', description=__doc__)
-    parser.add_argument('--rows', nargs='+', choices=ROWS, help='only these, beside the relay')
+    parser.add_argument('--rows', nargs='+', choices=ROWS, help='only these, beside the relay and C++')
     parser.add_argument('--rounds', type=int, default=7, help='of 1000 samples each (default: 7)')
     parser.add_argument('--rate', type=int, default=1000, help='in Hz (default: 1000)')
     args = parser.parse_args()
-    names = [name for name in ROWS if name in ('relay', *(args.rows or ROWS))]
+    names = [name for name in ROWS if name in ('cpp', 'relay', *(args.rows or ROWS))]
     with probing() as probe:
         subjects = measure(probe, names, args.rounds, args.rate)
         all_met = print_table(subjects)
