@@ -208,7 +208,9 @@ def print_footprint(probe: Probe, subjects: dict[str, Subject], rate_hz: int) ->
 def main() -> bool:
     """Print the figures, and return whether every limit is kept."""
     parser = argparse.ArgumentParser(prog='./dev bench nodes', description=__doc__)
-    parser.add_argument('--rows', nargs='+', choices=ROWS, help='only these, beside the relay and C++')
+    parser.add_argument(
+        '--rows', nargs='+', choices=ROWS, help='only these, beside the relay and C++'
+    )
     parser.add_argument('--rounds', type=int, default=7, help='of 1000 samples each (default: 7)')
     parser.add_argument('--rate', type=int, default=1000, help='in Hz (default: 1000)')
     args = parser.parse_args()
