@@ -6,7 +6,8 @@ repeated and wild values pass through to `base.sensing`, as those of a JointStat
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+import re
 from typing import Any, Protocol
 
 from diffdrive_odometry.base.config import OdometryConfig
@@ -18,6 +19,8 @@ from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.geometry.planar import quaternion_heading
 from diffdrive_odometry.params.declaration import MAX_MAGNITUDE
 
+_COMMAND_WORDS = {'cmd', 'command', 'commands', 'goal', 'initialpose', 'setpoint', 'waypoint'}
+_MOST_TOPICS_ADVISED = 4
 _BITS = {f'{kind}{bits}': bits for kind in ('Int', 'UInt') for bits in (8, 16, 32, 64)}
 
 MESSAGE_TYPES = {
@@ -45,6 +48,31 @@ def advice_for(type_name: str) -> str:
     return "no 'input' reads that type, so choose another topic"
 
 
+def other_inputs(
+    types: Mapping[str, str], remapping: Callable[[str, str], str] = lambda _type, _topic: ''
+) -> str:
+    """Say which `input` would read each of the topics that may be the driver's, if there are any.
+
+    Args:
+        types: The type of each topic that has messages.
+        remapping: Takes a type and a topic, and returns any more advice.
+
+    """
+    advice = []
+    for readable in MESSAGE_TYPES.values():
+        # Floats are seldom ticks, and mostly voltages.
+        topics = [t for t in sorted(types) if types[t] in readable and 'Float' not in types[t]]
+        if topics := [topic for topic in topics if not is_command(topic)][:_MOST_TOPICS_ADVISED]:
+            setting = advice_for(readable[0]) + remapping(readable[0], topics[0])
+            advice.append(f'for {", ".join(topics)}, {setting}')
+    return '; '.join(advice)
+
+
+def is_command(topic: str) -> bool:
+    """Tell whether a topic's name says that it holds what the robot should do, not what it did."""
+    return not _COMMAND_WORDS.isdisjoint(re.findall('[a-z]+', topic.lower()))
+
+
 def has_stamp(type_name: str) -> bool:
     """Tell whether one of `MESSAGE_TYPES` has a header."""
     return not (type_name.startswith('std_msgs/') or type_name.endswith('/Twist'))
@@ -65,6 +93,9 @@ class Adapter(Protocol):
             InputError: If the message does not fit the parameters.
 
         """
+
+    def configure(self, config: OdometryConfig) -> None:
+        """Adopt changed geometry for the same joints, or raise InputError."""
 
 
 def create_adapter(
@@ -145,17 +176,20 @@ class TickAdapter:
         self._counts = counts
         return JointSample(arrival_ns or 0, self._names, list(map(float, counts)), (), arrival_ns)
 
+    def configure(self, config: OdometryConfig) -> None:
+        """Change nothing: counts do not depend on the geometry."""
+
 
 class _BodyAdapter:
     """Takes the body's motion back to the joints, by the geometry that the driver used."""
 
     def __init__(self, config: OdometryConfig) -> None:
         self._names = list(config.joint_names)
-        self._joints = VirtualJoints(_driver_config(config))
+        self._joints = VirtualJoints(driver_config(config))
 
     def configure(self, config: OdometryConfig) -> None:
         """Adopt changed geometry for the same joints, or raise InputError."""
-        self._joints.configure(_driver_config(config))
+        self._joints.configure(driver_config(config))
 
 
 class OdometryAdapter(_BodyAdapter):
@@ -193,7 +227,8 @@ class TwistAdapter(_BodyAdapter):
         return JointSample(stamp_ns, self._names, positions, velocities, arrival_ns)
 
 
-def _driver_config(config: OdometryConfig) -> OdometryConfig:
+def driver_config(config: OdometryConfig) -> OdometryConfig:
+    """Return the robot as its driver has it, or raise InputError."""
     try:
         return OdometryConfig.from_parameters(driver_parameters(config.parameters))
     except InputError as error:

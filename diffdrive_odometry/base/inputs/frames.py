@@ -101,6 +101,14 @@ def base_frame_in(tree: FrameTree, config: OdometryConfig | None) -> str | None:
     return next((frame for frame in (*configured, *_USUAL_BASE_FRAMES) if frame in frames), None)
 
 
+def chain_to_world(tree: FrameTree, config: OdometryConfig | None) -> list[str]:
+    """Return the frames from the robot's up to the nearest world frame, or else to the root."""
+    base_frame = base_frame_in(tree, config)
+    lineage = tree.lineage(base_frame) if base_frame else []
+    ends = [index for index, frame in enumerate(lineage) if is_world_frame(frame)]
+    return lineage[: ends[0] + 1] if ends else lineage
+
+
 def vertical_in_imu(tree: FrameTree, imu_frame: str, config: OdometryConfig) -> Vector | None:
     """Return the robot's z axis in an IMU's frame, from the static transforms in `tree`.
 

@@ -7,17 +7,17 @@ measurement itself.
 
 from collections.abc import Callable, Sequence
 
+from diffdrive_odometry.base.inputs.adapters import is_command
 from diffdrive_odometry.base.inputs.frames import (
-    FrameTree,
-    base_frame_in,
+    chain_to_world,
     is_odometry_frame,
     is_world_frame,
 )
+from diffdrive_odometry.base.inputs.poses import POSE_TYPES
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.logs.bags.sources import (
     FIX,
     POINT,
-    POSE_TYPES,
     TRANSFORM,
     PoseSource,
     Source,
@@ -32,7 +32,7 @@ from diffdrive_odometry.logs.bags.topics import (
 )
 from diffdrive_odometry.logs.bags.transforms import TfSource, TfSurvey
 from diffdrive_odometry.logs.common.records import Needs
-from diffdrive_odometry.logs.common.selection import LogSelection, is_command, only_topic
+from diffdrive_odometry.logs.common.selection import LogSelection, only_topic
 from diffdrive_odometry.logs.storage import Bag
 from diffdrive_odometry.logs.storage.formats import TF_MESSAGE
 
@@ -146,15 +146,16 @@ class _Search:
         topic = next((topic for topic in self._tf_topics if not is_static(topic)), None)
         if topic is None:
             return None
-        survey = TfSurvey(self._bag, self._tf_topics, lambda tree: self._chain(tree)[:-1])
-        *edges, top = self._chain(survey.tree) or ['']
+        config = self._needs.config
+        survey = TfSurvey(self._bag, self._tf_topics, lambda t: chain_to_world(t, config)[:-1])
+        *edges, top = chain_to_world(survey.tree, config) or ['']
         if not survey.timing_edge(edges):
             self._passed_over[topic] = "in which nothing moves the robot's frame"
             return None
         source = TfSource(self._bag, survey, top, edges[0])
         if source.corrections:
             return source
-        if any(is_odometry_frame(frame, self._needs.config) for frame in (*edges[1:], top)):
+        if any(is_odometry_frame(frame, config) for frame in (*edges[1:], top)):
             self._passed_over[topic] = (
                 f"where {top} to {edges[0]} is the robot's own odometry, uncorrected"
             )
@@ -163,10 +164,3 @@ class _Search:
         else:
             return source
         return None
-
-    def _chain(self, tree: FrameTree) -> list[str]:
-        """Return the frames from the robot's up to the nearest world frame, or else the root."""
-        base_frame = base_frame_in(tree, self._needs.config)
-        lineage = tree.lineage(base_frame) if base_frame else []
-        ends = [index for index, frame in enumerate(lineage) if is_world_frame(frame)]
-        return lineage[: ends[0] + 1] if ends else lineage

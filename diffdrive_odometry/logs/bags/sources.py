@@ -17,6 +17,7 @@ from diffdrive_odometry.base.inputs.adapters import (
     with_names,
 )
 from diffdrive_odometry.base.inputs.frames import FrameTree, about_vertical, vertical_in_imu
+from diffdrive_odometry.base.inputs.poses import planar_pose
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.logs.bags.clocks import TopicClock, WheelClock
 from diffdrive_odometry.logs.bags.topics import is_static, tf_topics_beside
@@ -28,19 +29,15 @@ from diffdrive_odometry.logs.common.records import (
     ReferencePose,
     check_joints,
     ignore_progress,
-    yaw_of,
 )
 from diffdrive_odometry.logs.common.selection import LogSelection
 from diffdrive_odometry.logs.storage import Bag
 from diffdrive_odometry.logs.storage.formats import JOINT_STATE
 
 FIX = 'sensor_msgs/msg/NavSatFix'
-POSE = 'geometry_msgs/msg/PoseStamped'
 POINT = 'geometry_msgs/msg/PointStamped'
 TRANSFORM = 'geometry_msgs/msg/TransformStamped'
-POSE_TYPES = (POSE, 'geometry_msgs/msg/PoseWithCovarianceStamped', 'nav_msgs/msg/Odometry')
 
-_UNKNOWN_YAW_VARIANCE = 100.0  # rad^2; a source with no heading says so with a huge variance
 _STATUS_UNKNOWN = -2  # NavSatStatus's default from Jazzy on; -1 is no fix
 _STAMPED_MESSAGES_PREVIEWED = 500
 
@@ -190,7 +187,7 @@ class PoseSource:
 
     def read(self, topic: str, receive_ns: int, message: Any) -> ReferencePose | None:
         """Return a message's pose, unless tracking is lost or its stamp is wild."""
-        x, y, yaw = self._locate(message) if self._type_name == FIX else self._pose(message)
+        x, y, yaw = self._locate(message) if self._type_name == FIX else planar_pose(message)
         if not (isfinite(x) and isfinite(y)):
             return None
         time_ns = self._clock.time_of(stamp_ns_of(message.header), receive_ns)
@@ -213,16 +210,6 @@ class PoseSource:
             return nan, nan, nan
         self._has_used_unknown_status |= is_unset
         return *self._plane.locate(fix.latitude, fix.longitude, fix.altitude), nan
-
-    def _pose(self, message: Any) -> tuple[float, float, float]:
-        if self._type_name == POINT:
-            return message.point.x, message.point.y, nan
-        if self._type_name == TRANSFORM:
-            return _flatten(message.transform.translation, message.transform.rotation)
-        pose = message.pose if self._type_name == POSE else message.pose.pose
-        if self._type_name != POSE and message.pose.covariance[35] >= _UNKNOWN_YAW_VARIANCE:
-            return pose.position.x, pose.position.y, nan
-        return _flatten(pose.position, pose.orientation)
 
 
 def look_ahead(bag: Bag, topics: Sequence[str]) -> Iterator[tuple[str, int, Any]]:
@@ -250,7 +237,3 @@ def _times(preview: Sequence[tuple[int, Any]]) -> list[tuple[int, int]]:
 
 def _stamp_ns(message: Any) -> int:
     return message.stamp_ns if isinstance(message, GyroSample) else stamp_ns_of(message.header)
-
-
-def _flatten(position: Any, rotation: Any) -> tuple[float, float, float]:
-    return position.x, position.y, yaw_of(rotation.x, rotation.y, rotation.z, rotation.w)

@@ -2,15 +2,18 @@
 
 from collections.abc import Collection
 
-from diffdrive_odometry.base.inputs.adapters import MESSAGE_TYPES, advice_for
+from diffdrive_odometry.base.inputs.adapters import (
+    MESSAGE_TYPES,
+    advice_for,
+    is_command,
+    other_inputs,
+)
 from diffdrive_odometry.base.inputs.frames import is_world_frame
 from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.logs.common.records import Needs
-from diffdrive_odometry.logs.common.selection import LogSelection, is_command, only_topic
+from diffdrive_odometry.logs.common.selection import LogSelection, only_topic
 from diffdrive_odometry.logs.storage import Bag
 from diffdrive_odometry.logs.storage.formats import IMU, TF_MESSAGE
-
-_MOST_TOPICS_ADVISED = 4
 
 
 def wheel_topics(
@@ -127,8 +130,4 @@ def _is_reference(bag: Bag, topic: str, selection: LogSelection) -> bool:
 
 def _other_inputs(bag: Bag) -> str:
     """Say which `input` would read what the bag does hold."""
-    advice = []
-    for types in MESSAGE_TYPES.values():
-        if topics := [topic for topic in of_type(bag, types) if not is_command(topic)]:
-            advice.append(f'for {", ".join(topics[:_MOST_TOPICS_ADVISED])} {advice_for(types[0])}')
-    return '; or '.join(advice) or "record the driver's topic too, such as /joint_states"
+    return other_inputs(bag.topics) or "record the driver's topic too, such as /joint_states"

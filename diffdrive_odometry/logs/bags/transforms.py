@@ -6,11 +6,12 @@ from typing import Any
 
 from diffdrive_odometry.base.inputs.adapters import stamp_ns_of
 from diffdrive_odometry.base.inputs.frames import FrameTree
+from diffdrive_odometry.base.inputs.poses import yaw_of
 from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.logs.bags.clocks import TopicClock, WheelClock
 from diffdrive_odometry.logs.bags.sources import look_ahead
 from diffdrive_odometry.logs.bags.topics import is_static
-from diffdrive_odometry.logs.common.records import ReferencePose, yaw_of
+from diffdrive_odometry.logs.common.records import ReferencePose
 from diffdrive_odometry.logs.storage import Bag
 
 _MAX_LEAD_NS = 400_000_000  # a transform that is dated further ahead is timed by its receipt

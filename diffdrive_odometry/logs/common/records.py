@@ -1,12 +1,10 @@
 """What a log yields."""
 
 from collections.abc import Callable, Iterator, Sequence
-from math import nan
 from typing import NamedTuple
 
 from diffdrive_odometry.base import GyroSample, JointSample, OdometryConfig
 from diffdrive_odometry.errors import InputError, suggest
-from diffdrive_odometry.geometry.planar import quaternion_heading
 
 
 class ReferencePose(NamedTuple):
@@ -49,11 +47,6 @@ Progress = Callable[[float], None]
 
 def ignore_progress(fraction: float) -> None:
     """Show no progress."""
-
-
-def yaw_of(x: float, y: float, z: float, w: float) -> float:
-    """Return the heading of a quaternion of any length; NaN if it is all zeros."""
-    return quaternion_heading(x, y, z, w) if x or y or z or w else nan
 
 
 def check_joints(joint_names: Sequence[str], names_seen: set[str], where: str) -> None:

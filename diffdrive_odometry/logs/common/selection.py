@@ -5,11 +5,8 @@ from __future__ import annotations
 import argparse
 from dataclasses import dataclass
 from pathlib import Path
-import re
 
 from diffdrive_odometry.errors import LOGGER, InputError
-
-_COMMAND_WORDS = {'cmd', 'command', 'commands', 'goal', 'initialpose', 'setpoint', 'waypoint'}
 
 
 @dataclass(frozen=True)
@@ -42,11 +39,6 @@ def only_topic(log: Path | None, candidates: list[str], kind: str, flag: str) ->
         raise InputError(problem)
     LOGGER.warning('%s: %s', log, problem)
     return []
-
-
-def is_command(topic: str) -> bool:
-    """Tell whether a topic's name says that it holds what the robot should do, not what it did."""
-    return not _COMMAND_WORDS.isdisjoint(re.findall('[a-z]+', topic.lower()))
 
 
 def add_log_arguments(parser: argparse.ArgumentParser) -> None:

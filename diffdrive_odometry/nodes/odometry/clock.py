@@ -42,6 +42,12 @@ class NodeClock:
         if self.is_simulated and always_follows:
             self._subscribe()
 
+    def follow(self) -> None:
+        """Know the time from now on, for an input that has no stamps."""
+        self._always_follows = self._is_following = True
+        if self.is_simulated:
+            self._subscribe()
+
     def now_ns(self) -> int | None:
         """Return the time, or None while `/clock` is not followed."""
         return self._now_ns if self.is_simulated else time_ns()

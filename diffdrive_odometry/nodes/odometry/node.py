@@ -3,24 +3,19 @@
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from sensor_msgs.msg import Imu, JointState
 from std_srvs.srv import Trigger
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.config import NODE_NAME, declarations_for
 from diffdrive_odometry.base.state_keeper import StateKeeper
-from diffdrive_odometry.cdr import ImuReader, JointStateReader
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.nodes.messages import (
-    IMU_QOS,
-    JOINT_STATES_QOS,
-    to_planar_covariance,
-    to_yaw,
-)
+from diffdrive_odometry.nodes.messages import to_planar_covariance, to_yaw
 from diffdrive_odometry.nodes.odometry.description import wait_for_description
 from diffdrive_odometry.nodes.odometry.diagnostics import Diagnostics
 from diffdrive_odometry.nodes.odometry.input_watch import InputWatch
+from diffdrive_odometry.nodes.odometry.inputs import GyroInput, WheelInput
+from diffdrive_odometry.nodes.odometry.localiser import follow_localiser
 from diffdrive_odometry.nodes.odometry.pipeline import Pipeline
 from diffdrive_odometry.nodes.odometry.restarts import keep_state
 from diffdrive_odometry.nodes.odometry.summary import summarise
@@ -46,20 +41,18 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         if config.parameters['state_file']:
             self._state_keeper = keep_state(self, pipeline.odometry, diagnostics)
 
-        wheel_topics = ['joint_states']
-        self._joints_reader, self._imu_reader = JointStateReader(), ImuReader()
-        self.create_subscription(
-            JointState, 'joint_states', self._on_joints, JOINT_STATES_QOS, raw=True
-        )
-        if config.gyro.enabled:
-            self.create_subscription(Imu, 'imu', self._on_imu, IMU_QOS, raw=True)
-        diagnostics.watch(InputWatch(self, pipeline, wheel_topics).problems)
+        self._wheels = WheelInput(self, pipeline, config)
+        self._gyro = GyroInput(self, pipeline, config) if config.gyro.enabled else None
+        if config.parameters['online_calibration.enabled']:
+            follow_localiser(self, pipeline, diagnostics, config)
+        diagnostics.watch(self._wheels.problems)
+        diagnostics.watch(InputWatch(self, pipeline, self._wheels.topics).problems)
         if config.parameters['check_odom_tf']:
             diagnostics.watch(TransformWatch(self, pipeline).problems)
 
         self.create_service(Trigger, '~/reset', self._on_reset)
         self.create_subscription(PoseWithCovarianceStamped, '~/set_pose', self._on_set_pose, 10)
-        for line in summarise(self, wheel_topics):
+        for line in summarise(self, self._wheels.topics):
             self.get_logger().info(line)
 
     def complete(self, values: dict[str, Any], sections: Sections) -> dict[str, Any]:
@@ -79,24 +72,10 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
 
     def reconfigure(self, config: OdometryConfig) -> None:
         """Adopt changed geometry, scales or noise; the pose stays."""
+        self._wheels.configure(config)
         self._pipeline.configure(config)
-
-    def _on_joints(self, data: bytes) -> None:
-        pipeline = self._pipeline
-        try:
-            sample = self._joints_reader.read(data, pipeline.clock.now_ns())
-        except InputError as error:
-            pipeline.add_unreadable('a joint state', error)
-            return
-        pipeline.add_joints(sample)
-
-    def _on_imu(self, data: bytes) -> None:
-        try:
-            sample = self._imu_reader.read(data, self._pipeline.clock.latest_ns())
-        except InputError as error:
-            self._ignore("an IMU's message", error)
-            return
-        self._pipeline.add_gyro(sample)
+        if self._gyro:
+            self._gyro.configure(config)
 
     def _ignore(self, what: str, error: InputError) -> None:
         self.get_logger().warning(f'ignored {what}: {error}', throttle_duration_sec=1.0)
