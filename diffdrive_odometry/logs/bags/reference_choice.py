@@ -32,12 +32,11 @@ from diffdrive_odometry.logs.bags.topics import (
 )
 from diffdrive_odometry.logs.bags.transforms import TfSource, TfSurvey
 from diffdrive_odometry.logs.common.records import Needs
-from diffdrive_odometry.logs.common.selection import LogSelection, only_topic
+from diffdrive_odometry.logs.common.selection import FOLLOWS_THE_WHEELS, LogSelection, only_topic
 from diffdrive_odometry.logs.storage import Bag
 from diffdrive_odometry.logs.storage.formats import TF_MESSAGE
 
 _FEWEST_POSES_PREFERRED = 10  # a topic with fewer may hold only a pose that was latched
-_FOLLOWS_THE_WHEELS = 'which follows the wheels more closely than any measurement could'
 
 
 def choose_reference(
@@ -139,7 +138,7 @@ class _Search:
     def _measurements(self, sources: Sequence[PoseSource]) -> list[Source]:
         """Return the sources that do not merely follow the wheels."""
         for source in filter(self._is_wheel_odometry, sources):
-            self._passed_over[source.topics[0]] = _FOLLOWS_THE_WHEELS
+            self._passed_over[source.topics[0]] = FOLLOWS_THE_WHEELS
         return [source for source in sources if source.topics[0] not in self._passed_over]
 
     def _localiser_in_tf(self) -> TfSource | None:
@@ -160,7 +159,7 @@ class _Search:
                 f"where {top} to {edges[0]} is the robot's own odometry, uncorrected"
             )
         elif self._is_wheel_odometry(source):
-            self._passed_over[topic] = f'with {top} to {edges[0]}, {_FOLLOWS_THE_WHEELS}'
+            self._passed_over[topic] = f'with {top} to {edges[0]}, {FOLLOWS_THE_WHEELS}'
         else:
             return source
         return None

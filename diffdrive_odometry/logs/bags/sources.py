@@ -22,7 +22,7 @@ from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.logs.bags.clocks import TopicClock, WheelClock
 from diffdrive_odometry.logs.bags.topics import is_static, tf_topics_beside
 from diffdrive_odometry.logs.common import stamps
-from diffdrive_odometry.logs.common.gnss import LocalPlane
+from diffdrive_odometry.logs.common.gnss import STATUS_UNKNOWN, LocalPlane
 from diffdrive_odometry.logs.common.records import (
     Needs,
     Record,
@@ -38,7 +38,6 @@ FIX = 'sensor_msgs/msg/NavSatFix'
 POINT = 'geometry_msgs/msg/PointStamped'
 TRANSFORM = 'geometry_msgs/msg/TransformStamped'
 
-_STATUS_UNKNOWN = -2  # NavSatStatus's default from Jazzy on; -1 is no fix
 _STAMPED_MESSAGES_PREVIEWED = 500
 
 
@@ -205,7 +204,7 @@ class PoseSource:
             LOGGER.warning(message, self._bag.path, self._topic)
 
     def _locate(self, fix: Any) -> tuple[float, float, float]:
-        is_unset = fix.status.status == _STATUS_UNKNOWN and not self._sets_status
+        is_unset = fix.status.status == STATUS_UNKNOWN and not self._sets_status
         if fix.status.status < 0 and not is_unset:
             return nan, nan, nan
         self._has_used_unknown_status |= is_unset

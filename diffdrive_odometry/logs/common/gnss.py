@@ -2,6 +2,8 @@
 
 from math import cos, isfinite, nan, radians, sin, sqrt
 
+STATUS_UNKNOWN = -2  # NavSatStatus's default from Jazzy on; -1 is no fix
+
 # WGS 84
 _EQUATORIAL_RADIUS = 6378137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from diffdrive_odometry.errors import LOGGER, InputError
 
+FOLLOWS_THE_WHEELS = 'which follows the wheels more closely than any measurement could'
+
 
 @dataclass(frozen=True)
 class LogSelection:

@@ -6,10 +6,11 @@ from pathlib import Path
 import re
 from typing import NamedTuple
 
+from diffdrive_odometry.base.inputs.adapters import is_command
 from diffdrive_odometry.base.inputs.frames import is_odometry_frame
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.logs.common.records import Needs
-from diffdrive_odometry.logs.common.selection import LogSelection, is_command, only_topic
+from diffdrive_odometry.logs.common.selection import FOLLOWS_THE_WHEELS, LogSelection, only_topic
 from diffdrive_odometry.logs.text.header import (
     METRES_PER_UNIT,
     RADIANS_PER_UNIT,
@@ -259,7 +260,7 @@ class _ColumnFinder:
         elif is_odometry_frame(topic, None) and not says_measured:
             reason = "the robot's own odometry, by its name; --reference-topic would choose it"
         elif self._follows_the_wheels(topic):
-            reason = 'which follows the wheels more closely than any measurement could'
+            reason = FOLLOWS_THE_WHEELS
         else:
             return True
         self.passed_over[topic] = reason

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from diffdrive_odometry.base import GyroSample, JointSample
+from diffdrive_odometry.base.inputs.poses import yaw_of
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import open_text
 from diffdrive_odometry.logs.common import stamps
-from diffdrive_odometry.logs.common.gnss import LocalPlane
+from diffdrive_odometry.logs.common.gnss import STATUS_UNKNOWN, LocalPlane
 from diffdrive_odometry.logs.common.records import (
     Needs,
     Progress,
     Record,
     ReferencePose,
     ignore_progress,
-    yaw_of,
 )
 from diffdrive_odometry.logs.common.selection import LogSelection
 from diffdrive_odometry.logs.text.clocks import message_clocks, row_clock
@@ -29,8 +29,6 @@ from diffdrive_odometry.logs.text.dialects import read_table
 from diffdrive_odometry.logs.text.lines import Lines
 from diffdrive_odometry.logs.text.table import ROWS_TO_LEARN_FROM, CsvBody, CsvTable, TableRow
 from diffdrive_odometry.logs.text.values import GarbledError, NumberFormat, TimeFormat
-
-_GNSS_STATUS_UNKNOWN = -2  # NavSatStatus's default from Jazzy on; -1 is no fix
 
 
 def read_csv(
@@ -220,7 +218,7 @@ class _RowReader:
     def _is_fix(self, status: float) -> bool:
         """A driver that has reported a fix knows the field, and means it when it says unknown."""
         self._has_had_a_fix |= status >= 0
-        is_unset = status == _GNSS_STATUS_UNKNOWN and not self._has_had_a_fix
+        is_unset = status == STATUS_UNKNOWN and not self._has_had_a_fix
         self.has_used_unset_status |= is_unset
         return is_unset or not status < 0
 
