@@ -3,9 +3,10 @@
 Waking the executor for a message costs three times as much as receiving it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
@@ -25,7 +26,7 @@ class PolledSubscription:
     def __init__(self, node: PollingNode, message_type: type, topic: str, qos: QoSProfile) -> None:
         """Subscribe."""
         self._node = node
-        self._subscription = node.create_subscription(message_type, topic, _polled, qos, raw=True)
+        self._subscription = subscribe_briefly(node, message_type, topic, _polled, qos)
 
     def take(self) -> Iterator[bytes]:
         """Yield the serialised messages that have come since the last call, oldest first."""
@@ -39,6 +40,16 @@ class PolledSubscription:
     def close(self) -> None:
         """Unsubscribe."""
         self._node.destroy_subscription(self._subscription)
+
+
+def subscribe_briefly(
+    node: Node, message_type: type, topic: str, callback: Callable[[bytes], None], qos: QoSProfile
+) -> Any:
+    """Create a raw subscription that leaves no memory behind when it is destroyed."""
+    group = MutuallyExclusiveCallbackGroup()  # the node's own would keep a reference for ever
+    return node.create_subscription(
+        message_type, topic, callback, qos, callback_group=group, raw=True
+    )
 
 
 def _polled(_message: bytes) -> None:
