@@ -10,7 +10,7 @@ from diffdrive_odometry.urdf.arm.parameters import arm_parameters
 from diffdrive_odometry.urdf.arm.search import ArmOptions, find_arm
 from diffdrive_odometry.urdf.base.controller import apply_flags
 from diffdrive_odometry.urdf.base.resolution import resolve_base
-from diffdrive_odometry.urdf.base.selection import BaseOptions, UnknownRadiusError
+from diffdrive_odometry.urdf.base.selection import BaseOptions
 from diffdrive_odometry.urdf.base.wheels import UrdfWheel, find_wheels
 from diffdrive_odometry.urdf.description.document import (
     Description,
@@ -55,7 +55,7 @@ def convert_files(
     Raises:
         InputError: if they give neither an odometry nor an arm. It names the file and the fix.
     """
-    given = ControllerFiles(options.controllers, are_required=True)
+    given = ControllerFiles(options.controllers, are_given=True)
     if not urdf:
         return _convert_controller(given, options)
     with errors_in(urdf):
@@ -78,39 +78,60 @@ def convert_description(
     if given and given.paths:
         files = given
     else:
-        files = ControllerFiles(controller_files(description), are_required=False)
+        files = ControllerFiles(controller_files(description), are_given=False)
     controller = files.drive(options.controller_name, [each.name for each in description.joints])
     if not controller and options.controller_name:
         raise InputError('--controller: there is no drive controller; give --controllers FILE')
 
     wheels = find_wheels(base, Meshes(description.packages))
-    arm = _convert_arm(base, wheels, options.arm) if options.arm else ParameterTable()
-    arm_joints = arm.values.get('joint_names', ())
-    wheels = [wheel for wheel in wheels if wheel.name not in arm_joints]
-    only_the_arm = Conversion(ParameterTable(), arm, files.paths)
-    if not wheels and not controller:
-        if not arm_joints:
+    # A joint of an arm can look like a wheel, and a robot with lost meshes still has its arm.
+    may_be_an_arm = not (controller or options.base.mentions_wheels or _are_readable(wheels))
+    arm, odometry = ParameterTable(), ParameterTable()
+    try:
+        arm = _convert_arm(base, wheels, options.arm)
+        others = [each for each in wheels if each.name not in arm.values.get('joint_names', ())]
+        if others or controller:
+            odometry = _convert_base(description, base, others, controller, files, options.base)
+        elif arm.entries:
+            LOGGER.warning('it has no wheels, so only the arm is configured')
+        else:
             raise _no_wheels(description, base)
-        LOGGER.warning('it has no wheels, so only the arm is configured')
-        return only_the_arm
+    except InputError as error:
+        if wheels and may_be_an_arm and not arm.entries:
+            arm = _convert_arm(base, [], options.arm)
+        if not (may_be_an_arm and arm.entries):
+            raise
+        if all(wheel.name in arm.values['joint_names'] for wheel in wheels):
+            LOGGER.warning('it has no wheels, so only the arm is configured')
+        else:
+            LOGGER.warning('only the arm is configured. For the odometry: %s', error)
+    return Conversion(odometry, arm, files.paths)
 
+
+def _are_readable(wheels: list[UrdfWheel]) -> bool:
+    return len(wheels) > 1 and all(wheel.radius or wheel.is_castor for wheel in wheels)
+
+
+def _convert_base(
+    description: Description,
+    base: Body,
+    wheels: list[UrdfWheel],
+    controller: ParameterTable | None,
+    files: ControllerFiles,
+    options: BaseOptions,
+) -> ParameterTable:
     settings = files.driver_settings()
     if not controller:
-        if files is given:
+        if files.are_given:
             _warn_of_no_controller(files, settings)
-        warn_of_unread_files(description, [each.joint for each in base.walk()][1:], files is given)
-    elif files is not given:
+        joints = [body.joint for body in base.walk() if body is not base]
+        warn_of_unread_files(description, joints, files.are_given)
+    elif not files.are_given:
         warn_of_other_controllers(description, controller)
     settings += plugin_settings(description.root)
-    try:
-        odometry = resolve_base(description, base, wheels, controller, settings, options.base)
-    except UnknownRadiusError as error:
-        if not arm_joints or controller or options.base.mentions_wheels:
-            raise
-        LOGGER.warning('only the arm is configured. For the odometry: %s', error)
-        return only_the_arm
-    add_gyro_mount(odometry, description, base, files.imu_frames())
-    return Conversion(odometry, arm, files.paths)
+    table = resolve_base(description, base, wheels, controller, settings, options)
+    add_gyro_mount(table, description, base, files.imu_frames())
+    return table
 
 
 def _read_as_launched(
@@ -151,11 +172,13 @@ def _fall_back_on_controller(
     return conversion
 
 
-def _convert_arm(base: Body, wheels: list[UrdfWheel], options: ArmOptions) -> ParameterTable:
+def _convert_arm(
+    base: Body, wheels: list[UrdfWheel], options: ArmOptions | None
+) -> ParameterTable:
     wheel_bodies = [body for wheel in wheels for body in (wheel.spin, wheel.swivel) if body]
     wheel_bodies += [body for body in base.walk() if 'wheel' in body.joint.lower()]
     try:
-        if found := find_arm(base, wheel_bodies, options):
+        if options and (found := find_arm(base, wheel_bodies, options)):
             table = arm_parameters(found)
             ArmConfig.from_parameters(table.values)
             return table

@@ -196,6 +196,19 @@ def test_wheels_that_cannot_be_measured_do_not_hold_up_the_arm(init, tmp_path, c
     assert run_init(tmp_path, robot, '--encoders', 'left', 'right') == 1
 
 
+@pytest.mark.parametrize('has_tip', [True, False])
+def test_a_wrist_that_looks_like_a_wheel_is_the_arms(has_tip, init, caplog):
+    robot, link = Robot(), None
+    for name, x in (('shoulder', 0), ('elbow', 0.2)):  # with as little travel as a suspension
+        link = robot.joint(name, 'revolute', (x, 0, 0.1), Y, link, limit(-0.6, 0.6))
+    link = robot.joint('wrist', 'continuous', (0.4, 0, 0.1), Y, link)
+    if has_tip:
+        robot.joint('end', 'fixed', (0.5, 0, 0.1), parent=link)
+    config = init(robot, *([] if has_tip else ['--tip-offset', '0.1', '0', '0']))
+    assert config.joint_names == ('shoulder', 'elbow', 'wrist')
+    assert '--wheel-radius' not in caplog.text
+
+
 def test_no_arm_on_request(tmp_path):
     assert run_init(tmp_path, with_arm(differential(), ARMS['flat']), '--no-arm') == 0
     assert not (tmp_path / 'robot_arm.yaml').exists()

@@ -15,10 +15,6 @@ from diffdrive_odometry.urdf.sources.table import GUESS, URDF, Source, flag
 _MOST_GROUND_CLEARANCE = 0.5  # in radii; suspension may hang loose at 0
 
 
-class UnknownRadiusError(InputError):
-    """No source gives the radius of a wheel that has an encoder."""
-
-
 @dataclass(frozen=True)
 class BaseOptions:
     """What the user says of the base. Mappings are by joint name, or for EVERY_WHEEL."""
@@ -204,10 +200,10 @@ def _is_informative(wheel: UrdfWheel) -> bool:
 
 
 def check_radii(wheels: list[UrdfWheel]) -> None:
-    """Raise UnknownRadiusError if any of these wheels has no radius."""
+    """Raise InputError if any of these wheels has no radius."""
     if missing := [wheel for wheel in wheels if not wheel.radius]:
         cause = missing[0].mesh_problem or 'it has no cylinder, sphere or mesh on the axle'
-        raise UnknownRadiusError(
+        raise InputError(
             f'{cause}, so nothing gives the radius of {", ".join(w.name for w in missing)}; '
             'give --wheel-radius METRES, or --wheel-radius JOINT=METRES for each'
         )

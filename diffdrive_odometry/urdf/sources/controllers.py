@@ -31,16 +31,20 @@ _SIZE_MULTIPLIER = re.compile(r'(radius|separation|base|track).*multiplier')
 class ControllerFiles:
     """What a robot's ros2_control parameter files hold."""
 
-    def __init__(self, paths: Sequence[Path], are_required: bool) -> None:
-        """Read them in order, as ROS does. Unless they are required, a fault is only a warning."""
+    def __init__(self, paths: Sequence[Path], are_given: bool) -> None:
+        """Read them in order, as ROS does.
+
+        A fault in files that the user gives is an InputError. In those that a description names,
+        it is only a warning.
+        """
         self.paths: list[Path] = []
         self.sections: Sections = {}
-        self._are_required = are_required
+        self.are_given = are_given
         for path in paths:
             with self._faults():
                 if package := missing_package(str(path)):
                     raise InputError(f'{path.name} is in {package!r}, which was not found')
-                if not are_required and not path.is_file():  # opening a pipe would block
+                if not are_given and not path.is_file():  # opening a pipe would block
                     raise InputError(f'there is no file {path}')
                 for pattern, values in read_sections(path, is_foreign=True).items():
                     self.sections.setdefault(pattern, {}).update(values)
@@ -51,7 +55,7 @@ class ControllerFiles:
         try:
             yield
         except InputError as error:
-            if self._are_required:
+            if self.are_given:
                 raise
             LOGGER.warning(
                 "the controllers' file that it names is left out (%s); "
@@ -106,7 +110,7 @@ class ControllerFiles:
         with self._faults(), errors_in(self.name):
             translation = controller.translate()
             theirs = joints_of(translation.parameters)
-            if not self._are_required and not set(theirs) <= set(joints):
+            if not self.are_given and not set(theirs) <= set(joints):
                 raise InputError(f'it is for other joints: {", ".join(theirs)}')
             controller.warn(translation)
             return self._table(controller, translation)
