@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from diffdrive_odometry.errors import LOGGER
 from diffdrive_odometry.urdf.description.document import Description
 from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, Body
-from diffdrive_odometry.urdf.sources.table import DEFAULT, URDF, ParameterTable
+from diffdrive_odometry.urdf.sources.table import DEFAULT, URDF, ParameterTable, rounded
 
 _IMU_NAME = re.compile(r'(?<![a-z])imu|imu(?![a-z])|gyro', re.IGNORECASE)
 _OTHER_SENSOR = re.compile(r'camera|optical|oak|zed|realsense|lidar|laser|os\d?_', re.IGNORECASE)
@@ -48,7 +48,9 @@ def add_gyro_mount(
                 [round(angle, 4) + 0.0 for angle in _angles(other)],
             )
     table.add('gyro.enabled', False, DEFAULT)
-    table.add('gyro.rotation', _angles(rotation), URDF.detailed(f"the URDF's link {links[0]}"))
+    # Left unset it is level too, unless TF knows better of the frame that the messages name.
+    if any(angles := rounded(_angles(rotation))):
+        table.add('gyro.rotation', angles, URDF.detailed(f"the URDF's link {links[0]}"))
 
 
 def _angles(rotation: np.ndarray) -> list[float]:
