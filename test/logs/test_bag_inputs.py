@@ -161,6 +161,9 @@ def test_the_drivers_odometry_is_told_from_a_simulators(drive, read):
     lines, found = read(drive.odom(), truth, changes={'input': 'odometry'})
     assert lines == 'wheels: /odom\nreference: /ground_truth'
     assert found[Pose] == pytest.approx(drive.driven, abs=1e-6)
+    for ours, other in (('/odom', '/odometry/filtered'), ('/driver/odom', '/odom')):
+        lines, _ = read(drive.odom(ours), drive.odom(other), changes={'input': 'odometry'})
+        assert lines.startswith(f'wheels: {ours}\npassed over: {other}')
 
 
 def test_a_topic_of_another_type_names_the_input_to_set(drive, read):

@@ -39,6 +39,13 @@ MESSAGE_TYPES = {
 }
 """The types that each `input` reads."""
 
+DRIVER_TOPICS = {
+    'joint_states': 'joint_states',
+    'odometry': 'driver/odom',
+    'twist': 'driver/twist',
+}
+"""Where the node looks for each, unless it is remapped. Ticks are on `tick_topics`."""
+
 
 def advice_for(type_name: str) -> str:
     """Return the setting that reads a type such as 'nav_msgs/msg/Odometry', for a message."""

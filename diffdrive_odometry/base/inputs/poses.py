@@ -5,6 +5,7 @@ from typing import Any
 
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.geometry.planar import quaternion_heading
+from diffdrive_odometry.geometry.spatial import Transform
 
 POSE_TYPES = (
     'geometry_msgs/msg/PoseStamped',
@@ -20,6 +21,12 @@ def yaw_of(x: float, y: float, z: float, w: float) -> float:
     return quaternion_heading(x, y, z, w) if x or y or z or w else nan
 
 
+def flatten(transform: Transform) -> Pose:
+    """Return a transform as seen from above."""
+    (x, y, _), rotation = transform
+    return Pose(x, y, yaw_of(*rotation))
+
+
 def planar_pose(message: Any) -> Pose:
     """Return the pose in one of `POSE_TYPES`, a TransformStamped or a PointStamped.
 
@@ -28,14 +35,14 @@ def planar_pose(message: Any) -> Pose:
     if hasattr(message, 'point'):
         return Pose(message.point.x, message.point.y, nan)
     if hasattr(message, 'transform'):
-        return _flatten(message.transform.translation, message.transform.rotation)
+        return _pose_of(message.transform.translation, message.transform.rotation)
     pose = message.pose
     if hasattr(pose, 'covariance'):
         if pose.covariance[35] >= _UNKNOWN_YAW_VARIANCE:
             return Pose(pose.pose.position.x, pose.pose.position.y, nan)
         pose = pose.pose
-    return _flatten(pose.position, pose.orientation)
+    return _pose_of(pose.position, pose.orientation)
 
 
-def _flatten(position: Any, rotation: Any) -> Pose:
+def _pose_of(position: Any, rotation: Any) -> Pose:
     return Pose(position.x, position.y, yaw_of(rotation.x, rotation.y, rotation.z, rotation.w))

@@ -18,7 +18,7 @@ def read_bag(
     topics = wheel_topics(bag, needs, selection, passed_over)
     wheels = WheelSource(bag, topics, needs, selection)
     others: list[Source] = []
-    if needs.takes_gyro and (topic := imu_topic(bag, needs, selection, passed_over)):
+    if topic := imu_topic(bag, needs, selection, passed_over):
         others.append(GyroSource(bag, topic, needs))
 
     def is_wheel_odometry(reference: Source) -> bool:

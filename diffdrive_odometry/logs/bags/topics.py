@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from diffdrive_odometry.base.inputs.adapters import (
+    DRIVER_TOPICS,
     MESSAGE_TYPES,
     advice_for,
     is_command,
@@ -27,6 +28,8 @@ def wheel_topics(
         if names and len(parameters['tick_topics']) > 1:
             raise InputError("with a topic for each joint, change 'tick_topics', not the flag")
         names = names or parameters['tick_topics']
+    elif kind != 'joint_states' and find(bag, DRIVER_TOPICS[kind]):
+        names = names or [DRIVER_TOPICS[kind]]
     if names:
         return [_named_input(bag, name, kind) for name in names]
 
@@ -36,7 +39,7 @@ def wheel_topics(
             passed_over[topic] = 'which holds commands and not measurements'
             candidates.remove(topic)
     if kind == 'odometry' and len(candidates) > 1:
-        candidates = [t for t in candidates if not _is_reference(bag, t, selection)] or candidates
+        candidates = [t for t in candidates if _may_be_drivers(bag, t, selection)] or candidates
     type_name = MESSAGE_TYPES[kind][0].rpartition('/')[2]
     if not candidates:
         raise InputError(f'it holds no {type_name} messages of the wheels; {_other_inputs(bag)}')
@@ -46,10 +49,13 @@ def wheel_topics(
 def imu_topic(
     bag: Bag, needs: Needs, selection: LogSelection, passed_over: dict[str, str]
 ) -> str | None:
-    """Return the named Imu topic, or the only one, if any."""
+    """Return the named Imu topic, or the only one, if a gyroscope is wanted."""
+    candidates = of_type(bag, [IMU])
+    if not needs.takes_gyro:
+        passed_over |= dict.fromkeys(candidates, "since 'gyro.enabled' is not set")
+        return None
     if selection.imu_topic:
         return named(bag, selection.imu_topic, [IMU])
-    candidates = of_type(bag, [IMU])
     if only_topic(None if needs.expects_gyro else bag.path, candidates, 'Imu', '--imu-topic'):
         return candidates[0]
     passed_over |= dict.fromkeys(candidates, 'one of several gyroscopes; name it in --imu-topic')
@@ -123,9 +129,10 @@ def _named_input(bag: Bag, name: str, kind: str) -> str:
     return named(bag, name, types)
 
 
-def _is_reference(bag: Bag, topic: str, selection: LogSelection) -> bool:
+def _may_be_drivers(bag: Bag, topic: str, selection: LogSelection) -> bool:
+    """Tell a driver's Odometry from a reference, and from robot_localization's output."""
     is_named = selection.reference_topic and find(bag, selection.reference_topic) == topic
-    return bool(is_named) or is_world_frame(bag.frame_of(topic))
+    return not (is_named or topic.endswith('/filtered') or is_world_frame(bag.frame_of(topic)))
 
 
 def _other_inputs(bag: Bag) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from diffdrive_odometry.base.inputs.adapters import stamp_ns_of
 from diffdrive_odometry.base.inputs.frames import FrameTree
-from diffdrive_odometry.base.inputs.poses import yaw_of
+from diffdrive_odometry.base.inputs.poses import flatten
 from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.logs.bags.clocks import TopicClock, WheelClock
 from diffdrive_odometry.logs.bags.sources import look_ahead
@@ -112,26 +112,25 @@ class TfSource:
                 self._unused_times = stamp_ns_of(stamped.header), receive_ns
         if not self._unused_times or (self.corrections and self.corrections.isdisjoint(moved)):
             return None
+        parent_from_child = self._tree.lookup(self._parent, self._child)
+        if parent_from_child is None:
+            return None
         times, self._unused_times = self._unused_times, None
-        return self._pose(*times)
+        time_ns, pose = self._time_of(*times), flatten(parent_from_child)
+        if time_ns is None or not (isfinite(pose.x) and isfinite(pose.y)):
+            return None
+        return ReferencePose(time_ns, *pose)
 
     def finish(self) -> None:
         """Warn of any transforms that were left out."""
         if self._clock:
             self._clock.warn_of_outliers()
 
-    def _pose(self, stamp_ns: int, receive_ns: int) -> ReferencePose | None:
-        parent_from_child = self._tree.lookup(self._parent, self._child)
-        if parent_from_child is None:
-            return None
+    def _time_of(self, stamp_ns: int, receive_ns: int) -> int | None:
         now_ns = self._wheel_clock.at(receive_ns)
         if stamp_ns > now_ns + _MAX_LEAD_NS:
             stamp_ns = now_ns
         if self._clock is None:  # a first stamp of zero says nothing of those to come
             times = [(stamp_ns or now_ns, receive_ns)]
             self._clock = TopicClock(self._bag, self._topic, times, self._wheel_clock)
-        time_ns = self._clock.time_of(stamp_ns, receive_ns)
-        (x, y, _), rotation = parent_from_child
-        if time_ns is None or not (isfinite(x) and isfinite(y)):
-            return None
-        return ReferencePose(time_ns, x, y, yaw_of(*rotation))
+        return self._clock.time_of(stamp_ns, receive_ns)

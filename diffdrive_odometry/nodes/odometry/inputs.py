@@ -8,6 +8,7 @@ from sensor_msgs.msg import Imu
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.inputs.adapters import (
+    DRIVER_TOPICS,
     MESSAGE_TYPES,
     Adapter,
     advice_for,
@@ -31,7 +32,6 @@ from diffdrive_odometry.nodes.odometry.subscriptions import (
 )
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
 
-_TOPICS = {'joint_states': 'joint_states', 'odometry': 'driver/odom', 'twist': 'driver/twist'}
 _ADVICE_AFTER_S = 6.0  # a driver that starts with the node needs time to show
 
 
@@ -47,7 +47,9 @@ class WheelInput:
         """Raise InputError if the node would feed on its own output."""
         self._node, self._pipeline, self._config = node, pipeline, config
         self._kind = kind = config.parameters['input']
-        self.topics = config.parameters['tick_topics'] if kind == 'ticks' else [_TOPICS[kind]]
+        self.topics = (
+            config.parameters['tick_topics'] if kind == 'ticks' else [DRIVER_TOPICS[kind]]
+        )
         if kind == 'odometry':
             fix = "remap the output too, as in odom:=odom_calibrated, or move the driver's"
             refuse_own_output(node, self.topics[0], fix)
@@ -193,7 +195,7 @@ class GyroInput:
 
 def _remapping(type_name: str, topic: str) -> str:
     """Return the remapping that a topic of this type needs too, as the end of some advice."""
-    for kind, ours in _TOPICS.items():
+    for kind, ours in DRIVER_TOPICS.items():
         if type_name in MESSAGE_TYPES[kind] and not topic.endswith(f'/{ours}'):
             moved = ' and odom:=odom_calibrated' if topic.endswith('/odom') else ''
             return f', and remap {ours}:={topic}{moved}'

@@ -16,7 +16,7 @@ from diffdrive_odometry.base.inputs.frames import (
     is_odometry_frame,
     is_world_frame,
 )
-from diffdrive_odometry.base.inputs.poses import POSE_TYPES, planar_pose, yaw_of
+from diffdrive_odometry.base.inputs.poses import POSE_TYPES, flatten, planar_pose
 from diffdrive_odometry.cdr import Decoder
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
@@ -86,8 +86,7 @@ class _TfLocaliser:
         headers = [t.header for t in transforms if t.child_frame_id.lstrip('/') == timing_edge]
         if self._is_corrected and headers and (pose := tree.lookup(chain[-1], chain[0])):
             self._is_corrected = False
-            (x, y, _), rotation = pose
-            _add_pose(self._pipeline, headers[-1], Pose(x, y, yaw_of(*rotation)))
+            _add_pose(self._pipeline, headers[-1], flatten(pose))
 
     def _latest_messages(self) -> list[tuple[Any, bytes]]:
         """Return the template and the bytes of the last message with each set of frames."""
