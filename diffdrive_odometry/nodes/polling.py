@@ -1,6 +1,6 @@
-"""A subscription that is read in batches, for a busy topic of which little is wanted.
+"""Cheap ways to listen to a busy topic of which little is wanted: in batches, or briefly.
 
-Waking the executor for a message costs three times as much as receiving it.
+A message that wakes the executor costs over three times as much as one that is read in a batch.
 """
 
 from collections.abc import Callable, Iterator

@@ -211,3 +211,11 @@ def test_it_says_at_the_start_what_it_will_do(ros):
         'frames r1/odom -> r1/base_link; does not publish the transform, since enable_odom_tf is '
         'false',
     ]
+
+
+def test_the_status_shows_online_calibration(ros):
+    robot = Robot(ros, 'learner', **{'online_calibration.enabled': True})
+    robot.stays_healthy(2)
+    values = {each.key: each.value for each in robot.statuses[-1].values}
+    assert values['calibration'].startswith('waiting')
+    assert 'a localiser from /learner/tf' in robot.node.log

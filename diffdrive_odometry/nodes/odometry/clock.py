@@ -8,6 +8,7 @@ from rosgraph_msgs.msg import Clock
 from diffdrive_odometry.cdr import Decoder
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.nodes.messages import JOINT_STATES_QOS, to_nanoseconds
+from diffdrive_odometry.nodes.polling import subscribe_briefly
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
 
 _MAX_MESSAGES_IN_A_SAMPLE = 32  # each joint may come in its own, with the same stamp
@@ -28,22 +29,20 @@ class NodeClock:
         stamp_ns: The stamp of the wheels' last sample, under `use_sim_time`.
     """
 
-    def __init__(self, node: ConfiguredNode, always_follows: bool) -> None:
-        """With `always_follows`, the time is known whatever the stamps are."""
+    def __init__(self, node: ConfiguredNode) -> None:
+        """Start without `/clock`."""
         self.is_simulated = node.uses_sim_time
         self.stamp_ns = 0
-        self._reading: ClockReading | None = None
         self._node = node
-        self._always_follows = self._is_following = always_follows
+        self._always_follows = self._is_following = False
         self._stamp_repeats = 0
         self._now_ns: int | None = None
+        self._reading: ClockReading | None = None
         self._subscription = None
         self._decoder = Decoder('Clock')
-        if self.is_simulated and always_follows:
-            self._subscribe()
 
     def follow(self) -> None:
-        """Know the time from now on, for an input that has no stamps."""
+        """Know the time from now on, for an input whose stamps are missing or of no use."""
         self._always_follows = self._is_following = True
         if self.is_simulated:
             self._subscribe()
@@ -87,8 +86,8 @@ class NodeClock:
 
     def _subscribe(self) -> None:
         if self._subscription is None:
-            self._subscription = self._node.create_subscription(
-                Clock, '/clock', self._on_clock, JOINT_STATES_QOS, raw=True
+            self._subscription = subscribe_briefly(
+                self._node, Clock, '/clock', self._on_clock, JOINT_STATES_QOS
             )
 
     def _unsubscribe(self) -> None:

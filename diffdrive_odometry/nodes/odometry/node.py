@@ -77,9 +77,6 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
         if self._gyro:
             self._gyro.configure(config)
 
-    def _ignore(self, what: str, error: InputError) -> None:
-        self.get_logger().warning(f'ignored {what}: {error}', throttle_duration_sec=1.0)
-
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._pipeline.odometry.set_pose(Pose())
         response.success = True
@@ -97,7 +94,7 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
                 to_planar_covariance(message.pose.covariance),
             )
         except InputError as error:
-            self._ignore('set_pose', error)
+            self.get_logger().warning(f'ignored set_pose: {error}', throttle_duration_sec=1.0)
 
 
 def main() -> int:

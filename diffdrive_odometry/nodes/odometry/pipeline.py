@@ -32,7 +32,9 @@ class Pipeline:
         self._stamps_by_arrival = config.parameters['stamp_by_arrival']
         self.odometry = Odometry(config)
         self.output = OdometryOutput(node, config)
-        self.clock = NodeClock(node, always_follows=self._stamps_by_arrival)
+        self.clock = NodeClock(node)
+        if self._stamps_by_arrival:
+            self.clock.follow()
         self._resets_on_time_jump = config.parameters['reset_on_time_jump']
         self.received = self._unreadable = 0
         self.used_at_s: float | None = None

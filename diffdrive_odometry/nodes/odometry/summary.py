@@ -18,15 +18,18 @@ def summarise(node: ConfiguredNode[OdometryConfig], wheel_topics: Sequence[str])
         sizes.append(f'wheel_separation_multiplier {multiplier:g}')
     joints = ', '.join(config.joint_names)
 
-    inputs = f'the wheels from {", ".join(map(resolve, wheel_topics))}'
+    inputs = [f'the wheels from {", ".join(map(resolve, wheel_topics))}']
     if config.gyro.enabled:
-        inputs += f' and the gyroscope from {resolve("imu")}'
+        inputs.append(f'the gyroscope from {resolve("imu")}')
+    if parameters['online_calibration.enabled']:
+        topic = parameters['online_calibration.pose_topic'] or '/tf'
+        inputs.append(f'a localiser from {resolve(topic)}')
 
     transform = f'publishes the transform on {resolve("/tf")}'
     if not parameters['enable_odom_tf']:
         transform = 'does not publish the transform, since enable_odom_tf is false'
     return [
         f'{parameters["drive"]} drive: {", ".join(sizes)}; joints {joints}',
-        f'reads {inputs}; publishes {resolve("odom")}',
+        f'reads {" and ".join(inputs)}; publishes {resolve("odom")}',
         f'frames {config.odom_frame_id} -> {config.base_frame_id}; {transform}',
     ]
