@@ -84,28 +84,32 @@ def convert_description(
         raise InputError('--controller: there is no drive controller; give --controllers FILE')
 
     wheels = find_wheels(base, Meshes(description.packages))
-    # A joint of an arm can look like a wheel, and a robot with lost meshes still has its arm.
-    may_be_an_arm = not (controller or options.base.mentions_wheels or _are_readable(wheels))
     arm, odometry = ParameterTable(), ParameterTable()
+    warning = 'it has no wheels, so only the arm is configured'
     try:
         arm = _convert_arm(base, wheels, options.arm)
-        others = [each for each in wheels if each.name not in arm.values.get('joint_names', ())]
-        if others or controller:
+        if (others := _beside_arm(wheels, arm)) or controller:
             odometry = _convert_base(description, base, others, controller, files, options.base)
-        elif arm.entries:
-            LOGGER.warning('it has no wheels, so only the arm is configured')
-        else:
-            raise _no_wheels(description, base)
+        elif not arm.entries:
+            raise _no_wheels(description, base, is_arm_sought=bool(options.arm))
     except InputError as error:
-        if wheels and may_be_an_arm and not arm.entries:
-            arm = _convert_arm(base, [], options.arm)
-        if not (may_be_an_arm and arm.entries):
+        if not wheels or _are_readable(wheels) or controller or options.base.mentions_wheels:
             raise
-        if all(wheel.name in arm.values['joint_names'] for wheel in wheels):
-            LOGGER.warning('it has no wheels, so only the arm is configured')
-        else:
-            LOGGER.warning('only the arm is configured. For the odometry: %s', error)
+        # These wheels may be joints of an arm, and a robot with lost meshes still has its arm.
+        if not arm.entries:
+            arm = _convert_arm(base, [], options.arm)
+        if not arm.entries:
+            raise
+        if _beside_arm(wheels, arm):
+            warning = f'only the arm is configured. For the odometry: {error}'
+    if not odometry.entries:
+        LOGGER.warning('%s', warning)
     return Conversion(odometry, arm, files.paths)
+
+
+def _beside_arm(wheels: list[UrdfWheel], arm: ParameterTable) -> list[UrdfWheel]:
+    arm_joints = arm.values.get('joint_names', ())
+    return [wheel for wheel in wheels if wheel.name not in arm_joints]
 
 
 def _are_readable(wheels: list[UrdfWheel]) -> bool:
@@ -200,7 +204,7 @@ def _warn_of_no_controller(files: ControllerFiles, settings: list[DriveSettings]
     LOGGER.warning('%s has no %s controller, %s', files.name, KNOWN_CONTROLLERS, outcome)
 
 
-def _no_wheels(description: Description, base: Body) -> InputError:
+def _no_wheels(description: Description, base: Body, is_arm_sought: bool) -> InputError:
     if description.missing_packages:
         return needs_packages(description.missing_packages)
     fixed = [
@@ -218,7 +222,8 @@ def _no_wheels(description: Description, base: Body) -> InputError:
             f'the axes of {", ".join(upright)} are not level in {base.link!r}, so these are no '
             'wheels; correct the axes, or name an upright frame with --base-frame'
         )
+    lacking = 'no planar arm, and no wheel' if is_arm_sought else 'no wheel'
     return InputError(
-        'it has no planar arm, and no wheel: a continuous joint whose axis is level in '
+        f'it has {lacking}: a continuous joint whose axis is level in '
         f'{base.link!r}; if that frame is not upright, name one that is with --base-frame'
     )

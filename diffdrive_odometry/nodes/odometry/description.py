@@ -19,8 +19,9 @@ TOPIC = 'robot_description'
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _PATIENCE_S = 6.0  # DDS may take 3 s to discover a publisher that is already running
 _HOW_TO_MEND = (
-    "Correct it, or write a parameter file with `init`. The parameters 'wheel_radius', 'drive' "
-    "and 'base_frame_id' do here what --wheel-radius, --rollers and --base-frame do there"
+    "Correct it, or write a parameter file with `init`. Flags are init's; beside "
+    "'use_robot_description', set 'wheel_radius', 'base_frame_id', or 'drive' (differential, "
+    'mecanum or omni) in their place'
 )
 
 

@@ -12,7 +12,7 @@ from diffdrive_odometry.arm.declarations import DEFAULT_RUN_UP_S, DEFAULT_VELOCI
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.urdf.arm.search import FoundArm
 from diffdrive_odometry.urdf.description.tree import Array, Body, Mimic
-from diffdrive_odometry.urdf.sources.table import DEFAULT, URDF, ParameterTable, Source
+from diffdrive_odometry.urdf.sources.table import DEFAULT, URDF, ParameterTable, ValueSource
 
 _OWN_TIP = 'arm_tip'  # for a tip that the URDF has no frame at
 _ROUNDING = 1e-11
@@ -120,7 +120,7 @@ def _or_default(limit: float, default: float) -> float:
     return limit if isfinite(limit) else default
 
 
-def _limit_source(lacking: list[str], motor_count: int) -> Source:
+def _limit_source(lacking: list[str], motor_count: int) -> ValueSource:
     if len(lacking) == motor_count:
         return DEFAULT
     if lacking:

@@ -10,7 +10,7 @@ import numpy as np
 from diffdrive_odometry.arm.shape import RULE, JointRoles, find_shape
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE, Array, Body
-from diffdrive_odometry.urdf.sources.table import GUESS, URDF, Source, flag
+from diffdrive_odometry.urdf.sources.table import GUESS, URDF, ValueSource, flag
 
 # In the plane, for an arm that nobody has pointed out: with fewer, it is more often a sensor's.
 _FEWEST_JOINTS = 2
@@ -36,7 +36,7 @@ class FoundArm(NamedTuple):
     chain: list[Body]
     tip_link: str | None  # None where the URDF has no frame at the tip
     base_from_tip: Array
-    tip_source: Source
+    tip_source: ValueSource
 
 
 def find_arm(base: Body, wheel_bodies: Collection[Body], options: ArmOptions) -> FoundArm | None:
@@ -168,7 +168,9 @@ def _is_arm(chain: Sequence[Body], is_wanted: bool) -> bool:
     return len(sources) >= _FEWEST_JOINTS
 
 
-def _tip(last: Body, options: ArmOptions, needs_a_lever: bool) -> tuple[str | None, Array, Source]:
+def _tip(
+    last: Body, options: ArmOptions, needs_a_lever: bool
+) -> tuple[str | None, Array, ValueSource]:
     """Return the URDF's frame at the tip if it has one, the tip's pose, and what told it."""
     link = options.tip_link or last.link
     frame = last.frames[link].copy()

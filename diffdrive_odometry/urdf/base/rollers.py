@@ -12,7 +12,7 @@ from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL, UrdfWheel, share_an
 from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.sources.drive_settings import DriveSettings
 from diffdrive_odometry.urdf.sources.gazebo import Friction
-from diffdrive_odometry.urdf.sources.table import GUESS, URDF, Source
+from diffdrive_odometry.urdf.sources.table import GUESS, URDF, ValueSource
 
 ROLLERS_OF_DRIVE = {
     'differential': 'none',
@@ -32,7 +32,7 @@ _LEAST_SKEW = radians(15)  # an angle that is surely meant, and no rounding erro
 class RollerEvidence:
     """What one source says of the rollers."""
 
-    source: Source
+    source: ValueSource
     kind: str | None = None  # one of ROLLER_KINDS
     angles: Mapping[str, float] = field(default_factory=dict)  # by joint; they go before `kind`
 

@@ -10,7 +10,7 @@ from diffdrive_odometry.urdf.base.rollers import RollerEvidence, with_rollers
 from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL, UrdfWheel, rolling_with, share_an_axle
 from diffdrive_odometry.urdf.description.tree import Body
 from diffdrive_odometry.urdf.sources.drive_settings import DriveSettings
-from diffdrive_odometry.urdf.sources.table import GUESS, URDF, Source, flag
+from diffdrive_odometry.urdf.sources.table import GUESS, URDF, ValueSource, flag
 
 _MOST_GROUND_CLEARANCE = 0.5  # in radii; suspension may hang loose at 0
 
@@ -148,7 +148,9 @@ def _probable_encoders(wheels: list[UrdfWheel], hardware_joints: Collection[str]
     return set(_motor_joints(wheels))
 
 
-def _with_encoders(wheels: list[UrdfWheel], reported: set[str], source: Source) -> list[UrdfWheel]:
+def _with_encoders(
+    wheels: list[UrdfWheel], reported: set[str], source: ValueSource
+) -> list[UrdfWheel]:
     def joint(body: Body | None) -> str | None:
         return body.joint if body and body.joint in reported else None
 

@@ -16,7 +16,7 @@ from diffdrive_odometry.geometry import Pose, wrap_angle
 from diffdrive_odometry.urdf.base.tyres import MESH, MOST_LEAN, Tyre, distance_from_axle, find_tyre
 from diffdrive_odometry.urdf.description.meshes import Meshes
 from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Array, Body
-from diffdrive_odometry.urdf.sources.table import URDF, Source
+from diffdrive_odometry.urdf.sources.table import URDF, ValueSource
 
 EVERY_WHEEL = ''  # in place of a wheel's name
 
@@ -48,9 +48,9 @@ class UrdfWheel:
     steering_joint: str | None = None  # the same for the swivel
     spin_scale: float = 1.0
     steering_scale: float = 1.0
-    radius_source: Source = URDF
-    rollers_source: Source | None = None
-    encoder_source: Source = URDF
+    radius_source: ValueSource = URDF
+    rollers_source: ValueSource | None = None
+    encoder_source: ValueSource = URDF
     mesh_problem: str = ''  # why the tyre could not be measured, if it is a mesh
 
     @property

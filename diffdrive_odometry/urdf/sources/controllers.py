@@ -21,7 +21,7 @@ from diffdrive_odometry.urdf.sources.drive_settings import (
     number,
     read_drive_settings,
 )
-from diffdrive_odometry.urdf.sources.table import DEFAULT, ParameterTable, Rank, Source
+from diffdrive_odometry.urdf.sources.table import DEFAULT, ParameterTable, Rank, ValueSource
 
 KNOWN_CONTROLLERS = 'diff_drive, steering, tricycle, mecanum or omni'
 _PLACEHOLDER = re.compile(r'\$\([^)]*\)/?|\$\{[^}]*\}/?|<[^>]*>/?')  # for a launch file to fill
@@ -117,7 +117,7 @@ class ControllerFiles:
         return None
 
     def _table(self, controller: Controller, translation: Translation) -> ParameterTable:
-        source = Source(Rank.CONTROLLER, f'{controller.name} in {self.name}')
+        source = ValueSource(Rank.CONTROLLER, f'{controller.name} in {self.name}')
         table = ParameterTable()
         for ours, value in translation.parameters.items():
             theirs = translation.origins[ours]
@@ -134,7 +134,7 @@ def driver_settings_of(name: str, sections: Sections) -> DriveSettings:
     """Return what the file of this name says of the drive, if its controllers are unknown."""
     settings = [item for values in sections.values() for item in values.items()]
     types = [str(value) for key, value in settings if key.split('.')[-1] == 'type']
-    return read_drive_settings(Source(Rank.DRIVER, name), types, settings)
+    return read_drive_settings(ValueSource(Rank.DRIVER, name), types, settings)
 
 
 def drives(controller: Controller, joints: Collection[str]) -> bool:

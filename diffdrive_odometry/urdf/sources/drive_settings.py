@@ -9,7 +9,7 @@ from math import isfinite
 import re
 from typing import Any, NamedTuple
 
-from diffdrive_odometry.urdf.sources.table import Source
+from diffdrive_odometry.urdf.sources.table import ValueSource
 
 _DRIVES = {
     'mecanum': 'mecanum',
@@ -30,14 +30,14 @@ _UNIT = '(m|meters|metres)?'
 class DriveSettings(NamedTuple):
     """What one such program is told."""
 
-    source: Source
+    source: ValueSource
     drive: str  # a preset's name, 'holonomic', or '' if it does not tell
     joints: list[str]
     sizes: dict[str, float]  # in metres, under our parameters' names
 
 
 def read_drive_settings(
-    source: Source, type_names: Iterable[str], settings: Iterable[tuple[str, Any]]
+    source: ValueSource, type_names: Iterable[str], settings: Iterable[tuple[str, Any]]
 ) -> DriveSettings:
     """Pick out what concerns the drive.
 

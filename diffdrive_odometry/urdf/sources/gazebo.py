@@ -16,7 +16,7 @@ from diffdrive_odometry.urdf.sources.drive_settings import (
     number,
     read_drive_settings,
 )
-from diffdrive_odometry.urdf.sources.table import Rank, Source
+from diffdrive_odometry.urdf.sources.table import Rank, ValueSource
 
 _MOST_GRIP_SLOPE = 0.1  # of a friction direction that is meant to be level
 
@@ -34,13 +34,15 @@ def plugin_settings(root: Element) -> list[DriveSettings]:
     found = []
     for plugin in root.findall('gazebo/plugin'):
         names = [plugin.get('filename', ''), plugin.get('name', '')]
-        source = Source(Rank.SIMULATION, f'the Gazebo plugin {names[0] or names[1]}')
+        source = ValueSource(Rank.SIMULATION, f'the Gazebo plugin {names[0] or names[1]}')
         settings = read_drive_settings(source, names, ((each.tag, each.text) for each in plugin))
         if settings.drive:
             found.append(settings)
     for hardware in root.findall('ros2_control/hardware'):
         values = ((each.get('name', ''), each.text) for each in hardware.findall('param'))
-        found.append(read_drive_settings(Source(Rank.SIMULATION, '<ros2_control>'), (), values))
+        found.append(
+            read_drive_settings(ValueSource(Rank.SIMULATION, '<ros2_control>'), (), values)
+        )
     return found
 
 

@@ -28,7 +28,7 @@ class Rank(IntEnum):
     REJECTED = auto()  # never used, but reported where it disagrees
 
 
-class Source(NamedTuple):
+class ValueSource(NamedTuple):
     """Where a value came from."""
 
     rank: Rank
@@ -39,23 +39,23 @@ class Source(NamedTuple):
         """Return the most exact name."""
         return self.detail or self.name
 
-    def detailed(self, detail: str) -> Source:
+    def detailed(self, detail: str) -> ValueSource:
         """Return this source under a more exact name."""
         return self._replace(detail=detail)
 
-    def rejected(self) -> Source:
+    def rejected(self) -> ValueSource:
         """Return this source, for a value that must not be used."""
         return self._replace(rank=Rank.REJECTED)
 
 
-URDF = Source(Rank.URDF, 'the URDF')
-DEFAULT = Source(Rank.ASSUMED, 'the default')
-GUESS = Source(Rank.ASSUMED, 'a guess')
+URDF = ValueSource(Rank.URDF, 'the URDF')
+DEFAULT = ValueSource(Rank.ASSUMED, 'the default')
+GUESS = ValueSource(Rank.ASSUMED, 'a guess')
 
 
-def flag(name: str) -> Source:
+def flag(name: str) -> ValueSource:
     """Return the source for a flag of `init`, such as '--wheel-radius'."""
-    return Source(Rank.FLAG, name)
+    return ValueSource(Rank.FLAG, name)
 
 
 class Entry(NamedTuple):
@@ -63,7 +63,7 @@ class Entry(NamedTuple):
 
     parameter: str
     value: Any
-    source: Source
+    source: ValueSource
 
 
 class ParameterTable:
@@ -76,12 +76,12 @@ class ParameterTable:
         """Start with no entries."""
         self.entries: list[Entry] = []
 
-    def add(self, parameter: str, value: Any, source: Source) -> None:
+    def add(self, parameter: str, value: Any, source: ValueSource) -> None:
         """Add an entry, unless the value is None."""
         if value is not None:
             self.entries.append(Entry(parameter, rounded(value), source))
 
-    def add_all(self, values: Mapping[str, Any], source: Source) -> None:
+    def add_all(self, values: Mapping[str, Any], source: ValueSource) -> None:
         """Add an entry for each of these values."""
         for parameter, value in values.items():
             self.add(parameter, value, source)
@@ -90,7 +90,7 @@ class ParameterTable:
         """Remove every entry of these parameters."""
         self.entries = [entry for entry in self.entries if entry.parameter not in parameters]
 
-    def replace(self, parameter: str, value: Any, source: Source) -> None:
+    def replace(self, parameter: str, value: Any, source: ValueSource) -> None:
         """Make this a parameter's only entry, for what only one source can know."""
         self.discard(parameter)
         self.add(parameter, value, source)
@@ -111,7 +111,7 @@ class ParameterTable:
         """The value that counts for each parameter."""
         return {parameter: entry.value for parameter, entry in self.winners.items()}
 
-    def source(self, parameter: str) -> Source:
+    def source(self, parameter: str) -> ValueSource:
         """Return the source that counts for a parameter; raise KeyError if it has none."""
         return self.winners[parameter].source
 
