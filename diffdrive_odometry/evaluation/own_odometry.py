@@ -6,11 +6,12 @@ measurement is never such a function: the wheels slip, and the sensor has noise.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import hypot
+from math import hypot, isfinite
 
 import numpy as np
 
 from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
+from diffdrive_odometry.base.inputs.poses import MAX_COORDINATE
 from diffdrive_odometry.evaluation.poses import Floats, Indices, running_total, wrap
 from diffdrive_odometry.geometry.planar import wrap_angle
 from diffdrive_odometry.logs.common.records import Record, ReferencePose
@@ -47,7 +48,7 @@ def follows_wheels(odometry: Floats, reference: Floats) -> bool:
     if len(odometry) < 2:
         return False
     is_covered = (reference[:, 0] >= odometry[:, 0].min()) & (reference[:, 0] <= odometry[-1, 0])
-    reference = reference[is_covered & np.isfinite(reference).all(axis=1)]
+    reference = reference[is_covered & (np.abs(reference[:, 1:]) < MAX_COORDINATE).all(axis=1)]
     if len(reference) <= _LIMITS.fewest_windows:
         return False
     forward, sideways, turn = _steps(reference)
@@ -101,7 +102,7 @@ def is_wheel_odometry(records: Iterable[Record], config: OdometryConfig) -> bool
             if (stamp_ns := odometry.integrate(record)) is not None:
                 driven.append((1e-9 * (stamp_ns - origin_ns), *odometry.pose))
         elif isinstance(record, ReferencePose):
-            if record.yaw != record.yaw:
+            if not isfinite(record.yaw):
                 return False
             _, x, y, yaw = seen[-1] if seen else record
             turn = abs(wrap_angle(record.yaw - yaw))

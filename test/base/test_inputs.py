@@ -135,7 +135,7 @@ def test_a_driver_that_resets_its_pose_moves_nothing(restart, at):
 
 
 @pytest.mark.parametrize('name', ['differential', 'ackermann'])
-@pytest.mark.parametrize('bad', [nan, inf, 1e300])
+@pytest.mark.parametrize('bad', [nan, inf, 1e20])
 def test_one_bad_odometry_message_costs_nothing(name, bad):
     config = shipped(name, {'input': 'odometry'})
     rows = drive(config, 100)

@@ -12,12 +12,12 @@ from typing import Any, Protocol
 
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.config.driver import driver_parameters
+from diffdrive_odometry.base.inputs.poses import MAX_COORDINATE
 from diffdrive_odometry.base.inputs.virtual_joints import VirtualJoints
 from diffdrive_odometry.base.sensing.gatherer import JointSample
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.geometry.planar import quaternion_heading
-from diffdrive_odometry.params.declaration import MAX_MAGNITUDE
 
 _COMMAND_WORDS = {'cmd', 'command', 'commands', 'goal', 'initialpose', 'setpoint', 'waypoint'}
 _MOST_TOPICS_ADVISED = 4
@@ -248,4 +248,4 @@ def _planar_twist(message: Any) -> Twist | None:
 
 
 def _is_usable(values: Sequence[float]) -> bool:
-    return all(abs(value) < MAX_MAGNITUDE for value in values)
+    return all(abs(value) < MAX_COORDINATE for value in values)

@@ -13,6 +13,8 @@ POSE_TYPES = (
     'nav_msgs/msg/Odometry',
 )
 
+MAX_COORDINATE = 1e8  # m; nothing on Earth is further, and a sum with more would lose its digits
+
 _UNKNOWN_YAW_VARIANCE = 100.0  # rad^2; a source with no heading says so with a huge variance
 
 
