@@ -10,7 +10,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from diffdrive_odometry.nodes.messages import set_stamp
 from diffdrive_odometry.nodes.runtime import ConfiguredNode, spin_until
 
-_PERIOD_S = 1.0
+# Just under a second, so that a check's brief samples of a topic drift against a slow publisher.
+_PERIOD_S = 0.97
 _REMINDER_PERIOD_S = 10.0
 
 

@@ -28,8 +28,9 @@ from diffdrive_odometry.nodes.runtime import ConfiguredNode
 # A fault shows within a period and a long listen, which is 9 s with one check a second.
 _PERIOD_CHECKS = 6
 _LONG_LISTEN_CHECKS = 3
-_FIRST_LISTEN_CHECKS = 6  # an EKF that was launched with this node needs time to start
+_FIRST_LISTEN_CHECKS = 5  # an EKF that was launched with this node needs time to start
 _SHORT_LISTEN_S = 0.2  # enough to hear a source of 10 Hz
+_MIN_ADVANCE_S = 0.1  # by the stamps, for a check to count; a simulation may be single-stepped
 _IDLE_AFTER_S = 3.0
 # Two sources show as a pose that jumps (in m or rad) and at once comes nearly all the way back.
 _MIN_JUMP, _MAX_SHARE_NOT_UNDONE = 0.05, 0.1
@@ -58,7 +59,7 @@ class TransformWatch:
             _SHORT_LISTEN_S, self._end_short_listen, clock=node.steady_clock
         )
         self._short_listen_timer.cancel()
-        self._stamp_ns, self._advanced_s = 0, 0.0  # the last stamp, and when it was new
+        self._stamp_ns, self._advanced_s = 0, 0.0  # at the last check that counted
         self._checks = 0  # since the last listen began
         self._long_listen_checks = _LONG_LISTEN_CHECKS if self._is_sender else _FIRST_LISTEN_CHECKS
         self._publisher_counts: list[int] | None = None  # when the last long listen began
@@ -66,7 +67,7 @@ class TransformWatch:
 
     def problems(self) -> list[Problem]:
         """Return the last verdict, and get on with the next. Call this once a second."""
-        if self._pipeline.used_stamp_ns != self._stamp_ns:
+        if abs(self._pipeline.used_stamp_ns - self._stamp_ns) >= _MIN_ADVANCE_S * NANOSECONDS:
             self._stamp_ns, self._advanced_s = self._pipeline.used_stamp_ns, monotonic()
             self._advance()
         elif self._tf and monotonic() - self._advanced_s > _IDLE_AFTER_S:
