@@ -138,7 +138,7 @@ def with_rollers(
 
 
 def warn_of_other_rollers(used: RollerEvidence, described: Sequence[RollerEvidence]) -> None:
-    """Give both options, where a source disagrees with the one that is used."""
+    """Give both answers, where a source disagrees with the one that is used."""
     for other in described:
         if used.kind and other.kind != used.kind and not other.is_guess:
             LOGGER.warning(
