@@ -196,6 +196,24 @@ def test_a_localiser_in_tf_is_chosen_and_gives_only_its_updates(stamp, drive, re
     assert len(found[ReferencePose]) == 39 and max(drive.errors(found[ReferencePose])) < 0.01
 
 
+@pytest.mark.parametrize('prefix', ['', 'robot1/'])
+def test_without_static_tf_the_frame_that_the_odometry_moves_serves(prefix, drive, read):
+    odom_tf = drive.odom_tf()
+    for _, _, message in odom_tf:
+        message.transforms[0].child_frame_id = f'{prefix}base_footprint'
+    wheel = [('/tf', START_NS, ROS2.tf(START_NS, 'base_link', 'wheel', 0, 0, 0))]
+    lines, _ = read(drive.joints(), odom_tf, wheel, drive.localiser_tf())
+    assert f'reference: map to {prefix}base_footprint' in lines
+
+
+def test_a_body_that_sways_on_its_odometry_is_no_localiser(drive, read):
+    transforms = []
+    for t, _, twist, driven, _ in drive.rows:
+        transforms.append(('/tf', t, ROS2.tf(t, 'odom', 'base_footprint', *driven)))
+        transforms.append(('/tf', t, ROS2.tf(t, 'base_footprint', 'base_link', twist.vx, 0, 0)))
+    assert "odom to base_link is the robot's own odometry" in read(drive.joints(), transforms)[0]
+
+
 def test_a_localisers_topic_is_preferred_to_tf_and_to_goals(drive, read):
     others = drive.poses('/goal_pose'), drive.poses('/visual', 'start'), drive.poses('/dock')[:1]
     lines, _ = read(drive.joints(), drive.poses(), drive.odom_tf(), drive.localiser_tf(), *others)

@@ -29,6 +29,8 @@ from diffdrive_odometry.nodes.messages import (
 CONFIG = CONFIG_FOLDER / 'differential.yaml'  # a radius of 0.1 m and a track of 0.5 m
 NAMES = ['left_wheel_joint', 'right_wheel_joint']
 PERIOD_NS = 50_000_000
+# For what does not depend on how the node spins.
+one_executor = pytest.mark.parametrize('executor_args', [()], ids=['default'])
 
 
 class Robot:
@@ -106,6 +108,7 @@ def test_an_array_of_increments_on_simulated_time(ros):
     assert to_nanoseconds(robot.odoms[-1].header.stamp) <= 30 * PERIOD_NS
 
 
+@one_executor
 def test_the_drivers_odometry_is_corrected_and_gains_a_covariance(ros):
     parameters = {'input': 'odometry', 'driver_geometry.wheel_radius': 0.08}
     robot = Robot(ros, parameters, ['driver/odom:=/odom', 'odom:=/better'], '/better')
@@ -136,12 +139,14 @@ def test_the_drivers_odometry_is_corrected_and_gains_a_covariance(ros):
         {'online_calibration.enabled': 'true', 'online_calibration.pose_topic': 'odom'},
     ],
 )
+@one_executor
 def test_it_never_feeds_on_its_own_output(ros, parameters):
     node = ros.start('odometry', CONFIG, parameters, ['-r', 'driver/odom:=odom'])
     assert node.wait() == 1
     assert 'would read its own output on /odom' in node.log
 
 
+@one_executor
 def test_a_stamped_twist(ros):
     robot = Robot(ros, {'input': 'twist'})
     driver = ros.publisher(TwistStamped, '/driver/twist')
@@ -154,6 +159,7 @@ def test_a_stamped_twist(ros):
     assert robot.pose == approx(Pose.exp(geometry.Twist(0.5, 0, 1)))
 
 
+@one_executor
 def test_a_plain_twist_is_timed_by_its_arrival(ros):
     robot = Robot(ros, {'input': 'twist', 'sample_timeout': 30})
     driver, message = ros.publisher(Twist, '/driver/twist'), Twist()
@@ -166,6 +172,7 @@ def test_a_plain_twist_is_timed_by_its_arrival(ros):
     assert 'stamp' not in robot.node.log
 
 
+@one_executor
 def test_a_topic_of_another_type_names_the_input_to_set(ros):
     robot = Robot(ros, {'check_odom_tf': 'false'}, ['joint_states:=/wheels'])
     ros.node.create_publisher(Odometry, '/wheels', 10)
@@ -174,6 +181,7 @@ def test_a_topic_of_another_type_names_the_input_to_set(ros):
     ros.spin_until(lambda: 'set input: odometry' in robot.node.log)
 
 
+@one_executor
 def test_with_no_joint_states_it_points_to_what_the_driver_does_publish(ros):
     robot = Robot(ros)
     ros.node.create_publisher(Int32MultiArray, '/encoders', 10)
@@ -183,6 +191,7 @@ def test_with_no_joint_states_it_points_to_what_the_driver_does_publish(ros):
 
 
 @pytest.mark.parametrize('order', [None, '[right_wheel_joint, left_wheel_joint]'])
+@one_executor
 def test_joints_with_no_names(ros, order):
     robot = Robot(ros, order and {'joint_order': order})
     joints = ros.publisher(JointState, '/joint_states')
@@ -196,6 +205,7 @@ def test_joints_with_no_names(ros, order):
     assert robot.pose.yaw == approx(0.1)
 
 
+@one_executor
 def test_the_imus_mount_comes_from_static_tf(ros):
     mount = tf(0, 'base_link', 'optical', Pose())
     turn = mount.transforms[0].transform.rotation

@@ -1,9 +1,11 @@
 """TF with no tf2: a tree of frames, what their names say, and an IMU's mount in the tree."""
 
-from collections.abc import Iterable
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
 from math import hypot
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.config.gyro import GyroSample
@@ -94,19 +96,26 @@ class FrameTree:
         return top_from_frame
 
 
-def base_frame_in(tree: FrameTree, config: OdometryConfig | None) -> str | None:
-    """Return the robot's frame in a tree: the configured one, or else one with a usual name."""
-    configured = (config.base_frame_id, config.parameters['base_frame_id']) if config else ()
-    frames = tree.frames
-    return next((frame for frame in (*configured, *_USUAL_BASE_FRAMES) if frame in frames), None)
+class Chain(NamedTuple):
+    """The way from the robot's frame up to the nearest world frame, or else to the tree's root."""
 
+    frames: list[str]  # as in base_link, base_footprint, odom, map; empty if there is no way
+    odom_frame: str | None
 
-def chain_to_world(tree: FrameTree, config: OdometryConfig | None) -> list[str]:
-    """Return the frames from the robot's up to the nearest world frame, or else to the root."""
-    base_frame = base_frame_in(tree, config)
-    lineage = tree.lineage(base_frame) if base_frame else []
-    ends = [index for index, frame in enumerate(lineage) if is_world_frame(frame)]
-    return lineage[: ends[0] + 1] if ends else lineage
+    @classmethod
+    def find(cls, tree: FrameTree, config: OdometryConfig | None) -> Chain:
+        """Return the chain for a robot, or without one for the usual names of frames."""
+        lineages = (tree.lineage(frame) for frame in _base_frames(tree, config))
+        frames = next((lineage for lineage in lineages if len(lineage) > 1), [])
+        ends = [index for index, frame in enumerate(frames) if index and is_world_frame(frame)]
+        frames = frames[: ends[0] + 1] if ends else frames
+        return cls(frames, next((f for f in frames[1:] if is_odometry_frame(f, config)), None))
+
+    @property
+    def edges(self) -> list[str]:
+        """Those that locate the robot: the odometry's and any above it, or without that all."""
+        start = self.frames.index(self.odom_frame) - 1 if self.odom_frame else 0
+        return self.frames[start:-1]
 
 
 def vertical_in_imu(tree: FrameTree, imu_frame: str, config: OdometryConfig) -> Vector | None:
@@ -114,11 +123,9 @@ def vertical_in_imu(tree: FrameTree, imu_frame: str, config: OdometryConfig) -> 
 
     It is None if TF does not say, or if the parameters give the mount themselves.
     """
-    base_frame = base_frame_in(tree, config)
-    if config.parameters['gyro.rotation'] is not None or base_frame is None:
-        return None
-    imu_from_base = tree.lookup(imu_frame.lstrip('/'), base_frame)
-    if imu_from_base is None:
+    found = (tree.lookup(imu_frame.lstrip('/'), frame) for frame in _base_frames(tree, config))
+    imu_from_base = next(filter(None, found), None)
+    if config.parameters['gyro.rotation'] is not None or imu_from_base is None:
         return None
     vertical = rotate(imu_from_base.rotation, (0.0, 0.0, 1.0))
     # A negative scale is the other way to say that an IMU is upside down; do not flip it twice.
@@ -133,3 +140,15 @@ def about_vertical(sample: GyroSample, vertical: Vector) -> GyroSample:
         return sample
     yaw_rate = rates[0] * vertical[0] + rates[1] * vertical[1] + rates[2] * vertical[2]
     return GyroSample(stamp_ns, yaw_rate, is_absent, arrival_ns)
+
+
+def _base_frames(tree: FrameTree, config: OdometryConfig | None) -> Iterator[str]:
+    """Yield what may be the robot's frame: the configured one, then those with a usual name."""
+    frames = tree.frames
+    configured = (config.base_frame_id, config.parameters['base_frame_id']) if config else ()
+    for name in (*configured, *_USUAL_BASE_FRAMES):
+        prefixed = [frame for frame in frames if frame.endswith(f'/{name}')]
+        if name in frames:
+            yield name
+        elif len(prefixed) == 1:
+            yield prefixed[0]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 from diffdrive_odometry.base.inputs.adapters import is_command
 from diffdrive_odometry.base.inputs.frames import (
-    chain_to_world,
+    Chain,
     is_odometry_frame,
     is_world_frame,
 )
@@ -67,7 +67,7 @@ def choose_reference(
         if (topic := find(bag, name)) and bag.topics[topic] == TF_MESSAGE:
             raise InputError(f'{topic!r} holds TF; name two frames with --reference-frames')
         return PoseSource(bag, named(bag, name, [*POSE_TYPES, TRANSFORM, POINT, FIX]))
-    return _Search(bag, needs, wheel_topics, is_wheel_odometry, passed_over).best()
+    return _ReferenceSearch(bag, needs, wheel_topics, is_wheel_odometry, passed_over).best()
 
 
 def _named_frames(bag: Bag, topic: str | None, parent: str, child: str) -> TfSource:
@@ -79,7 +79,7 @@ def _named_frames(bag: Bag, topic: str | None, parent: str, child: str) -> TfSou
     return TfSource(bag, survey, parent, child)
 
 
-class _Search:
+class _ReferenceSearch:
     """Goes through the candidates in order of preference, and notes why each is not chosen."""
 
     def __init__(
@@ -146,20 +146,15 @@ class _Search:
         if topic is None:
             return None
         config = self._needs.config
-        survey = TfSurvey(self._bag, self._tf_topics, lambda t: chain_to_world(t, config)[:-1])
-        *edges, top = chain_to_world(survey.tree, config) or ['']
-        if not survey.timing_edge(edges):
+        survey = TfSurvey(self._bag, self._tf_topics, lambda tree: Chain.find(tree, config).edges)
+        chain = Chain.find(survey.tree, config)
+        if not survey.timing_edge(chain.edges):
             self._passed_over[topic] = "in which nothing moves the robot's frame"
             return None
-        source = TfSource(self._bag, survey, top, edges[0])
-        if source.corrections:
-            return source
-        if any(is_odometry_frame(frame, config) for frame in (*edges[1:], top)):
-            self._passed_over[topic] = (
-                f"where {top} to {edges[0]} is the robot's own odometry, uncorrected"
-            )
-        elif self._is_wheel_odometry(source):
-            self._passed_over[topic] = f'with {top} to {edges[0]}, {FOLLOWS_THE_WHEELS}'
-        else:
-            return source
-        return None
+        source = TfSource(self._bag, survey, chain.frames[-1], chain.frames[0])
+        frames = f'{chain.frames[-1]} to {chain.frames[0]}'
+        if chain.odom_frame and not survey.corrections(chain.edges):
+            self._passed_over[topic] = f"where {frames} is the robot's own odometry, uncorrected"
+        elif not chain.odom_frame and self._is_wheel_odometry(source):
+            self._passed_over[topic] = f'with {frames}, {FOLLOWS_THE_WHEELS}'
+        return None if topic in self._passed_over else source

@@ -89,7 +89,7 @@ class TfSource:
                 f'no moving transforms connect {parent!r} to {child!r}; '
                 'record both /tf and /tf_static, or choose other --reference-frames'
             )
-        self.corrections = survey.corrections(edges)
+        self._corrections = survey.corrections(edges)
         self.topics = survey.topics
         self._topic = next(topic for topic in survey.topics if not is_static(topic))
         self.description = f'reference: {parent} to {child} in {self._topic}'
@@ -110,7 +110,7 @@ class TfSource:
         for stamped in message.transforms:
             if stamped.child_frame_id.lstrip('/') == self._timing_edge:
                 self._unused_times = stamp_ns_of(stamped.header), receive_ns
-        if not self._unused_times or (self.corrections and self.corrections.isdisjoint(moved)):
+        if not self._unused_times or (self._corrections and self._corrections.isdisjoint(moved)):
             return None
         parent_from_child = self._tree.lookup(self._parent, self._child)
         if parent_from_child is None:

@@ -11,9 +11,8 @@ from tf2_msgs.msg import TFMessage
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.inputs.adapters import stamp_ns_of
 from diffdrive_odometry.base.inputs.frames import (
+    Chain,
     FrameTree,
-    chain_to_world,
-    is_odometry_frame,
     is_world_frame,
 )
 from diffdrive_odometry.base.inputs.poses import POSE_TYPES, flatten, planar_pose
@@ -64,7 +63,7 @@ class _TfLocaliser:
     def poll(self) -> None:
         """Read what has come, and pass on the robot's pose if the localiser has corrected it."""
         config, tree = self._config, self._tree
-        wanted = {config.base_frame_id, *chain_to_world(tree, config)}
+        wanted = {config.base_frame_id, *Chain.find(tree, config).frames}
         transforms = [
             stamped
             for template, data in self._latest_messages()
@@ -72,19 +71,18 @@ class _TfLocaliser:
             for stamped in self._decoder.decode(data).transforms
         ]
         moved = tree.update(transforms)
-        chain = chain_to_world(tree, config)
-        if len(chain) < 2:
+        chain = Chain.find(tree, config)
+        if chain.odom_frame:
+            timing_edge, *corrections = chain.edges
+        elif chain.frames and is_world_frame(chain.frames[-1]):  # the localiser moves the robot
+            timing_edge, corrections = chain.edges[-1], chain.edges[-1:]
+        else:
             return
-        # Without an odom frame, the localiser moves the robot's frame itself.
-        odoms = [at for at, frame in enumerate(chain) if at and is_odometry_frame(frame, config)]
-        if not odoms and not is_world_frame(chain[-1]):
-            return
-        timing_edge = chain[odoms[0] - 1] if odoms else chain[-2]
-        corrections = chain[odoms[0] : -1] if odoms else [timing_edge]
         self._is_corrected |= not set(corrections).isdisjoint(moved)
         # A localiser dates its own transform ahead, so the time is that of the odometry's.
         headers = [t.header for t in transforms if t.child_frame_id.lstrip('/') == timing_edge]
-        if self._is_corrected and headers and (pose := tree.lookup(chain[-1], chain[0])):
+        pose = tree.lookup(chain.frames[-1], chain.frames[0])
+        if self._is_corrected and headers and pose:
             self._is_corrected = False
             _add_pose(self._pipeline, headers[-1], flatten(pose))
 
