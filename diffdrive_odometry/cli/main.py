@@ -13,6 +13,7 @@ import sys
 
 from diffdrive_odometry.dependencies import importing
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.files import printable
 
 _NAME = 'diffdrive_odometry'
 
@@ -40,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, OSError) as error:
-        print(f'error: {error}', file=sys.stderr)
+        print(f'error: {printable(error)}', file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 128 + signal.SIGINT

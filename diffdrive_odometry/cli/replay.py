@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
         except InputError as error:
             if inputs:  # they may explain it
                 _print(str(log), inputs)
-            print(f'error: {error}', file=sys.stderr)
+            print(f'error: {printable(error)}', file=sys.stderr)
             status = 1
         else:
             _print(f'{log} -> {output}', [*inputs, *_describe(summary)])

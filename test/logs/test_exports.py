@@ -346,3 +346,12 @@ def test_a_gnss_status_that_was_never_set(statuses, count, read, caplog):
     records = read(plotjuggler(('/joint_states', joint_fields), ('/fix', fix)))
     assert sum(isinstance(each, ReferencePose) for each in records) == count
     assert ('status unset' in caplog.text) == (statuses == [-2])
+
+
+def test_a_publisher_on_a_clock_of_its_own_loses_no_row(read, caplog):
+    text = ''.join(
+        ros2_row(step, JOINTS[:1]) + ros2_row(step, JOINTS[1:], stamp_ns=step * 20_000_000)
+        for step in range(len(STAMPS_NS))
+    )
+    assert len(read(text)) == 2 * len(STAMPS_NS)
+    assert not caplog.records

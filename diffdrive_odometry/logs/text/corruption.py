@@ -18,13 +18,34 @@ _FEWEST_CELLS_TO_SHOW_A_FORMAT = 5
 _DECIMALS_BEFORE_AN_EXPONENT = 4  # most languages write 0.0001, and then 9e-05
 
 
-def find_corruption(before: JointSample, sample: JointSample, after: JointSample) -> str:
-    """Say how the middle one of three samples is corrupt; '' if it is not."""
-    start_ns, end_ns = before.stamp_ns, after.stamp_ns
-    if start_ns > end_ns:  # the clock has started anew
-        return ''
-    if not start_ns - SECOND_NS <= sample.stamp_ns <= end_ns + SECOND_NS:
-        return 'its time is far from those of the rows around it'
+class CorruptionCheck:
+    """Judges each joint sample by those before and after it."""
+
+    def __init__(self) -> None:
+        """Start before the first sample, which cannot be judged."""
+        self._before: JointSample | None = None
+        self._last_stamps_ns: dict[frozenset[str], int] = {}  # of publishers that take turns
+
+    def judge(self, sample: JointSample, after: JointSample) -> str:
+        """Say how a sample is corrupt; '' if it is not. Every sample must come here in turn."""
+        before, problem = self._before, ''
+        if before and before.stamp_ns <= after.stamp_ns:  # else the clock has started anew
+            if before.stamp_ns - SECOND_NS <= sample.stamp_ns <= after.stamp_ns + SECOND_NS:
+                problem = _lost_digits(before, sample, after)
+            elif sample.names == before.names or not self._has_its_own_clock(sample):
+                problem = 'its time is far from those of the rows around it'
+        if sample.names != after.names:
+            self._last_stamps_ns[frozenset(sample.names)] = sample.stamp_ns
+        if not problem:
+            self._before = sample
+        return problem
+
+    def _has_its_own_clock(self, sample: JointSample) -> bool:
+        last_ns = self._last_stamps_ns.get(frozenset(sample.names), sample.stamp_ns)
+        return abs(sample.stamp_ns - last_ns) <= SECOND_NS
+
+
+def _lost_digits(before: JointSample, sample: JointSample, after: JointSample) -> str:
     for earlier, value, later in zip(before.positions, sample.positions, after.positions):
         if earlier and 0 < value / earlier < 0.5 and value * later > 0:
             is_comparable = before.names == sample.names == after.names

@@ -24,7 +24,7 @@ from diffdrive_odometry.logs.common.records import (
 from diffdrive_odometry.logs.common.selection import LogSelection
 from diffdrive_odometry.logs.text.clocks import message_clocks, row_clock
 from diffdrive_odometry.logs.text.columns import ColumnMap, JointColumns, PoseForm, map_columns
-from diffdrive_odometry.logs.text.corruption import find_corruption
+from diffdrive_odometry.logs.text.corruption import CorruptionCheck
 from diffdrive_odometry.logs.text.dialects import read_table
 from diffdrive_odometry.logs.text.lines import Lines
 from diffdrive_odometry.logs.text.table import ROWS_TO_LEARN_FROM, CsvBody, CsvTable, TableRow
@@ -72,7 +72,7 @@ def _intact_records(
     table: CsvTable, reader: '_RowReader', body: CsvBody, joint_names: set[str]
 ) -> Iterator[Record]:
     """Hold back each row of the joints until the next shows that it is not corrupt."""
-    before: JointSample | None = None
+    check = CorruptionCheck()
     held_sample: JointSample | None = None
     held: list[Record] = []  # that row's records, and then those of the rows since
     held_number = held_count = 0
@@ -88,12 +88,11 @@ def _intact_records(
                 yield from held
                 held, held_sample = [], None
             continue
-        if before and held_sample and (problem := find_corruption(before, held_sample, sample)):
+        if held_sample and (problem := check.judge(held_sample, sample)):
             body.reject(held_number, GarbledError(problem))
             yield from held[held_count:]
         else:
             yield from held
-            before = held_sample
         held, held_sample, held_number, held_count = records, sample, number, len(records)
     yield from held
 
@@ -123,7 +122,8 @@ class _RowReader:
             cells = (cell for *_, positions, speeds in rows for cell in positions + speeds)
         self._numbers = NumberFormat(self._header.delimiter, cells)
         self._clock = row_clock(path, self._header, rows, self._numbers)
-        fields = [(group or places[len(self._header.time) :] or places)[0] for group in groups]
+        # A sensor that has no column needs no clock, so any field will do for it.
+        fields = [(group or places)[0] for group in groups]
         self._joint_clock, self._gyro_clock, self._reference_clock = message_clocks(
             self._header, fields, rows, self._numbers, self._clock
         )
