@@ -22,6 +22,7 @@ Floats = NDArray[np.float64]
 DATA = ROOT.parent / 'shared' / 'data' / 'optiodom'
 TICKS, RATES_HZ, JITTERS_S = (24, 90, 360, 2048, 16384), (10, 40, 200), (0.0, 0.008)
 MOST_MEAN_RATIO, MOST_RATIO, LEAST_COVERAGE, MOST_SIGMA, MOST_BIAS = 0.6, 1.3, 0.88, 2.0, 0.01
+MOST_MATRIX_RATIO, MOST_REAL_RATIO = 0.45, 1.1
 
 _RADIUS, _TRACK, _FINE_S = 0.1, 0.5, 0.001
 _ROBOT = {
@@ -149,17 +150,22 @@ def _real_run(config: OdometryConfig, path: Path) -> Floats:
     return np.array([values, variances, raw, later(lag) * scale])[:, :, 10:-10]
 
 
-def _print_real_robots() -> None:
+def _real_robots() -> bool:
+    """Print their table, and return whether each comes close enough to the yardstick."""
+    ratios = []
     print('\n| robot | speed error, mm/s | / yardstick | in band | yaw rate, mrad/s | / | in |')
     print('|---' * 7 + '|')
     for robot in sorted(path.stem for path in DATA.glob('*.yaml')):
         config = OdometryConfig.from_file(DATA / f'{robot}.yaml')
         paths = sorted((DATA / robot).glob('*.csv'))
         runs = [_real_run(config, path) for path in paths[:: len(paths) // _RUNS_PER_ROBOT]]
-        scores = map(Score.of, *np.concatenate(runs, axis=2))
+        scores = list(map(Score.of, *np.concatenate(runs, axis=2)))
+        ratios += [score.ratio for score in scores]
         cells = (f'{1e3 * s.error:.1f} | {s.ratio:.2f} | {s.coverage:.0%}' for s in scores)
         print(f'| {robot} | {" | ".join(cells)} |')
     print("\nThese errors hold the motion capture's own noise, which the band does not.")
+    print(f'The worst ratio is {max(ratios):.2f}, and the target {MOST_REAL_RATIO:g}.')
+    return max(ratios) <= MOST_REAL_RATIO
 
 
 def main() -> bool:
@@ -186,6 +192,6 @@ def main() -> bool:
         f'sigma is at most {max(s.sigma for s in every):.2f} times the error, '
         f'and the largest weighted mean error is {1e3 * bias:.1f} mm/s.'
     )
-    if DATA.is_dir():
-        _print_real_robots()
-    return mean_ratio <= MOST_MEAN_RATIO and bias <= MOST_BIAS and all(s.is_sound for s in every)
+    is_met = mean_ratio <= MOST_MATRIX_RATIO and bias <= MOST_BIAS
+    is_met &= all(score.is_sound for score in every)
+    return (not DATA.is_dir() or _real_robots()) and is_met

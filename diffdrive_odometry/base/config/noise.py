@@ -7,15 +7,17 @@ as a wrong radius.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from math import sqrt
 from typing import Any, NamedTuple
 
-from diffdrive_odometry.base.model.projection import Covariance, Projection
+from diffdrive_odometry.base.model.projection import Covariance, Projection, outer_products
 from diffdrive_odometry.base.model.wheels import Row
 from diffdrive_odometry.params.declaration import Parameter, between
 
 # Keeps the matrix positive definite through rounding, however long the drive.
 DIAGONAL_MARGIN = 1 + 1e-9
-_TWIST_FLOORS = ('noise.speed', 'noise.yaw_rate')
+_TWIST_FLOORS = ('speed', 'yaw_rate')
+_NOT_IN_THE_TWIST = ('stamp', 'position', 'yaw', 'out_of_plane')
 
 
 def _deviation(name: str, default: float, description: str, lowest: float = 0.0) -> Parameter:
@@ -67,32 +69,31 @@ class NoiseModel(NamedTuple):
         """Square the standard deviations."""
         return cls(*(parameters[f'noise.{name}'] ** 2 for name in cls._fields))
 
-    def without_guesses(self) -> NoiseModel:
-        """Return the model for the twist: the floors, and the values that are not the defaults.
+    def for_twist(self) -> NoiseModel:
+        """Return the model for the twist: its floors, and the errors that exceed their defaults.
 
         A default is a guess at a typical robot. It belongs in the pose, where errors add up, but
-        in the twist it would hide the error that is measured from the encoders themselves.
+        in the twist it would hide the error that is measured from the encoders themselves. So a
+        standard deviation counts for nothing up to its default, and fully from twice that.
         """
-        guesses = [each for each in NOISE_PARAMETERS if each.name not in _TWIST_FLOORS]
-        defaults = {each.name.removeprefix('noise.'): each.default**2 for each in guesses}
-        return self._replace(**{k: 0.0 for k, v in defaults.items() if getattr(self, k) == v})
+        variances = dict.fromkeys(_NOT_IN_THE_TWIST, 0.0)
+        for parameter in NOISE_PARAMETERS:
+            name = parameter.name.removeprefix('noise.')
+            if name not in (*_TWIST_FLOORS, *_NOT_IN_THE_TWIST):
+                excess = max(sqrt(getattr(self, name)) - parameter.default, 0.0)
+                variances[name] = min(getattr(self, name), (2.0 * excess) ** 2)
+        return self._replace(**variances)
 
     def step_covariance(
         self, projection: Projection, travels: Sequence[float], turn: float
     ) -> Covariance:
-        """Return Q, the random error of a body step, from the wheels through the kinematics."""
-        xx = xy = xw = yy = yw = ww = distance = 0.0
-        for (x, y, w), travel in zip(projection.gains, travels):
-            travel = abs(travel)
-            distance += travel
-            weighted_x, weighted_y = travel * x, travel * y
-            xx += weighted_x * x
-            xy += weighted_x * y
-            xw += weighted_x * w
-            yy += weighted_y * y
-            yw += weighted_y * w
-            ww += travel * w * w
-        roll, slide = self.roll, self.slide * distance / len(travels)
+        """Return Q, the random error of a body step, from the wheels through the kinematics.
+
+        `travels` are the rims', in m, and `turn` is the step's, in rad.
+        """
+        distances = list(map(abs, travels))
+        xx, xy, xw, yy, yw, ww = outer_products(projection.gains, distances)
+        roll, slide = self.roll, self.slide * sum(distances) / len(distances)
         slide_xx, slide_xy, slide_xw, slide_yy, slide_yw, slide_ww = projection.sliding_spread
         return (
             roll * xx + slide * slide_xx,

@@ -3,7 +3,6 @@
 from cmath import rect
 from collections.abc import Mapping, Sequence
 from math import isfinite, remainder, sqrt, tau
-from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from diffdrive_odometry.base.estimation.gyro.fusion import GyroFusion
 from diffdrive_odometry.base.estimation.learnt import geometry_of
 from diffdrive_odometry.base.estimation.online_calibration import OnlineCalibration
 from diffdrive_odometry.base.estimation.pose_error import PoseError
-from diffdrive_odometry.base.estimation.slip import Slip, SlipMonitor
+from diffdrive_odometry.base.estimation.slip import SlipMonitor
 from diffdrive_odometry.base.estimation.speedometer import Speedometer
 from diffdrive_odometry.base.model.integration import INTEGRATORS
 from diffdrive_odometry.base.model.projection import (
@@ -22,12 +21,11 @@ from diffdrive_odometry.base.model.projection import (
     Covariance,
     Projection,
     add_covariances,
-    combine,
 )
 from diffdrive_odometry.base.model.solver import BodySolver
 from diffdrive_odometry.base.sensing.faults import NOTHING_LOST
 from diffdrive_odometry.base.sensing.gatherer import JointSample
-from diffdrive_odometry.base.sensing.sampler import Sampler, WheelStep
+from diffdrive_odometry.base.sensing.sampler import Sampler
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.params.declaration import MAX_MAGNITUDE
@@ -117,7 +115,8 @@ class Odometry:
         self._solver = BodySolver(config.kinematics.wheels, config.kinematics.steering_joints)
         self._radii = [wheel.radius for wheel in config.kinematics.encoded_wheels]
         self._scrubs = bool(config.scrub.turn or config.scrub.travel)
-        self._twist_noise = config.noise.without_guesses()
+        correct = self._calibration.correct if self._calibration else None
+        self._speedometer.configure(config, self._solver, correct)
         self._integrator = INTEGRATORS[config.parameters['integration']]
         self._sampler.configure(config)
         self._slip.configure(config)
@@ -192,8 +191,7 @@ class Odometry:
         wheel_step = self._sampler.step(sample)
         if wheel_step is None:
             return None
-        stamp_ns, duration_s, rotations, angles, previous_angles, unread = wheel_step
-        travels = list(map(mul, rotations, self._radii))
+        stamp_ns, duration_s, travels, angles, previous_angles, unread, _ = wheel_step
         if self._solver.coupled:
             steered = [remainder(new - old, tau) for new, old in zip(angles, previous_angles)]
             travels = self._solver.rolled(travels, angles, steered)
@@ -207,7 +205,7 @@ class Odometry:
 
         step, projection = solution
         slip = self._slip.check(projection, travels, step, duration_s)
-        self._add_twist(wheel_step, projection, slip)
+        self._speedometer.add(wheel_step, projection, slip)
         if slip:
             step = slip.step
         if self._scrubs:
@@ -242,7 +240,7 @@ class Odometry:
         """Return the present estimate. Its twist is the mean since the last one."""
         noise = self._calibration.noise if self._calibration else self.config.noise
         position, yaw = self._position, self._yaw
-        twist, twist_covariance = self._speedometer.read(self._twist_noise)
+        twist, twist_covariance = self._speedometer.read()
         if self._gyro:
             twist, twist_covariance = self._gyro.fuse_twist(twist, twist_covariance)
             noise = self._gyro.remaining_noise
@@ -269,23 +267,6 @@ class Odometry:
             1 / sampler.clock.period_s if sampler.clock.period_s else 0.0,
             sqrt(sampler.clock.jitter_variance),
         )
-
-    def _add_twist(self, wheel_step: WheelStep, projection: Projection, slip: Slip | None) -> None:
-        """Turn the wheels' speeds into the body's, as their travels were turned into its step."""
-        _, duration_s, _, angles, previous_angles, unread = wheel_step
-        speeds = [wheel.speed for wheel in self._sampler.wheels]
-        if slip and slip.excluded:
-            projection = self._solver.projection(angles, unread + slip.excluded) or projection
-        twist = combine(projection.gains, speeds)
-        if self._solver.castors and duration_s:
-            swings = self._solver.swings(angles, previous_angles)
-            twist = combine(projection.swivel_gains, [each / duration_s for each in swings], twist)
-        if self._scrubs:
-            twist = self.config.scrub.apply(twist)
-        if self._calibration:
-            twist = self._calibration.correct(twist)
-        widening = slip.covariance if slip else ZERO_COVARIANCE
-        self._speedometer.add(twist, projection, widening, duration_s)
 
     def _tick_variance(self, projection: Projection) -> float:
         """Return the variance that the encoders' ticks give the wheels' yaw at any moment."""

@@ -151,17 +151,13 @@ class SlipMonitor:
     def _allowed_excess(self) -> float:
         noise, distance = self._noise, self._recent_distance
         amplification = max(self._amplifications)
-        tick_m = max(wheel.tracker.noise.tick_m for wheel in self._wheels)
+        tick_m = max(wheel.tick_m for wheel in self._wheels)
         random = max(noise.roll, noise.slide) * distance * amplification
         repeating = noise.forward_scale * distance * distance
         return self._min_distance + amplification * tick_m + _DEVIATIONS * sqrt(random + repeating)
 
     def _allowed_for_first_tick(self) -> float:
-        return max(self._amplifications) * max(
-            min(wheel.tracker.noise.possible_tick_m, wheel.counter.coarsest_tick_m)
-            * (not wheel.tracker.is_at_rest)
-            for wheel in self._wheels
-        )
+        return max(self._amplifications) * max(wheel.unseen_tick_m for wheel in self._wheels)
 
     def _mend(
         self,

@@ -1,35 +1,66 @@
 """The twist to publish, from the wheels' speeds, with the covariance that their errors give it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 
-from diffdrive_odometry.base.config.noise import NoiseModel
+from diffdrive_odometry.base.config import OdometryConfig
+from diffdrive_odometry.base.estimation.slip import Slip
 from diffdrive_odometry.base.model.projection import (
     ZERO_COVARIANCE,
     Covariance,
     Projection,
     add_covariances,
+    combine,
+    outer_products,
 )
+from diffdrive_odometry.base.model.solver import BodySolver
 from diffdrive_odometry.base.model.wheels import Row
+from diffdrive_odometry.base.sensing.sampler import WheelStep
 from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
 from diffdrive_odometry.geometry import Twist
+
+_speed_of, _variance_of = attrgetter('speed'), attrgetter('variance')
 
 
 class Speedometer:
     """Gives the mean of the twists since it was last read, so that skipped samples still count."""
 
     def __init__(self, wheels: Sequence[WheelSensor]) -> None:
-        """Start at rest."""
+        """Start at rest; call `configure` next."""
         self._wheels = wheels
         self._twist: Row = 0.0, 0.0, 0.0
         self._projection: Projection | None = None
-        self._slip = ZERO_COVARIANCE
+        self._slip_covariance = ZERO_COVARIANCE
         self._span_s, self._is_read = 1.0, True
 
-    def add(self, twist: Row, projection: Projection, slip: Covariance, duration_s: float) -> None:
-        """Count a sample's twist. `slip` is the covariance that slip has added to its step."""
+    def configure(
+        self, config: OdometryConfig, solver: BodySolver, correct: Callable[[Row], Row] | None
+    ) -> None:
+        """Adopt other geometry or noise. `correct` is online calibration's, if that is on."""
+        self._solver, self._correct = solver, correct
+        self._scrub = config.scrub if config.scrub.turn or config.scrub.travel else None
+        self._noise = noise = config.noise.for_twist()
+        self._floors = noise.speed, 0.0, 0.0, noise.speed, 0.0, noise.yaw_rate
+        self._has_only_floors = not any(noise._replace(speed=0.0, yaw_rate=0.0))
+
+    def add(self, step: WheelStep, projection: Projection, slip: Slip | None) -> None:
+        """Turn the wheels' speeds into the body's, as their travels were turned into its step."""
+        solver, duration_s = self._solver, step.duration_s
+        if slip and slip.excluded:
+            projection = solver.projection(step.angles, step.unread + slip.excluded) or projection
+        twist = combine(projection.gains, map(_speed_of, self._wheels))
+        if solver.castors and duration_s:
+            swings = solver.swings(step.angles, step.previous_angles)
+            twist = combine(projection.swivel_gains, [each / duration_s for each in swings], twist)
+        if self._scrub:
+            twist = self._scrub.apply(twist)
+        if self._correct:
+            twist = self._correct(twist)
+
         self._projection = projection
         if self._is_read:
-            self._twist, self._slip = twist, slip
+            self._twist = twist
+            self._slip_covariance = slip.covariance if slip else ZERO_COVARIANCE
             if duration_s:
                 self._span_s, self._is_read = duration_s, False
             return
@@ -40,29 +71,25 @@ class Speedometer:
             vy + share * (twist[1] - vy),
             wz + share * (twist[2] - wz),
         )
-        if slip is not ZERO_COVARIANCE:
-            self._slip = add_covariances(self._slip, slip)
+        if slip:
+            self._slip_covariance = add_covariances(self._slip_covariance, slip.covariance)
 
-    def read(self, noise: NoiseModel) -> tuple[Twist, Covariance]:
+    def read(self) -> tuple[Twist, Covariance]:
         """Return the twist and its covariance."""
         self._is_read = True
-        twist, span_s, projection = self._twist, self._span_s, self._projection
-        step_covariance = self._slip
-        if projection and (noise.roll or noise.slide or noise.turn):
+        twist, span_s, projection, noise = self._twist, self._span_s, self._projection, self._noise
+        if projection is None:
+            return Twist(*twist), self._floors
+        if self._has_only_floors and self._slip_covariance is ZERO_COVARIANCE:
+            variances = map(_variance_of, self._wheels)
+            return Twist(*twist), outer_products(projection.gains, variances, self._floors)
+
+        step_covariance = self._slip_covariance
+        if noise.roll or noise.slide or noise.turn:
             travels = [wheel.speed * span_s for wheel in self._wheels]
             random = noise.step_covariance(projection, travels, twist[2] * span_s)
             step_covariance = add_covariances(step_covariance, random)
-        xx, xy, xw, yy, yw, ww = noise.twist_covariance(twist, step_covariance, span_s)
-        for (x, y, w), wheel in zip(projection.gains if projection else (), self._wheels):
-            # What `noise.roll` has added above, the tracker may have seen in the counts too.
-            variance = wheel.variance
-            if noise.roll:
-                variance = max(variance - noise.roll * abs(wheel.speed) / span_s, 0.0)
-            weighted_x, weighted_y = variance * x, variance * y
-            xx += weighted_x * x
-            xy += weighted_x * y
-            xw += weighted_x * w
-            yy += weighted_y * y
-            yw += weighted_y * w
-            ww += variance * w * w
-        return Twist(*twist), (xx, xy, xw, yy, yw, ww)
+        # What `noise.roll` has added, the trackers may have seen in the counts too.
+        rest = [max(w.variance - noise.roll * abs(w.speed) / span_s, 0.0) for w in self._wheels]
+        modelled = noise.twist_covariance(twist, step_covariance, span_s)
+        return Twist(*twist), outer_products(projection.gains, rest, modelled)

@@ -65,7 +65,7 @@ def adjugate(matrix: Covariance) -> tuple[Covariance, float]:
     return (a, b, c, d, e, f), xx * a + xy * b + xw * c
 
 
-def combine(gains: Sequence[Row], amounts: Sequence[float], start: Row = (0.0, 0.0, 0.0)) -> Row:
+def combine(gains: Sequence[Row], amounts: Iterable[float], start: Row = (0.0, 0.0, 0.0)) -> Row:
     """Return `start` plus each gain times its amount."""
     forward, sideways, turn = start
     for (x, y, w), amount in zip(gains, amounts):

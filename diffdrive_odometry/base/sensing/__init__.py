@@ -1,1 +1,1 @@
-"""Joint samples in, wheel steps out."""
+"""Joint samples in, wheel steps and speeds out. Start reading at `sampler.py`."""

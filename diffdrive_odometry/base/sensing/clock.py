@@ -1,21 +1,13 @@
 """Turns stamps that may be unset, late, jittery or reset into the time between samples."""
 
 from dataclasses import dataclass, replace
-from math import inf, remainder, sqrt
+from math import remainder, sqrt
 
 from diffdrive_odometry.base.sensing.faults import Faults
+from diffdrive_odometry.base.sensing.tuning import TUNING
 
 PERIODS_IN_A_GAP = 3.5
 """A longer silence is a gap in any stream. It is no whole number, so jitter does not decide."""
-
-_MAX_LATENESS_S = 0.5  # further back than this, the clock itself has jumped
-_MOST_LATE_IN_A_ROW = 4
-_FIRST_GAP_S, _ASSUMED_PERIOD_S = 2.0, 0.1  # while the period is unknown
-_SHORTEST_TIMED_S = 2e-4
-_BUNCH_S = 0.02  # in which a driver stamps all the messages that it has saved up
-_WRONG_PACE = 300.0  # the nearest wrong unit is 1,000 times off; no simulator is so fast or slow
-_SAMPLES_REMEMBERED = 100
-_BEAT_PULL, _BEAT_MEMORY_S = 0.08, 0.2  # how quickly the steady beat follows the stamps
 
 
 @dataclass(slots=True)  # every wheel reads it, and a NamedTuple is slower to read
@@ -25,124 +17,226 @@ class Interval:
     stamp_ns: int
     elapsed_s: float = 0.0
     period_s: float = 0.0  # the usual time, which the wheels may have had whatever the stamps say
-    timed_s: float = 0.0  # the time to measure a speed over; zero for a stamp too near the last
-    wobble_s: float = 0.0  # the part of that by which the stamps strayed from a steady beat
-    jitter_variance: float = 0.0  # of the stamps about that beat
+    timed_s: float = 0.0  # the time to measure a speed over; zero within a burst of stamps
+    steady_s: float = 0.0  # the same, without the jitter that is only in the stamps
+    jitter_variance: float = 0.0  # of a stamp about a steady schedule
+    nominal_s: float = 0.0  # where the stamps may have jumped: a period for each message since
     follows_silence: bool = False  # of a few periods
     is_gap: bool = False  # a silence beyond `sample_timeout` too
     is_reset: bool = False  # the clock has started anew, so `elapsed_s` is a guess
-    beats_s: float = 0.0  # where the stamps may have leapt: a period for each message since
+
+    def as_nominal(self) -> 'Interval':
+        """Return the interval as it was if the messages were on time and the stamps wrong."""
+        timed_s = self.nominal_s
+        return Interval(self.stamp_ns, timed_s, self.period_s, timed_s, timed_s)
 
     def longer_by(self, extra_s: float) -> 'Interval':
         """Return the interval of a joint that keeps its own time."""
+        timed_s = self.timed_s and self.timed_s + extra_s
         elapsed_s = max(self.elapsed_s + extra_s, 0.0)
-        return replace(
-            self,
-            elapsed_s=elapsed_s,
-            timed_s=self.timed_s and self.timed_s + extra_s,
-            wobble_s=0.0,
-        )
+        return replace(self, elapsed_s=elapsed_s, timed_s=timed_s, steady_s=timed_s)
 
 
 def is_wrong_pace(elapsed_s: float, waited_s: float) -> bool:
     """Tell whether stamps that advanced so far, in the time waited, may be in another unit."""
-    do_race = elapsed_s > _FIRST_GAP_S and elapsed_s > _WRONG_PACE * waited_s
-    return do_race or 0.0 <= _WRONG_PACE * elapsed_s < waited_s
+    do_race = elapsed_s > TUNING.first_gap_s and elapsed_s > TUNING.wrong_pace * waited_s
+    return do_race or 0.0 <= TUNING.wrong_pace * elapsed_s < waited_s
+
+
+class SampleSchedule:
+    """Fits a steady schedule to the stamps, as a phase-locked loop does.
+
+    `period_s` is the mean time between timed samples, and zero until that is known.
+    `jitter_variance` is that of a stamp about the schedule.
+    """
+
+    def __init__(self) -> None:
+        """Start before any sample."""
+        self.period_s = self.jitter_variance = 0.0
+        self._count = 0.0
+        self._usual_messages = 1.0  # for each timed sample
+        self._phase_s = 0.0  # how far the last stamp was behind the schedule
+        self._since_silence_s = 0.0
+        self.jitter_s = 0.0  # of the last interval, if it was large enough to matter
+        self._stamp_share = self._products = self._products_variance = self._squares = 0.0
+
+    @property
+    def jitter_bound_s(self) -> float:
+        """The most that a stamp is likely to stray from the schedule."""
+        return TUNING.outlier_sigmas * sqrt(self.jitter_variance)
+
+    def add(self, elapsed_s: float, messages: float) -> float:
+        """Take in the time that so many messages took. Return it without the stamps' jitter."""
+        period_s = self.period_s or elapsed_s
+        self._since_silence_s += elapsed_s
+        gain = period_s / (TUNING.phase_samples * period_s + TUNING.phase_memory_s)
+        if (count := self._count) < TUNING.rate_samples:
+            self._count = count = count + 1.0
+            gain = max(gain, 2.0 / (count + 1.0))  # at first, that of a least-squares line
+        spacing_s = period_s / self._usual_messages
+        phase_s = (1.0 - gain) * self._phase_s + elapsed_s - messages * spacing_s
+        if phase_s * phase_s > 0.5 * spacing_s * spacing_s + 9.0 * self.jitter_variance:
+            phase_s = remainder(phase_s, spacing_s)  # a message was lost
+        jitter_s, self._phase_s = phase_s - self._phase_s, phase_s
+        weight = 1.0 / count
+        self._usual_messages += weight * (messages - self._usual_messages)
+        self.period_s = period_s + weight * (elapsed_s - period_s)
+        self.jitter_variance += weight * (0.5 * jitter_s * jitter_s - self.jitter_variance)
+        if abs(jitter_s) < TUNING.least_jitter * period_s:
+            return elapsed_s
+        self.jitter_s, steady_s = jitter_s, elapsed_s - self._stamp_share * jitter_s
+        return steady_s if steady_s > TUNING.burst_share * elapsed_s else elapsed_s
+
+    def compare(self, speed: float, shortfall_m: float, tick_m: float) -> None:
+        """Learn what share of the jitter is only in the stamps, from a wheel of this speed.
+
+        `shortfall_m` is how much less it went than the stamps say. Its regression on the last
+        jitter is 1 where the encoder is read on time and stamped late, and 0 for true stamps.
+        """
+        kept, jitter_m = TUNING.noise_memory, speed * self.jitter_s
+        if abs(shortfall_m) > 2.0 * (abs(jitter_m) + tick_m) + TUNING.negligible_m:
+            return  # a fault, or a leap in speed
+        product = shortfall_m * jitter_m
+        self._products = products = kept * self._products + product
+        self._squares = squares = kept * self._squares + jitter_m * jitter_m
+        self._products_variance = kept * kept * self._products_variance + product * product
+        is_significant = products > sqrt(TUNING.jitter_evidence * self._products_variance)
+        self._stamp_share = min(products / squares, 1.0) if is_significant and squares else 0.0
+
+    def add_silence(self, elapsed_s: float) -> None:
+        """Take in a silence. Those that fill most of the time are the period, and no gaps."""
+        is_usual = self._since_silence_s < min(elapsed_s / 2.0, TUNING.longest_burst_s)
+        if is_usual or not self.period_s:
+            self._count = self.jitter_variance = 0.0
+            is_burst = self._since_silence_s > 0.0
+            longest_s = ((not is_burst and self.period_s) or TUNING.first_gap_s) * PERIODS_IN_A_GAP
+            self.period_s = min(elapsed_s, longest_s)
+        self._phase_s = self._since_silence_s = 0.0
 
 
 class Clock:
-    """Learns the period of the samples and the jitter of their stamps."""
+    """Times the samples by their stamps, or by their arrival where the stamps are of no use."""
 
     def __init__(self, faults: Faults) -> None:
-        """Start before any sample."""
+        """Start before any sample. `timeout_s` is `sample_timeout`."""
         self._faults = faults
-        self.timeout_s = self.period_s = self.jitter_variance = 0.0
+        self.timeout_s = 0.0
         self.uses_arrival = False
-        self._since_silence_s = inf
-        self._last: tuple[int, int | None] | None = None  # its stamp and its arrival
+        self.schedule = SampleSchedule()
+        self._stamp_ns: int | None = None  # of the last sample
+        self._arrival_ns: int | None = None
         self._stamp_before_reset_ns: int | None = None
-        self._late_in_a_row = self._count = 0
-        self._untimed_s = self._untimed_wait_s = 0.0  # by the stamps, and by the arrivals
-        self._off_beat_s = self._pace_doubt = self._jitter_reach_s = 0.0
-        # Every message is a beat, also one whose stamp is too late or too near to be timed.
-        self._beats, self._usual_beats = 0, 1.0
+        self._late_in_a_row = 0
+        self._pace_evidence = 0.0  # against the stamps; at 1 the arrival times take over
+        # Since the last timed sample: the messages, and the time by the stamps and by arrival.
+        self._messages, self._untimed_s, self._untimed_wait_s = 0.0, 0.0, 0.0
+
+    @property
+    def period_s(self) -> float:
+        """The mean time between samples, or between bursts of them; zero until it is known."""
+        return self.schedule.period_s
+
+    @property
+    def jitter_variance(self) -> float:
+        """The variance of a stamp about a steady schedule, in s^2."""
+        return self.schedule.jitter_variance
 
     def advance(self, stamp_ns: int, arrival_ns: int | None) -> Interval | None:
         """Return the interval that a sample ends, or None if it comes too late."""
-        if self._last is None:
-            self._last = stamp_ns, arrival_ns
+        last_stamp_ns = self._stamp_ns
+        if last_stamp_ns is None:
+            self._stamp_ns, self._arrival_ns = stamp_ns, arrival_ns
             return Interval(stamp_ns or arrival_ns or 0, is_reset=True)
-        last_stamp_ns, last_arrival_ns = self._last
-        self._beats += 1
-        time_ns, elapsed_s, is_doubted = stamp_ns, (stamp_ns - last_stamp_ns) * 1e-9, False
-        if arrival_ns is not None and last_arrival_ns is not None:
-            waited_s = (arrival_ns - last_arrival_ns) * 1e-9
-            is_new = not self.uses_arrival
-            is_doubted = self._check_stamps(not (stamp_ns or last_stamp_ns), elapsed_s, waited_s)
+        self._messages += 1.0
+        self.schedule.jitter_s = 0.0
+        time_ns, elapsed_s, is_suspect = stamp_ns, (stamp_ns - last_stamp_ns) * 1e-9, False
+        if arrival_ns is not None and self._arrival_ns is not None:
+            waited_s = (arrival_ns - self._arrival_ns) * 1e-9
+            if self._pace_evidence or not elapsed_s or is_wrong_pace(elapsed_s, waited_s):
+                are_unset = not (stamp_ns or last_stamp_ns)
+                is_suspect = self._check_pace(are_unset, elapsed_s, waited_s)
             if self.uses_arrival:
                 # The travel that stuck stamps left untimed took as long as the wait for it.
                 time_ns, elapsed_s, self._untimed_s = arrival_ns, waited_s, self._untimed_wait_s
-                is_doubted = is_new and self._untimed_s > 0.0
             self._untimed_wait_s += waited_s
 
-        period_s = self.period_s or _ASSUMED_PERIOD_S
-        is_reset = elapsed_s < 0.0
-        if is_reset:
+        schedule = self.schedule
+        period_s, late_count = schedule.period_s, self._late_in_a_row
+        if is_reset := elapsed_s < 0.0:
             if self._is_late(-elapsed_s):
                 return None
-            self._stamp_before_reset_ns = last_stamp_ns
-            elapsed_s = period_s * self._late_in_a_row
-        elif self._stamp_before_reset_ns is not None and stamp_ns > self._stamp_before_reset_ns:
-            # The reset may have been no more than a very late sample.
-            since_s = (stamp_ns - self._stamp_before_reset_ns) * 1e-9
-            if elapsed_s > PERIODS_IN_A_GAP * period_s:
-                elapsed_s = min(elapsed_s, max(since_s - period_s, period_s))
-            self._stamp_before_reset_ns = None
-        late_count = 0 if is_reset else self._late_in_a_row
-        self._last, self._late_in_a_row = (stamp_ns, arrival_ns), 0
+            self._stamp_before_reset_ns, late_count = last_stamp_ns, 0
+            elapsed_s = (period_s or TUNING.first_period_s) * self._late_in_a_row
+        elif self._stamp_before_reset_ns is not None:
+            elapsed_s = self._after_reset(stamp_ns - self._stamp_before_reset_ns, elapsed_s)
+        self._stamp_ns, self._arrival_ns, self._late_in_a_row = stamp_ns, arrival_ns, 0
 
-        longest_s = PERIODS_IN_A_GAP * self.period_s + self._jitter_reach_s
-        is_silent = is_doubted or elapsed_s > (longest_s or _FIRST_GAP_S)
-        has_leapt = is_silent or late_count * period_s > self._jitter_reach_s
-        beats_s = (late_count + 1) * self.period_s if has_leapt else 0.0
-        is_gap = is_silent and elapsed_s > self.timeout_s
+        is_silent, nominal_s = is_suspect, 0.0
+        if elapsed_s > PERIODS_IN_A_GAP * period_s or is_suspect or late_count:
+            longest_s = PERIODS_IN_A_GAP * period_s + schedule.jitter_bound_s
+            is_silent = is_suspect or elapsed_s > (longest_s or TUNING.first_gap_s)
+            if is_silent or late_count * period_s > schedule.jitter_bound_s:
+                nominal_s = (late_count + 1) * period_s
         timed_s = self._untimed_s + elapsed_s
-        if timed_s < _SHORTEST_TIMED_S or timed_s < self.period_s / 8.0:
-            self._untimed_s = timed_s
-            return Interval(time_ns, elapsed_s, period_s, beats_s=beats_s)
-        self._untimed_s = self._untimed_wait_s = 0.0
-        jitter = self.jitter_variance  # as it was, so that an odd stamp does not excuse itself
-        wobble_s = 0.0 if is_reset or is_doubted else self._learn_beat(timed_s, is_silent)
-        period_s, self._beats = self.period_s, 0
+        if timed_s < TUNING.shortest_interval_s or timed_s < TUNING.burst_share * period_s:
+            self._untimed_s, period_s = timed_s, period_s or TUNING.first_period_s
+            return Interval(time_ns, elapsed_s, period_s, nominal_s=nominal_s)
+
+        # The variance is taken first, so that an odd stamp cannot widen its own outlier gate.
+        steady_s, jitter_variance = timed_s, schedule.jitter_variance
+        if not (is_silent or is_reset):
+            steady_s = schedule.add(timed_s, self._messages)
+        elif not (is_suspect or is_reset):
+            schedule.add_silence(timed_s)
+        self._messages, self._untimed_s, self._untimed_wait_s = 0.0, 0.0, 0.0
+        is_gap = is_silent and elapsed_s > self.timeout_s
         return Interval(
-            time_ns, elapsed_s, period_s, timed_s, wobble_s, jitter,
-            is_silent, is_gap, is_reset, beats_s,
+            time_ns, elapsed_s, schedule.period_s, timed_s, steady_s, jitter_variance,
+            nominal_s, is_silent, is_gap, is_reset,
         )  # fmt: skip
 
     def _is_late(self, lateness_s: float) -> bool:
         """Tell a straggler from a clock that was reset, and report whichever it is."""
         self._late_in_a_row += 1
-        most_late = _MOST_LATE_IN_A_ROW + self._jitter_reach_s / (self.period_s or 1.0)
-        if self._late_in_a_row <= most_late and lateness_s < max(
-            _MAX_LATENESS_S, 1.5 * min(self.period_s, 1.0)
-        ):
+        period_s = self.period_s
+        most_late = TUNING.max_late_samples + self.schedule.jitter_bound_s / (period_s or 1.0)
+        latest_s = max(TUNING.max_lateness_s, 1.5 * min(period_s, 1.0))  # slow samples may swap
+        if self._late_in_a_row <= most_late and lateness_s < latest_s:
             self._faults.drop('late', f'dropped a sample that came {lateness_s:.3f} s late')
             return True
-        warning = f'time jumped back {lateness_s:.3f} s; the pose is kept'
+        warning = f'time jumped back {lateness_s:.3f} s'
         self._faults.note('time jumped back', warning)
         return False
 
-    def _check_stamps(self, are_unset: bool, elapsed_s: float, waited_s: float) -> bool:
-        """Choose between the stamps and the arrival times. Return whether the stamps race."""
+    def _after_reset(self, past_old_stamp_ns: int, elapsed_s: float) -> float:
+        """Return the elapsed time, allowing for a reset that was only one very late sample."""
+        if past_old_stamp_ns <= 0:
+            return elapsed_s
+        self._stamp_before_reset_ns = None
+        period_s = self.period_s or TUNING.first_period_s
+        if elapsed_s <= PERIODS_IN_A_GAP * period_s:
+            return elapsed_s
+        return min(elapsed_s, max(past_old_stamp_ns * 1e-9 - period_s, period_s))
+
+    def _check_pace(self, are_unset: bool, elapsed_s: float, waited_s: float) -> bool:
+        """Choose between the stamps and the arrival times. Tell whether this interval is odd.
+
+        No single sample decides, since it may follow a pause or come out of a queue. It takes
+        three stamps that race, or a second and a half of stamps that crawl.
+        """
         is_off_pace = is_wrong_pace(elapsed_s, waited_s)
         do_race = is_off_pace and elapsed_s > waited_s
-        if is_off_pace or are_unset:
-            # No single sample decides: it may follow a pause, or come out of a queue.
-            self._pace_doubt += 1.0 if are_unset else 0.34 if do_race else min(waited_s, 0.1) / 1.5
+        if are_unset:
+            self._pace_evidence += 1.0
+        elif is_off_pace:
+            self._pace_evidence += 0.34 if do_race else min(waited_s, TUNING.first_period_s) / 1.5
         elif elapsed_s or waited_s:  # between two ticks of a simulator's clock, nothing shows
-            self._pace_doubt = 0.0
-        if self._pace_doubt >= 1.0 and not self.uses_arrival:
-            self._count, self.period_s = 0, 0.0
+            self._pace_evidence = 0.0
+        used_stamps, self.uses_arrival = not self.uses_arrival, self._pace_evidence >= 1.0
+        if not self.uses_arrival:
+            return do_race
+        if used_stamps:
+            self.schedule = SampleSchedule()
             cause, problem = 'stamps not set', 'are zero'
             if not are_unset:
                 pace = f'advance {elapsed_s:.3g} s in {waited_s:.3g} s'
@@ -152,29 +246,4 @@ class Clock:
                 f'the stamps in joint_states {problem}, so arrival time is used; '
                 'set header.stamp in the driver, in seconds and nanoseconds',
             )
-        self.uses_arrival = self._pace_doubt >= 1.0
-        return do_race
-
-    def _learn_beat(self, elapsed_s: float, is_silent: bool) -> float:
-        """Fit a steady beat to the stamps. Return how much further this one is from it."""
-        period_s = self.period_s or min(elapsed_s, _FIRST_GAP_S)
-        if is_silent:
-            # Silences that fill most of the time are no gaps, but a slower rate or bunched stamps.
-            if self._since_silence_s < min(elapsed_s / 2.0, _BUNCH_S) or not self.period_s:
-                self._count, self.period_s = min(self._count, 8), period_s * PERIODS_IN_A_GAP
-            self._off_beat_s = self._since_silence_s = 0.0
-            return 0.0
-        self._since_silence_s += elapsed_s
-        self._count = count = self._count + (self._count < _SAMPLES_REMEMBERED)
-        before_s, beat_s = self._off_beat_s, period_s / self._usual_beats
-        pull = max(min(_BEAT_PULL, period_s / _BEAT_MEMORY_S), 2 / (count + 1))
-        off_beat_s = (1.0 - pull) * before_s + elapsed_s - self._beats * beat_s
-        if off_beat_s * off_beat_s > 0.5 * beat_s * beat_s + 9.0 * self.jitter_variance:
-            off_beat_s = remainder(off_beat_s, beat_s)  # a message was lost
-        self._off_beat_s = off_beat_s
-        self._usual_beats += (self._beats - self._usual_beats) / count
-        self.period_s = period_s + (elapsed_s - period_s) / count
-        wobble_s = off_beat_s - before_s
-        self.jitter_variance += (wobble_s * wobble_s / 2.0 - self.jitter_variance) / count
-        self._jitter_reach_s = 4.0 * sqrt(self.jitter_variance)
-        return wobble_s
+        return used_stamps and self._untimed_wait_s > 0.0

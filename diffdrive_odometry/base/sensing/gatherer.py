@@ -1,8 +1,9 @@
 """Picks the base's joints out of samples that may hold others, or only some of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf, nan
+from operator import itemgetter
 from time import monotonic
 from typing import NamedTuple
 
@@ -11,7 +12,6 @@ from diffdrive_odometry.errors import nearest, suggest
 
 MAX_JOINTS_IN_SAMPLE = 10_000
 
-_LARGEST_INCREMENT = 2.0**32  # more would cost the total its last digits for good
 _MOST_LAYOUTS_KEPT = 32
 _MOST_NAMES_KEPT = 256
 _PATIENCE_S = 1.0
@@ -32,14 +32,10 @@ class JointSample(NamedTuple):
     arrival_ns: int | None = None
 
 
-class Reading(NamedTuple):
-    """The base's joints at one stamp. An array that the samples lack is empty, or NaN."""
-
-    stamp_ns: int
-    positions: list[float]  # of the wheels
-    velocities: list[float]
-    steering: list[float]
-    ages_s: list[float]  # how much older each wheel's values are, where they come separately
+Reading = tuple[int, Sequence[float], Sequence[float], Sequence[float], Sequence[float]]
+"""The base's joints at one stamp: the stamp in ns, the wheels' positions, their velocities, the
+steering joints' positions, and how much older each wheel's values are, in s, where they come
+separately. An array that the samples lack is empty, or NaN."""
 
 
 @dataclass
@@ -53,29 +49,11 @@ class _Latest:
     is_fresh: bool = False
 
 
-class IncrementSum:
-    """Turns counts since the last message into positions, for `feedback: increment`.
-
-    It comes before every check, so a message that is dropped later still adds its distance.
-    """
-
-    def __init__(self, wheels: Sequence[str]) -> None:
-        """Sum the joints of these names. The others, such as steering joints, are left alone."""
-        self._totals = dict.fromkeys(wheels, 0.0)
-
-    def add(self, sample: JointSample) -> JointSample:
-        """Return the sample with each wheel's running total as its position."""
-        if len(sample.positions) != len(sample.names):
-            return sample
-        totals, positions = self._totals, list(sample.positions)
-        for index, name in enumerate(sample.names):
-            if name not in totals:
-                continue
-            if abs(positions[index]) <= _LARGEST_INCREMENT:
-                positions[index] = totals[name] = totals[name] + positions[index]
-            else:
-                positions[index] = nan
-        return sample._replace(positions=positions)
+def _picker(indices: Sequence[int]) -> Callable[[Sequence[float]], tuple[float, ...]]:
+    """Return a function that picks these items. itemgetter is faster, but needs two or more."""
+    if len(indices) > 1:
+        return itemgetter(*indices)
+    return (lambda values: (values[indices[0]],)) if indices else (lambda _: ())
 
 
 class Gatherer:
@@ -91,7 +69,7 @@ class Gatherer:
         self._layouts: dict[tuple[str, ...], dict[str, int]] = {}
         self._other_names: set[str] = set()
         self._whole_names: Sequence[str] | None = None
-        self._whole_indices: tuple[list[int], list[int]] = ([], [])
+        self._pick_wheels = self._pick_steering = _picker([])
         self._has_waited = False
         self._waiting_since_s: float | None = None
 
@@ -119,16 +97,16 @@ class Gatherer:
                 return self._gather_part(stamp_ns, values)
             indices = list(layout.values())
             self._whole_names = list(names)
-            self._whole_indices = indices[: self._wheel_count], indices[self._wheel_count :]
+            self._pick_wheels = _picker(indices[: self._wheel_count])
+            self._pick_steering = _picker(indices[self._wheel_count :])
 
         self._waiting_since_s = None
-        wheels, steering = self._whole_indices
-        return Reading(
+        return (
             stamp_ns,
-            [positions[index] for index in wheels] if has_positions else [],
-            [velocities[index] for index in wheels] if has_velocities else [],
-            [positions[index] for index in steering] if steering else [],
-            [],
+            self._pick_wheels(positions) if has_positions else (),
+            self._pick_wheels(velocities) if has_velocities else (),
+            self._pick_steering(positions),
+            (),
         )
 
     def warn_if_stalled(self) -> None:
@@ -212,7 +190,7 @@ class Gatherer:
         wheels = self._wheels
         stamp_ns = max(joint.stamp_ns or 0 for joint in wheels if joint.is_fresh)
         ages_s = [(stamp_ns - (joint.stamp_ns or 0)) * 1e-9 for joint in wheels]
-        reading = Reading(
+        reading = (
             stamp_ns,
             [joint.position if joint.is_fresh else nan for joint in wheels],
             [joint.velocity if joint.is_fresh else nan for joint in wheels],

@@ -5,10 +5,10 @@ from math import hypot, nan
 
 from diffdrive_odometry.base.sensing.clock import Interval
 from diffdrive_odometry.base.sensing.faults import Faults
+from diffdrive_odometry.base.sensing.tuning import TUNING
 from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
 
 _LEAST_SAMPLES_MOVING = 3
-_LEAST_SPEED = 0.05  # m/s; below this, a parked wheel's velocity may be noise
 
 
 class Placeholders:
@@ -38,11 +38,11 @@ class Placeholders:
         """Return the positions and speeds to read: no positions, if they are placeholders."""
         if not hypot(*positions) >= 0:  # NaN
             return positions, speeds
-        if self._positions and positions != self._positions:
+        if self._positions and tuple(positions) != tuple(self._positions):
             self.are_possible = False
             if self._are_proven and self._do_speeds_vary:  # the velocities' travel was real
                 for wheel, position in zip(self._wheels, positions):
-                    wheel.counter.skip_if_behind(position)
+                    wheel.counter.keep_uncounted_if_behind(position)
         self._positions = positions
         if self._are_proven and self.are_possible:
             return [nan] * len(positions), speeds if hypot(*speeds) >= 0 else self._speeds
@@ -56,7 +56,7 @@ class Placeholders:
             return travels
         before, self._speeds = self._speeds or speeds, speeds
         are_zero = not any(self._positions)
-        is_moving = hypot(*speeds) > (0.0 if are_zero else _LEAST_SPEED)
+        is_moving = hypot(*speeds) > (0.0 if are_zero else TUNING.least_velocity)
         self._samples_moving = self._samples_moving + 1 if is_moving else 0
         self._speed_changes += self._samples_moving > 1 and speeds != before
         is_alive = is_moving and (self._do_speeds_vary or speeds != before)
@@ -82,5 +82,5 @@ class Placeholders:
             'are used; set feedback: velocity to say so',
         )
         for wheel, owed in zip(self._wheels, self._owed_m):
-            wheel.counter.advance(owed, duration_s or 1.0)
+            wheel.counter.add_uncounted(owed, duration_s or 1.0)
         return self._owed_m

@@ -1,62 +1,77 @@
-"""Learns how far a wheel's readings can be trusted: the size of a tick, and the timing's error.
+"""Learns a wheel's measurement noise: the size of a tick, and the error in a reading's time.
 
-Both show as a *flip*: a step that is longer than the last, then one that is shorter, or the
+Both show as a zigzag: a step that is longer than the last, then one that is shorter, or the
 reverse. A wheel that speeds up or slows down makes none.
 """
 
 from math import inf
 
+from diffdrive_odometry.base.sensing.tuning import TUNING
+
 _ROUNDING_M = 1e-7
-_USUAL_TICK_M = 0.02  # of a coarse encoder
-_EQUAL_STEP_DOUBT = 0.75  # each step that equals the last makes exact readings likelier
-_MEMORY = 0.98  # for each reading
-_LEAST_SPEED_SQUARED = 1e-4  # (m/s)^2
+_LEAST_VARIANCE = _ROUNDING_M**2
 
 
 class ReadingNoise:
-    """A reading's variance is that of its tick, plus (speed x timing error)^2."""
+    """A reading's variance is that of its quantisation, plus (speed x timing error)^2."""
 
     def __init__(self) -> None:
-        """Start with readings that are exact."""
+        """Start with no tick known."""
         self.tick_m = 0.0
-        self.possible_tick_m = _USUAL_TICK_M  # while none is known, the one that may yet show
+        self.unseen_tick_m = TUNING.unseen_tick_m  # while none is known, one that may yet show
         self.timing_variance = 0.0  # s^2
-        self._smallest_step_m, self._largest_flip_m = inf, 0.0
-        self._step_m = self._step_s = self._bend_m = 0.0
-        self._excess = self._speed_squares = self._surprise_m = 0.0
+        self.samples_to_learn = TUNING.tick_samples  # more would add nothing
+        self._smallest_step_m, self._largest_zigzag_m = inf, 0.0
+        self._step_m = self._change_m = self._residual_m = 0.0
+        self._duration_s = 1.0
+        self._timing_sum = self._speed_squares = 0.0
 
-    def add_step(self, step_m: float, duration_s: float) -> None:
-        """Learn the tick from the change between two readings."""
-        bend_m = step_m - self._step_m
-        if self._step_s:  # a step may be longer just because it took longer
-            timed_bend_m = step_m - self._step_m * duration_s / self._step_s
-            bend_m = timed_bend_m if abs(timed_bend_m) < abs(bend_m) else bend_m
-        size_m, length_m, smallest_m = abs(bend_m), abs(step_m), self._smallest_step_m
-        # Each bound relaxes a little, so that one freak reading is forgotten in time.
-        if size_m > _ROUNDING_M and abs(bend_m + self._bend_m) < 0.2 * size_m:
-            self._largest_flip_m = max(size_m, 0.98 * self._largest_flip_m)
-        if length_m > _ROUNDING_M:
-            smallest_m = length_m if length_m < 1.01 * smallest_m else 1.01 * smallest_m
-            possible_m = _EQUAL_STEP_DOUBT * self.possible_tick_m
-            possible_m = size_m if size_m > possible_m else possible_m
-            self.possible_tick_m = possible_m if possible_m < smallest_m else smallest_m
-            self._smallest_step_m = smallest_m
-        if flip_m := self._largest_flip_m:
-            self.tick_m = smallest_m if smallest_m < flip_m else flip_m
-            self.possible_tick_m = 0.0
-        self._step_m, self._step_s, self._bend_m = step_m, duration_s, bend_m
+    def learn_tick(self, step_m: float, duration_s: float) -> None:
+        """Take in a sample's step. The tick is the smallest step, or the zigzag if that is less.
 
-    def variance(self, surprise_m: float, speed: float, tick_variance: float) -> float:
-        """Return a reading's variance. `surprise_m` is how far it is from the last step's pace.
-
-        For noise of variance R, the product of two such surprises in a row averages -4 R.
+        Each of the two bounds relaxes, so that one freak reading is forgotten in time.
         """
-        flip = -surprise_m * self._surprise_m
-        self._surprise_m = surprise_m
-        speed_squared = speed * speed + _LEAST_SPEED_SQUARED
-        excess = _MEMORY * self._excess + (flip / 4.0 if flip > 0.0 else 0.0) - tick_variance
-        self._excess = excess
-        self._speed_squares = _MEMORY * self._speed_squares + speed_squared
-        # The flips that are left out above would have halved the sum.
-        self.timing_variance = excess / self._speed_squares / 2.0 if excess > 0.0 else 0.0
-        return tick_variance + self.timing_variance * speed_squared
+        change_m = step_m - self._step_m
+        timed_change_m = step_m - self._step_m * duration_s / self._duration_s
+        if abs(timed_change_m) < abs(change_m):  # the step is longer because it took longer
+            change_m = timed_change_m
+        size_m, last_change_m = abs(change_m), self._change_m
+        self._step_m, self._duration_s, self._change_m = step_m, duration_s, change_m
+        if size_m < _ROUNDING_M and self.unseen_tick_m < _ROUNDING_M and step_m != 0.0:
+            return
+
+        if abs(change_m + last_change_m) < TUNING.zigzag_tolerance * size_m - _ROUNDING_M:
+            self._largest_zigzag_m = max(size_m, TUNING.noise_memory * self._largest_zigzag_m)
+        if abs(step_m) > _ROUNDING_M:
+            self._smallest_step_m = min(abs(step_m), self._smallest_step_m / TUNING.noise_memory)
+            unseen_m = max(size_m, TUNING.unseen_tick_decay * self.unseen_tick_m)
+            self.unseen_tick_m = min(unseen_m, self._smallest_step_m)
+        self.tick_m = min(self._smallest_step_m, self._largest_zigzag_m)
+        if step_m == 0.0:
+            self.samples_to_learn = TUNING.tick_samples
+        elif size_m > _ROUNDING_M:
+            self.samples_to_learn -= 1
+        if self.tick_m or not self.samples_to_learn:
+            self.unseen_tick_m = 0.0
+
+    def variance(self, residual_m: float, speed: float, duration_s: float) -> float:
+        """Learn the timing error, and return the variance of a count that has just changed.
+
+        `residual_m` is the step less what the last step's speed would give. For readings of
+        variance R, the product of two such residuals in a row averages -4 R.
+        """
+        # The wheel has crossed a tick's edge in this sample, so it cannot be far past that edge.
+        width_m = abs(speed) * duration_s
+        if width_m > self.tick_m:
+            width_m = self.tick_m or self.unseen_tick_m
+        quantisation = width_m * width_m / 12.0 + _LEAST_VARIANCE
+
+        kept, speed_squared = TUNING.noise_memory, speed * speed
+        total = kept * self._timing_sum - 0.25 * residual_m * self._residual_m - quantisation
+        self._residual_m = residual_m
+        self._speed_squares = squares = kept * self._speed_squares + speed_squared
+        if total <= 0.0 or squares == 0.0:
+            self._timing_sum = self.timing_variance = 0.0
+            return quantisation
+        self._timing_sum, self.timing_variance = total, TUNING.timing_margin * total / squares
+        return quantisation + self.timing_variance * speed_squared

@@ -4,6 +4,7 @@ A sample passes each stage once: it is gathered, screened and timed, and then ea
 """
 
 from collections.abc import Sequence
+from itertools import cycle
 from math import isnan, remainder, tau
 from operator import mul, truediv
 from typing import Any, NamedTuple
@@ -11,11 +12,12 @@ from typing import Any, NamedTuple
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.model.solver import BodySolver
 from diffdrive_odometry.base.sensing.clock import Clock, Interval
-from diffdrive_odometry.base.sensing.echoes import EchoFilter
 from diffdrive_odometry.base.sensing.faults import Faults
-from diffdrive_odometry.base.sensing.gatherer import Gatherer, IncrementSum, JointSample, Reading
+from diffdrive_odometry.base.sensing.gatherer import Gatherer, JointSample, Reading
+from diffdrive_odometry.base.sensing.increments import IncrementDetector, IncrementSum
 from diffdrive_odometry.base.sensing.placeholders import Placeholders
 from diffdrive_odometry.base.sensing.screen import Screen
+from diffdrive_odometry.base.sensing.second_publisher import SecondPublisherFilter
 from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
 
 
@@ -24,10 +26,16 @@ class WheelStep(NamedTuple):
 
     stamp_ns: int
     duration_s: float
-    rotations: Sequence[float]  # rad
-    angles: Sequence[float]  # of the steering joints, at the step's end
+    travels: Sequence[float]  # of the rims, in m
+    angles: Sequence[float]  # of the steering joints at the step's end, in rad
     previous_angles: Sequence[float]
-    unread: tuple[int, ...]  # the wheels whose rotation is only what the others imply
+    unread: tuple[int, ...]  # the wheels whose travel is only what the others imply
+    radii: Sequence[float]  # m
+
+    @property
+    def rotations(self) -> list[float]:
+        """How far the wheels turned, in rad."""
+        return list(map(truediv, self.travels, self.radii))
 
 
 class Sampler:
@@ -39,15 +47,19 @@ class Sampler:
         self.faults = faults = Faults()
         self.gatherer = Gatherer(kinematics.wheel_joints, kinematics.steering_joints, faults)
         self.clock = Clock(faults)
-        self.wheels = [WheelSensor(faults) for _ in kinematics.wheel_joints]
+        self.wheels = [WheelSensor(joint, faults) for joint in kinematics.wheel_joints]
         self.source = 'none'  # or 'position' or 'velocity': what was last integrated
         self._screen = Screen(faults)
         are_increments = config.parameters['feedback'] == 'increment'
         self._increments = IncrementSum(kinematics.wheel_joints) if are_increments else None
-        self._echoes = EchoFilter([wheel.counter for wheel in self.wheels], faults)
+        self._increment_detector = IncrementDetector(len(self.wheels), faults)
+        self._increment_detector.is_watching = not are_increments
+        counters = [wheel.counter for wheel in self.wheels]
+        self._second_publisher = SecondPublisherFilter(counters, self.clock, faults)
         self._placeholders = Placeholders(self.wheels, faults)
         self._still = [0.0] * len(self.wheels)
-        self._reading = Reading(-1, [], [], [], [])  # the last one that was used
+        self._turns = cycle(self.wheels)
+        self._reading: Reading = -1, (), (), (), ()  # the last one that was used
         self.configure(config)
 
     def configure(self, config: OdometryConfig) -> None:
@@ -57,25 +69,28 @@ class Sampler:
         self._radii = [wheel.radius for wheel in kinematics.encoded_wheels]
         self.clock.timeout_s = parameters['sample_timeout']
         self._screen.configure(config, self._solver)
-        limits = parameters['max_wheel_speed'], parameters['twist.smoothing']
+        self._metres = [e.position_scale * r for e, r in zip(config.wheel_encoders, self._radii)]
         for wheel, encoder, radius in zip(self.wheels, config.wheel_encoders, self._radii):
-            wheel.configure(encoder, radius, *limits)
-        self._angles: Sequence[float] = self._screen.angles(self._reading.steering)
+            wheel.configure(encoder, radius, parameters)
+        self._angles: Sequence[float] = self._screen.angles(self._reading[3])
 
     def step(self, sample: JointSample) -> WheelStep | None:
         """Return what a sample adds, or None after counting why it adds nothing."""
         if self._increments:
             sample = self._increments.add(sample)
-        reading, clock = self.gatherer.gather(sample), self.clock
+        reading = self.gatherer.gather(sample)
         if reading is None or (screened := self._screen.check(reading, sample)) is None:
             return None
+        stamp_ns, ages_s, clock = reading[0], reading[4], self.clock
         positions, speeds, angles = screened
-        if self._echoes.rejects(reading.stamp_ns, positions, clock.period_s):
+        if self._increment_detector.is_watching:
+            self._increment_detector.add(positions, self._metres, clock.period_s)
+        if not self._increments and self._second_publisher.rejects(stamp_ns, positions):
             return None
-        if reading == self._reading and reading.stamp_ns and not clock.uses_arrival:
+        if reading == self._reading and stamp_ns and not clock.uses_arrival:
             self.faults.drop('repeated')  # a paused simulator, whose stamps are not at fault
             return None
-        interval = clock.advance(reading.stamp_ns, sample.arrival_ns)
+        interval = clock.advance(stamp_ns, sample.arrival_ns)
         if interval is None:
             return None
 
@@ -84,32 +99,38 @@ class Sampler:
         if self._solver.coupled:
             undone = [remainder(old - new, tau) for new, old in zip(angles, previous_angles)]
             steered = self._solver.rolled(self._still, angles, undone)
-        ages_s = reading.ages_s if reading.ages_s and not clock.uses_arrival else self._still
+        if not ages_s or clock.uses_arrival:
+            ages_s = self._still
         if self._placeholders.are_possible:
             positions, speeds = self._placeholders.mask(positions, speeds)
-        travels: list[Any] = [
-            wheel.read(position, speed, steered_m, age_s, interval)
-            for wheel, position, speed, steered_m, age_s in zip(
-                self.wheels, positions, speeds, steered, ages_s
-            )
-        ]
+        travels: list[Any] = []
+        for index, wheel in enumerate(self.wheels):
+            position, speed = positions[index], speeds[index]
+            travels.append(wheel.read(position, speed, steered[index], ages_s[index], interval))
         unread: tuple[int, ...] = ()
         if None in travels:
             travels, unread = self._fill_in(travels, speeds, angles, interval)
+        elif clock.schedule.jitter_s and ages_s is self._still:
+            wheel = next(self._turns)  # one wheel's evidence is enough, so they take turns
+            shortfall_m = wheel.previous_speed * interval.timed_s - wheel.timed_step_m
+            clock.schedule.compare(wheel.previous_speed, shortfall_m, wheel.tick_m)
         if self._placeholders.are_possible:
             travels = self._placeholders.check(travels, speeds, interval)
         if not (interval.elapsed_s or interval.is_reset or any(travels)):
             self.faults.drop('repeated')
             return None
 
-        self.source = 'velocity' if all(map(isnan, positions)) else 'position'
+        is_counted = positions[0] == positions[0] or not all(map(isnan, positions))
+        self.source = 'position' if is_counted else 'velocity'
         if interval.is_gap:
-            how = 'taken as one arc' if self.source == 'position' else 'the gap is not integrated'
+            how = 'taken as one arc' if is_counted else 'the gap is not integrated'
+            if self._increments:
+                how = 'the counts of any lost messages are missing'
             self.faults.note('gap', f'no sample for {interval.elapsed_s:.1f} s; {how}')
         self._reading, self._angles = reading, angles
-        rotations = list(map(truediv, travels, self._radii))
+        stamp_ns, duration_s = interval.stamp_ns, interval.elapsed_s
         return WheelStep(
-            interval.stamp_ns, interval.elapsed_s, rotations, angles, previous_angles, unread
+            stamp_ns, duration_s, travels, angles, previous_angles, unread, self._radii
         )
 
     def _fill_in(
@@ -125,7 +146,7 @@ class Sampler:
         unknown = tuple(
             index
             for index, (wheel, travel_m) in enumerate(zip(wheels, read))
-            if travel_m is None or (is_break and wheel.counter.take_back_if_restarted(travel_m))
+            if travel_m is None or (is_break and wheel.counter.breaks_too(travel_m))
         )
         if len(unknown) == len(wheels):
             for wheel, speed in zip(wheels, speeds):
@@ -149,6 +170,6 @@ class Sampler:
             new_speeds = [each / (interval.elapsed_s or 1.0) for each in guesses]
         for index in unknown:
             travels[index] = guesses[index]
-            wheels[index].counter.advance(guesses[index], 0.0)
+            wheels[index].counter.add_guess(guesses[index])
             wheels[index].assume(new_speeds[index])
         return travels, unknown if projection else ()

@@ -31,7 +31,7 @@ class Screen:
         self._max_speed = config.parameters['max_wheel_speed']
         pairs = zip(config.wheel_encoders, config.kinematics.encoded_wheels)
         self._speed_scales = [encoder.velocity_scale * wheel.radius for encoder, wheel in pairs]
-        self._nothing = [nan] * len(self._speed_scales)
+        self._nothing: Sequence[float] = (nan,) * len(self._speed_scales)
 
     def angles(self, steering: Sequence[float]) -> list[float]:
         """Return the angles for the steering joints' positions."""
@@ -40,7 +40,8 @@ class Screen:
 
     def check(self, reading: Reading, sample: JointSample) -> Screened | None:
         """Return what can be used, or None after counting why that is too little."""
-        _, positions, velocities, angles, _ = reading
+        _, reported_positions, velocities, angles, _ = reading
+        positions = reported_positions
         if angles:
             if not hypot(*angles) < MAX_MAGNITUDE:  # hypot is NaN if any value is
                 self._faults.drop(
@@ -63,7 +64,7 @@ class Screen:
         before, uncounted = self._uncounted, _unknown(positions)
         self._uncounted = uncounted
         if before is not None and len(uncounted) > len(before):  # the next may hold its travel
-            if reading.positions or reading.velocities:
+            if reported_positions or velocities:
                 warning = 'dropped a sample whose wheel positions are not finite'
                 self._faults.drop('not finite', warning)
             else:
@@ -73,10 +74,10 @@ class Screen:
             speeds = [nan if index in uncounted else each for index, each in enumerate(speeds)]
         if unread := tuple(index for index in _unknown(speeds) if index in uncounted):
             if len(unread) == len(speeds) or not self._solver.projection(angles, unread):
-                self._drop_unusable(sample, reading.velocities, unread)
+                self._drop_unusable(sample, velocities, unread)
                 return None
             problem, suspect = 'gives no finite reading', 'its driver'
-            if self._is_too_fast(reading.velocities, unread):
+            if self._is_too_fast(velocities, unread):
                 problem, suspect = "is beyond 'max_wheel_speed'", _SPEED_SETTINGS
             self._faults.note(
                 'wheel not read',

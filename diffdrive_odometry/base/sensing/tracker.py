@@ -1,171 +1,138 @@
-"""One wheel's speed and its variance, from the steps of its count (docs/kinematics.md).
+"""Decides which of a wheel's readings its Kalman filter sees (docs/kinematics.md).
 
-Only a count that changes measures the wheel. One that stands still may be a coarse encoder between
-ticks or a slow driver between reads, so it merely limits the speed, until the change is overdue.
-
-This runs for every wheel and sample, so it avoids what is slow in Python: min(), max(), and
-arithmetic that mixes floats with ints.
+Only a count that changes is a measurement. One that stands still may be a coarse encoder between
+ticks or a slow driver between reads, so the speed is kept until the change is overdue.
 """
 
-from math import copysign, sqrt
+from math import sqrt
 
-from diffdrive_odometry.base.sensing.motion_filter import MotionFilter
+from diffdrive_odometry.base.sensing.clock import Interval
 from diffdrive_odometry.base.sensing.reading_noise import ReadingNoise
+from diffdrive_odometry.base.sensing.speed_filter import SpeedFilter
+from diffdrive_odometry.base.sensing.tuning import TUNING
 
-HARDEST_ACCELERATION = 10.0  # m/s^2, about all that friction allows
-
-_STARTING_ACCELERATION = 2.0  # m/s^2
-_UNKNOWN_SPEED_VARIANCE = 0.5**2
-_LONGEST_WAIT_S = 1.0  # for a tick
-_LONGEST_STALL_S = 5.0  # of a count whose wheel goes on
-_LONGEST_FILTERED_S = 0.4  # after so long, the earlier speed says little
-_TICK_VARIANCE = 0.1  # ticks squared: 1/12, and a little because the errors are not independent
-_JITTER_LEFT = 0.02  # of the stamps' jitter, as a variance, once the steady beat is used
-_ACCELERATION_TRUSTED = 0.7  # between ticks, where it is mostly their noise
-_MARGIN = 1.5  # on the filter's variance, since its errors are not Gaussian
+_NO_STEP_M = 1e-12
 
 
-class Tracker:
-    """`speed` is in m/s at the rim, at the last sample."""
+class SpeedTracker:
+    """`speed` is in m/s at the rim, at the last sample, and `variance` is its own."""
 
     def __init__(self) -> None:
         """Start with an unknown speed."""
-        self.speed, self.variance = 0.0, _UNKNOWN_SPEED_VARIANCE
+        self.speed, self.variance = 0.0, TUNING.unknown_speed**2
         self.noise = ReadingNoise()
-        self.filter = MotionFilter()
-        self.is_at_rest = self._has_just_started = False
-        self.has_doubted = False  # the last step, which the next may undo
-        self._pending_m = self.waited_s = 0.0  # since the last measurement
-        self._doubted = 0.0, 0.0  # those two, at the step that was doubted
-        # Of the last measurement: its length, how long the count stood, and its mean speed.
-        self._interval_s = self._held_s = self._mean_speed = 0.0
-        self._overshoot_m = 0.0  # how far the wheel may have been past the tick's edge
-        self._wobble_error = self._wobble_size = self._wobble_chance = 0.0
+        self.filter = SpeedFilter()
+        self.is_at_rest = self._has_just_set_off = self._is_tracking = False
+        self.pending_m = self.waited_s = 0.0  # the travel and the time since the last measurement
+        self.outlier: tuple[float, float] | None = None  # those two, at a step that was put off
+        # Of the last measurement: its mean speed, its duration, and how long the count stood.
+        self.mean_speed = self._span_s = self._stood_s = 0.0
 
     def assume(self, speed: float) -> None:
         """Carry on at this speed, across a step that the count does not measure."""
         self.filter.hold(speed)
-        self.speed = self._mean_speed = speed
-        self._pending_m, self.waited_s, self.has_doubted = 0.0, 0.0, False
+        self.speed = self.mean_speed = speed
+        self.pending_m, self.waited_s, self.outlier = 0.0, 0.0, None
         self.is_at_rest = self.is_at_rest and not speed
 
     def forget(self) -> None:
         """Start again with an unknown speed. If there are ticks, one alone tells little."""
         self.assume(0.0)
-        self.variance, self._interval_s = _UNKNOWN_SPEED_VARIANCE, 0.0
-        self.is_at_rest, self._has_just_started = self.noise.tick_m > 0.0, False
-        self.waited_s = _LONGEST_WAIT_S * self.is_at_rest
+        self.variance, self._span_s, self._is_tracking = TUNING.unknown_speed**2, 0.0, False
+        self.is_at_rest, self._has_just_set_off = self.noise.tick_m > 0.0, False
+        self.waited_s = TUNING.slowest_tick_s * self.is_at_rest
 
-    def expected_m(self, elapsed_s: float) -> float:
-        """Return the step that the next sample should bring, if it is so much later."""
-        return self.filter.speed * (self.waited_s + elapsed_s) - self._pending_m
-
-    def unseen_m(self, elapsed_s: float, reported_speed: float) -> float:
-        """Return the travel of a wheel that seems at rest, if only its count has stalled."""
-        stood_s = self.waited_s + elapsed_s
-        if not self.is_at_rest or stood_s > _LONGEST_STALL_S:
-            return 0.0
-        return stood_s * (reported_speed if abs(reported_speed) > 0.0 else self._mean_speed)
-
-    def wake(self, step_m: float, elapsed_s: float) -> None:
-        """Take it that the wheel never stopped, but made this step while its count stood."""
-        self._mean_speed, self.is_at_rest = step_m / (self.waited_s + elapsed_s), False
-        self.filter.hold(self._mean_speed)
-
-    def update(self, step_m: float, duration_s: float, wobble_s: float, jitter: float) -> None:
-        """Take in a sample. `wobble_s` and the variance `jitter` are the clock's."""
-        if wobble_s:
-            duration_s = self._steadied(step_m, duration_s, wobble_s)
-        self.waited_s = waited_s = self.waited_s + duration_s
-        self._pending_m = pending_m = self._pending_m + step_m
-        noise, speed = self.noise, self.filter.speed
-        noise.add_step(step_m, duration_s)
-        if -1e-12 < pending_m < 1e-12:
+    def update(self, step_m: float, interval: Interval) -> None:
+        """Take in a sample's travel."""
+        noise, kalman, duration_s = self.noise, self.filter, interval.steady_s
+        if noise.samples_to_learn or not step_m:
+            noise.learn_tick(step_m, duration_s)
+        step_m += self.pending_m
+        span_s = self.waited_s + duration_s
+        if -_NO_STEP_M < step_m < _NO_STEP_M:
+            self.pending_m, self.waited_s = step_m, span_s
             self._wait()
             return
 
-        miss_m = abs(pending_m - speed * waited_s) - 2.0 * noise.tick_m
-        miss_m -= HARDEST_ACCELERATION / 2.0 * waited_s * waited_s
-        is_impossible = False
-        if miss_m > 0.0 and self._interval_s and not self.is_at_rest:
-            timing = speed * speed * (noise.timing_variance + jitter)
-            is_impossible = miss_m**2 > 16.0 * (timing + self.filter.variance * waited_s**2)
-        if is_impossible and not (self.has_doubted or self._has_just_started):
-            # A stale copy is undone by the next reading, and a real leap in speed is confirmed.
-            self.has_doubted, self._doubted = True, (pending_m, waited_s)
-            return
-        if is_impossible and self.has_doubted:
-            since_m, since_s = pending_m - self._doubted[0], waited_s - self._doubted[1]
-            if abs(since_m / since_s - speed) < abs(pending_m / waited_s - speed) / 2.0:
-                self._pending_m, self.waited_s = since_m, since_s  # the count leapt, not the speed
-        self._measure(duration_s, jitter, is_impossible)
-        self._pending_m, self.waited_s, self.has_doubted = 0.0, 0.0, False
-        self.speed, self.variance = self.filter.speed, _MARGIN * self.filter.variance
+        excess_m = abs(step_m - kalman.speed * span_s) - 2.0 * noise.tick_m
+        excess_m -= 0.5 * TUNING.max_acceleration * span_s * span_s
+        if excess_m > 0.0 or not self._is_tracking:
+            self.pending_m, self.waited_s = step_m, span_s
+            is_outlier = excess_m > 0.0 and self._is_outlier(excess_m, interval)
+            if is_outlier and self._puts_off_outlier():
+                return
+            # The time of setting off was a guess, so a step that is well measured replaces it.
+            is_close = abs(step_m - self.mean_speed * span_s) < 2.0 * noise.tick_m
+            self._is_tracking |= self._has_just_set_off and is_close and not self.is_at_rest
+            if is_outlier or not self._is_tracking:
+                self._start_filter(duration_s)
+                return
+            self._has_just_set_off = False
 
-    def _steadied(self, step_m: float, duration_s: float, wobble_s: float) -> float:
-        """Return a duration without as much of the stamps' wobble as the wheel does not share."""
-        wobble_m = self.speed * wobble_s
-        shared = 0.0 if self.has_doubted else (self.speed * duration_s - step_m) * wobble_m
-        self._wobble_error = error = 0.99 * self._wobble_error + shared
-        self._wobble_size = size = 0.99 * self._wobble_size + wobble_m * wobble_m
-        self._wobble_chance = chance = 0.98 * self._wobble_chance + shared * shared
-        if error <= 0.0 or error * error < 3.0 * chance or size < 1e-18:  # it may be chance
-            return duration_s
-        return max(duration_s - wobble_s * min(error / size, 1.0), duration_s / 10.0)
+        mean_speed, residual_m = step_m / span_s, step_m - self.mean_speed * span_s
+        kalman.update(step_m, noise.variance(residual_m, kalman.speed, duration_s), span_s)
+        self.speed, self.variance = kalman.speed, TUNING.variance_margin * kalman.variance
+        self.mean_speed, self._span_s, self._stood_s = mean_speed, span_s, span_s - duration_s
+        self.pending_m, self.waited_s, self.outlier = 0.0, 0.0, None
 
-    def _measure(self, duration_s: float, jitter: float, is_leap: bool) -> None:
-        """Tell the filter of a count that has changed, in a sample of this duration."""
-        step_m, span_s, tick_m = self._pending_m, self.waited_s, self.noise.tick_m
-        is_starting = self.is_at_rest
-        if is_starting:
+    def _is_outlier(self, excess_m: float, interval: Interval) -> bool:
+        """Tell whether noise fails to explain a step that no acceleration or tick does."""
+        if self.is_at_rest:
+            return False
+        if not self._span_s:  # a burst of stamps at the start looks like a very fast wheel
+            is_fast = excess_m > TUNING.max_speed_change * self.waited_s
+            return is_fast and self.waited_s < TUNING.longest_burst_s
+        timing = self.filter.speed**2 * (self.noise.timing_variance + interval.jitter_variance)
+        variance = timing + self.filter.variance * self.waited_s**2
+        return excess_m**2 > TUNING.outlier_sigmas**2 * variance
+
+    def _puts_off_outlier(self) -> bool:
+        """Wait for the next reading, which undoes a stale copy or confirms a leap in speed."""
+        if self._has_just_set_off:
+            return False
+        if not (self.outlier and self._span_s):
+            self.outlier = self.pending_m, self.waited_s
+            return True
+        speed = self.filter.speed
+        since_m, since_s = self.pending_m - self.outlier[0], self.waited_s - self.outlier[1]
+        if abs(since_m / since_s - speed) < abs(self.pending_m / self.waited_s - speed) / 2.0:
+            self.pending_m, self.waited_s = since_m, since_s  # the count leapt, and not the speed
+        return False
+
+    def _start_filter(self, duration_s: float) -> None:
+        """Start from the mean speed of the pending step, which a sample of this duration ends."""
+        step_m, span_s, is_setting_off = self.pending_m, self.waited_s, self.is_at_rest
+        self._stood_s = span_s - duration_s
+        if is_setting_off:
             # A second lone tick shows a crawl. Otherwise the wheel has only just set off.
-            setting_off_s = sqrt(2.0 * abs(step_m) / _STARTING_ACCELERATION)
-            longest_s = _LONGEST_WAIT_S if self._has_just_started else setting_off_s
-            span_s = min(span_s, max(longest_s, duration_s))
-        # The wheel crossed a tick's edge during this sample, so it cannot be far past that edge.
-        fastest, speed = abs(step_m) / span_s, abs(self.filter.speed)
-        reach_m = (fastest if fastest > speed else speed) * duration_s
-        last_overshoot_m, self._overshoot_m = self._overshoot_m, copysign(reach_m, step_m)
-        width_m = reach_m if reach_m < tick_m else tick_m
-        if tick_m and not is_starting and self._interval_s:
-            if abs(last_overshoot_m) < tick_m:
-                step_m += (copysign(tick_m, last_overshoot_m) - last_overshoot_m) / 2.0
-            step_m -= copysign(tick_m - width_m, self._overshoot_m) / 2.0
-        self._held_s = span_s - duration_s if span_s == self.waited_s else 0.0
-
-        width_m = width_m or self.noise.possible_tick_m
-        mean_speed, variance = step_m / span_s, _TICK_VARIANCE * width_m * width_m + 1e-14
-        surprise_m = 0.0 if is_starting else step_m - self._mean_speed * span_s
-        variance = self.noise.variance(surprise_m, mean_speed, variance)
-        variance += _JITTER_LEFT * jitter * mean_speed * mean_speed
-        # The first step's span was a guess, so a second one that is well measured replaces it.
-        if self._has_just_started:
-            is_leap |= abs(surprise_m) > 2.5 * tick_m + _STARTING_ACCELERATION * span_s * span_s
-        if is_starting or is_leap or not self._interval_s or span_s > _LONGEST_FILTERED_S:
-            self.filter.restart(mean_speed, variance, span_s)
-        else:
-            self.filter.update(step_m, variance, span_s)
-            if not tick_m and abs(surprise_m) < 1e-6 * abs(step_m):  # exact and steady
-                self.filter.hold(mean_speed)
-        self._interval_s, self._mean_speed = span_s, mean_speed
-        self._has_just_started, self.is_at_rest = is_starting, False
+            starting_s = sqrt(2.0 * abs(step_m) / TUNING.typical_acceleration)
+            longest_s = TUNING.slowest_tick_s if self._has_just_set_off else starting_s
+            if span_s > longest_s:
+                span_s, self._stood_s = max(longest_s, duration_s), 0.0
+        self.filter.start(step_m, self.noise.variance(0.0, step_m / span_s, duration_s), span_s)
+        self.speed = self.mean_speed = self.filter.speed
+        self.variance, self._span_s = TUNING.variance_margin * self.filter.variance, span_s
+        self.pending_m, self.waited_s, self.outlier = 0.0, 0.0, None
+        self._has_just_set_off, self._is_tracking = is_setting_off, not is_setting_off
+        self.is_at_rest = False
 
     def _wait(self) -> None:
-        """Predict while the count stands still, and come to rest once its change is overdue."""
-        waited_s, tick_m, speed = self.waited_s, self.noise.tick_m, self.filter.speed
+        """Keep the speed while the count stands still, and stop once its change is overdue."""
+        waited_s, tick_m, kalman = self.waited_s, self.noise.tick_m, self.filter
         if not self.is_at_rest:
-            braking_s = min(2.0 * abs(speed) / HARDEST_ACCELERATION + 0.03, 2.5 * self._interval_s)
-            is_tick_due = abs(speed) * waited_s >= 1.5 * tick_m or waited_s > _LONGEST_WAIT_S
-            if not (is_tick_due and waited_s > braking_s and waited_s > 2.0 * self._held_s):
-                predicted = speed + _ACCELERATION_TRUSTED * self.filter.acceleration * waited_s
-                fastest = 1.2 * max(tick_m, abs(speed) * self._interval_s) / waited_s
-                is_onward = predicted * speed > 0.0
-                self.speed = copysign(min(abs(predicted), fastest), speed) if is_onward else 0.0
-                self.variance = _MARGIN * self.filter.variance_after(waited_s)
-                self.variance += (predicted - self.speed) ** 2
+            speed = abs(kalman.speed)
+            is_overdue = speed * waited_s >= TUNING.overdue_ticks * tick_m
+            # A driver may repeat a reading, and the wheel needs time to brake.
+            braking_s = 2.0 * speed / TUNING.max_acceleration + TUNING.longest_burst_s
+            patience_s = max(min(braking_s, 2.5 * self._span_s), 2.0 * self._stood_s)
+            patience_s += TUNING.outlier_sigmas * sqrt(self.noise.timing_variance)
+            if waited_s <= patience_s or not (is_overdue or waited_s > TUNING.slowest_tick_s):
+                variance = kalman.variance + kalman.process_noise * waited_s
+                self.speed, self.variance = kalman.speed, TUNING.variance_margin * variance
                 return
-            self.filter.hold(0.0)
-            self.is_at_rest, self.has_doubted = True, False
-        unseen_speed = tick_m / min(waited_s, _LONGEST_WAIT_S)
-        self.speed = 0.0
-        self.variance = (unseen_speed or self.noise.possible_tick_m / _LONGEST_WAIT_S) ** 2
+            kalman.hold(0.0)
+            self.is_at_rest, self._is_tracking, self.outlier = True, False, None
+        # A tick may be just about to come.
+        unseen_m = tick_m or self.noise.unseen_tick_m
+        span_s = min(waited_s, TUNING.slowest_tick_s) if tick_m else TUNING.slowest_tick_s
+        self.speed, self.variance = 0.0, (unseen_m / span_s) ** 2

@@ -1,44 +1,91 @@
-"""Decides when a driver's velocity gives a better speed than its count does."""
+"""Checks a driver's velocity against its count, and uses it where it gives the better speed."""
 
-from math import exp, nan, sqrt
+from math import exp, inf, sqrt
 
-from diffdrive_odometry.base.sensing.tracker import Tracker
-
-_DRIFT_MEMORY_S, _DOUBT_MEMORY_S = 1.0, 20.0
-_SHORTEST_RAMP_S = 0.25  # a lag builds up its drift in about this time
+from diffdrive_odometry.base.sensing.clock import Interval
+from diffdrive_odometry.base.sensing.faults import Faults
+from diffdrive_odometry.base.sensing.tracker import SpeedTracker
+from diffdrive_odometry.base.sensing.tuning import TUNING
 
 
 class ReportedSpeed:
-    """One wheel's velocity, checked against its count."""
+    """One wheel's velocity, in m/s at the rim.
 
-    def __init__(self) -> None:
-        """Start with no reason to doubt it."""
-        self._speed, self._change = nan, 0.0
-        self._drift_m = 0.0  # the count's recent travel, less the velocity's
-        self._roughness = self._doubt = 0.0  # variances: of its noise, and of its slow errors
+    Its variance is learnt once a window: white noise, plus the slow error that shows as a
+    mismatch between its integral and the count. Set `has_lapsed` to discard the present window.
+    """
 
-    def best(
-        self, speed: float, step_m: float, duration_s: float, tracker: Tracker
-    ) -> tuple[float, float]:
-        """Return the better speed, this one or the tracker's, with its variance."""
-        last_speed, self._speed = self._speed, speed
-        tick_m = tracker.noise.tick_m
-        if last_speed != last_speed or not tick_m:  # exact counts cannot be bettered
-            return tracker.speed, tracker.variance
-        change = speed - last_speed
-        flip = -change * self._change
-        self._roughness += 0.03 * ((flip if flip > 0.0 else 0.0) - self._roughness)
-        self._change = change
-        self._drift_m *= exp(-duration_s / _DRIFT_MEMORY_S)
-        self._drift_m += step_m - (speed + last_speed) / 2.0 * duration_s
-        jitter_m = 3.0 * abs(speed) * sqrt(tracker.noise.timing_variance)
-        excess_m = abs(self._drift_m) - 0.8 * tick_m - jitter_m
-        self._doubt *= exp(-duration_s / _DOUBT_MEMORY_S)
-        if excess_m > 0.0:
-            self._doubt = max(self._doubt, (excess_m / _SHORTEST_RAMP_S) ** 2)
+    def __init__(self, joint: str, tracker: SpeedTracker, faults: Faults) -> None:
+        """Start by not trusting it."""
+        self._joint, self._tracker, self._faults = joint, tracker, faults
+        self._variance, self._has_settled = inf, False
+        self._slow_variance = self._change = 0.0
+        self._speed = self._counted_m = self._integral_m = self._change_products = 0.0
+        self._first_speeds, self._window_s, self._samples = (0.0, 0.0), 0.0, 0
+        self.has_lapsed = True
 
-        variance = self._roughness + self._doubt + tracker.variance / 8.0
-        is_better = speed and not tracker.is_at_rest and variance < tracker.variance / 2.0
-        if is_better and (speed - tracker.speed) ** 2 < 16.0 * tracker.variance:
-            return speed, variance
-        return tracker.speed, tracker.variance
+    def variance_if_better(self, speed: float, step_m: float, interval: Interval) -> float | None:
+        """Take in a velocity and the count's step. Return its variance if it beats the tracker."""
+        if self.has_lapsed or interval.follows_silence:
+            self._start_window(speed)
+            return None
+        tracker, change = self._tracker, speed - self._speed
+        self._change_products += change * self._change
+        self._speed, self._change = speed, change
+        self._counted_m += step_m
+        self._integral_m += (speed - 0.5 * change) * interval.timed_s
+        self._samples += 1
+        self._window_s = window_s = self._window_s + interval.timed_s
+        # A count that stands may yet catch up, so a window waits for it to change.
+        if window_s > TUNING.velocity_window_s and (
+            step_m or tracker.waited_s > TUNING.longest_stall_s
+        ):
+            self._end_window()
+
+        if self._variance > TUNING.velocity_advantage * tracker.variance:
+            return None
+        miss = (speed - tracker.speed) / TUNING.outlier_sigmas
+        if miss * miss < tracker.variance and speed * tracker.speed > 0.0:
+            # The count can only vouch for the velocity as far as it is accurate itself.
+            return self._variance + TUNING.velocity_floor * tracker.variance
+        return None
+
+    def _start_window(self, speed: float) -> None:
+        self._speed, self.has_lapsed = speed, False
+        self._first_speeds = speed, self._tracker.speed
+        self._counted_m = self._integral_m = self._window_s = self._change_products = 0.0
+        self._samples = 0
+
+    def _end_window(self) -> None:
+        if self._samples < TUNING.velocity_samples:
+            return
+        mismatch_m, noise = abs(self._counted_m - self._integral_m), self._tracker.noise
+        if self._has_settled:  # in the first window, the driver and the tracker are starting up
+            self._warn_if_far_off(mismatch_m)
+        timing_m = TUNING.outlier_sigmas * abs(self._speed) * sqrt(noise.timing_variance)
+        slow_error = max(mismatch_m - noise.tick_m - timing_m, 0.0) / TUNING.velocity_lag_s
+        remembered = self._slow_variance * exp(-self._window_s / TUNING.velocity_memory_s)
+        self._slow_variance = max(remembered, slow_error**2)
+        # For white noise of variance R, the product of two changes in a row averages -R.
+        white_variance = max(-self._change_products / self._samples, 0.0)
+        # Exact counts cannot be bettered.
+        self._variance = white_variance + self._slow_variance if noise.tick_m else inf
+        self._has_settled = True
+        self._start_window(self._speed)
+
+    def _warn_if_far_off(self, mismatch_m: float) -> None:
+        """Warn of a mismatch that no ticks, lag or noise explain."""
+        tracker, window_s = self._tracker, self._window_s
+        speeds = self._speed, tracker.speed
+        change = max(abs(now - first) for now, first in zip(speeds, self._first_speeds))
+        lag_s = 2.0 * max(TUNING.velocity_lag_s, window_s / self._samples)
+        allowed_m = TUNING.velocity_mismatch * max(abs(self._counted_m), abs(self._integral_m))
+        allowed_m += lag_s * change + 2.0 * tracker.noise.tick_m + TUNING.least_velocity * window_s
+        if mismatch_m > allowed_m and self._integral_m:  # zeros were never filled in
+            self._faults.warn(
+                'velocities disagree',
+                f'the positions and the velocities of joint {self._joint!r} disagree: in '
+                f'{window_s:.1f} s they give {self._counted_m:.2f} m and {self._integral_m:.2f} m.'
+                " The positions are used; check its encoder, 'position_scale' and "
+                "'velocity_scale', or set 'feedback' to the one that is right",
+            )

@@ -1,117 +1,151 @@
-"""All that is known of one wheel: its count, its tracker and its reported velocity."""
+"""All that is known of one wheel: its count, its filtered speed and its reported velocity."""
+
+from collections.abc import Mapping
+from typing import Any
 
 from diffdrive_odometry.base.model.encoders import Encoder
 from diffdrive_odometry.base.sensing.clock import Interval
-from diffdrive_odometry.base.sensing.counter import Counter
+from diffdrive_odometry.base.sensing.counter import WheelCounter
 from diffdrive_odometry.base.sensing.faults import Faults
-from diffdrive_odometry.base.sensing.tracker import Tracker
+from diffdrive_odometry.base.sensing.tracker import SpeedTracker
+from diffdrive_odometry.base.sensing.tuning import TUNING
 from diffdrive_odometry.base.sensing.velocities import ReportedSpeed
 
 _LEAST_SMOOTHING = 0.3  # below this the filter is noisier than a raw difference
-_REPAYMENT_S, _MOST_TICKS_OWED, _MOST_SHARE_REPAID = 2.0, 4.0, 0.1
+
+
+def _clamp(value: float, limit: float) -> float:
+    return limit if value > limit else -limit if value < -limit else value
 
 
 class WheelSensor:
     """`speed` is the one to publish, in m/s at the rim, and `variance` is its own."""
 
-    def __init__(self, faults: Faults) -> None:
+    def __init__(self, joint: str, faults: Faults) -> None:
         """Start before any sample; call `configure` next."""
-        self.tracker = Tracker()
-        self.counter = Counter(self.tracker, faults)
+        self.tracker = SpeedTracker()
+        self.counter = WheelCounter(self.tracker, faults)
         self.speed, self.variance = self.tracker.speed, self.tracker.variance
         self.previous_speed = 0.0
-        self._reported = ReportedSpeed()
-        self._untimed_m = self._owed_m = self._age_s = 0.0
-        self._lead_m: float | None = None
+        self._reported = ReportedSpeed(joint, self.tracker, faults)
+        self._untimed_m = 0.0  # the travel of samples that were too close together to time
+        self.timed_step_m = 0.0  # what it rolled in the last interval's `timed_s`
+        self._age_s = self._missed_m = 0.0
+        self._extrapolated_m: float | None = None
 
     @property
     def tick_m(self) -> float:
         """The encoder's resolution at the rim, as learnt; zero while no tick has shown."""
         return self.tracker.noise.tick_m
 
-    def configure(
-        self, encoder: Encoder, radius: float, max_speed: float, smoothing: float
-    ) -> None:
-        """Adopt a scale, a limit and `twist.smoothing`."""
-        self.counter.configure(encoder, radius, max_speed)
-        self._max_speed, self._is_raw = max_speed, not smoothing
-        # A third-order filter's lag goes with the sixth root of its noise.
-        self.tracker.filter.agility = max(smoothing or 1.0, _LEAST_SMOOTHING) ** -6
+    @property
+    def unseen_tick_m(self) -> float:
+        """The largest tick that a moving wheel may have, although it has shown none yet."""
+        if self.tracker.is_at_rest:
+            return 0.0
+        return min(self.tracker.noise.unseen_tick_m, self.counter.coarsest_tick_m)
+
+    def configure(self, encoder: Encoder, radius: float, parameters: Mapping[str, Any]) -> None:
+        """Adopt a scale, and the odometry's parameters."""
+        self._max_speed, smoothing = parameters['max_wheel_speed'], parameters['twist.smoothing']
+        is_sum = parameters['feedback'] == 'increment'
+        self.counter.configure(encoder, radius, self._max_speed, is_sum)
+        self._is_raw = not smoothing
+        # The filter's time constant goes with the fourth root of its process noise.
+        self.tracker.filter.scale_process_noise(max(smoothing or 1.0, _LEAST_SMOOTHING) ** -4)
 
     def read(
         self, position: float, speed: float, steered_m: float, age_s: float, interval: Interval
     ) -> float | None:
         """Return the rim's travel, by the count or else by the velocity. None if it is unknown.
 
-        `steered_m` is the travel that steering has caused, which is no part of the speed.
-        `age_s` is how much older than the sample this wheel's reading is.
+        `position` and `speed` are NaN where the driver gives none. `steered_m` is the travel that
+        steering has caused, which is no part of the speed. `age_s` is how much older than the
+        sample this wheel's reading is.
         """
         self.previous_speed = self.speed
-        rolling_speed = speed
-        if steered_m and interval.elapsed_s:
-            rolling_speed -= steered_m / interval.elapsed_s
         if position != position:
-            if speed != speed:
-                self.counter.rebase(None)
-                return None
-            is_timed = not (interval.is_gap or interval.is_reset)
-            self.counter.advance(speed * interval.elapsed_s * is_timed, interval.elapsed_s)
-            self.assume(rolling_speed)
-            self.variance = 0.0
-            return speed * interval.elapsed_s * is_timed
-
-        if (beats_s := interval.beats_s) and self.counter.keeps_the_beat(position, beats_s):
-            interval = Interval(interval.stamp_ns, beats_s, interval.period_s, beats_s)
+            return self._integrate(speed, steered_m, interval)
+        counter = self.counter
+        if interval.nominal_s > 0.0 and counter.matches_duration(position, interval.nominal_s):
+            interval = interval.as_nominal()  # only the timestamp jumped
         if age_s != self._age_s:
             interval, self._age_s = interval.longer_by(self._age_s - age_s), age_s
-        travel_m = self.counter.travel(position, speed, interval)
+        travel_m = counter.travel(position, speed, interval)
         if travel_m is None:
             return None
-        if self.counter.is_catching_up:
+
+        tracker, duration_s = self.tracker, interval.timed_s
+        self.timed_step_m = step_m = self._untimed_m + travel_m - steered_m
+        if counter.is_catching_up:
+            self.assume(self.speed or tracker.speed)
+        elif duration_s <= 0.0:
+            self._untimed_m = step_m
+        elif abs(step_m) > self._max_speed * duration_s and self._is_mistimed(step_m, duration_s):
             self.assume(self.speed)
-        elif interval.timed_s > 0.0:
-            self._measure(self._untimed_m + travel_m - steered_m, rolling_speed, interval)
         else:
-            self._untimed_m += travel_m - steered_m
-        if age_s or self._lead_m:  # carry the reading forward to the sample's stamp
-            before_m, self._lead_m = self._lead_m, self.speed * age_s
-            travel_m += 0.0 if before_m is None else self._lead_m - before_m
+            tracker.update(step_m, interval)
+            self.speed, self.variance, self._untimed_m = tracker.speed, tracker.variance, 0.0
+            if speed == speed:
+                speed -= steered_m / duration_s
+                if variance := self._reported.variance_if_better(speed, step_m, interval):
+                    self.speed, self.variance = speed, variance
+            else:
+                self._reported.has_lapsed = True
+            if self._is_raw:
+                self._use_raw_difference(step_m, interval)
+            elif tracker.noise.tick_m > TUNING.negligible_m:
+                self._add_integral_term(step_m, duration_s)
+        if age_s > 0.0 or self._extrapolated_m:  # carry the reading forward to the sample's stamp
+            before_m, self._extrapolated_m = self._extrapolated_m, self.speed * age_s
+            travel_m += 0.0 if before_m is None else self._extrapolated_m - before_m
         return travel_m
 
     def assume(self, speed: float) -> None:
         """Carry on at a speed that the count did not measure."""
         self.tracker.assume(speed)
+        self._reported.has_lapsed = True
         self.speed, self._untimed_m = speed, 0.0
 
     def forget(self, reported_speed: float) -> None:
         """Start anew, with no speed but the reported one, if there is one."""
         self.tracker.forget()
+        self._reported.has_lapsed = True
         self.speed = reported_speed if reported_speed == reported_speed else 0.0
-        self.variance, self._untimed_m, self._lead_m = self.tracker.variance, 0.0, None
+        self.variance, self._untimed_m, self._extrapolated_m = self.tracker.variance, 0.0, None
 
-    def _measure(self, step_m: float, reported_speed: float, interval: Interval) -> None:
-        tracker, duration_s, self._untimed_m = self.tracker, interval.timed_s, 0.0
-        most_m = self._max_speed * (tracker.waited_s + duration_s) + self.counter.coarsest_tick_m
-        # Such travel is real, so the stamps cannot be. A step back and its undoing are no travel.
-        if abs(step_m) > most_m and step_m * self.speed >= 0.0 and not tracker.has_doubted:
-            self.assume(self.speed)
-            return
-        tracker.update(step_m, duration_s, interval.wobble_s, interval.jitter_variance)
-        if self._is_raw:
-            self.speed = step_m / duration_s
-            timing = tracker.noise.timing_variance + interval.jitter_variance
-            reading = tracker.noise.tick_m**2 / 12.0 + timing * tracker.speed**2
-            self.variance = max(tracker.variance, 2.0 * reading / duration_s**2)
-            return
-        speed, self.variance = tracker.speed, tracker.variance
-        if reported_speed == reported_speed:
-            speed, self.variance = self._reported.best(reported_speed, step_m, duration_s, tracker)
-        if tick_m := tracker.noise.tick_m:
-            # What the speeds have missed of the count is made up slowly, so they add up to it.
-            owed_m = self._owed_m + step_m - (self.speed + speed) / 2.0 * duration_s
-            most_m, most = _MOST_TICKS_OWED * tick_m, _MOST_SHARE_REPAID * abs(speed)
-            owed_m = most_m if owed_m > most_m else -most_m if owed_m < -most_m else owed_m
-            extra = owed_m / _REPAYMENT_S
-            extra = most if extra > most else -most if extra < -most else extra
-            speed, self._owed_m = speed + extra, owed_m - extra / 2.0 * duration_s
-        self.speed = speed
+    def _integrate(self, speed: float, steered_m: float, interval: Interval) -> float | None:
+        """Return the travel of a wheel with no position."""
+        if speed != speed:
+            self.counter.rebase(None)
+            return None
+        travel_m = 0.0 if interval.is_gap or interval.is_reset else speed * interval.elapsed_s
+        self.counter.add_uncounted(travel_m, interval.elapsed_s)
+        self.assume(speed - steered_m / interval.elapsed_s if interval.elapsed_s else speed)
+        self.variance = 0.0
+        return travel_m
+
+    def _is_mistimed(self, step_m: float, duration_s: float) -> bool:
+        """Tell whether a step that is real is too fast, so that the stamps must be wrong."""
+        span_s = self.tracker.waited_s + duration_s
+        is_too_fast = abs(step_m) > self._max_speed * span_s + self.counter.coarsest_tick_m
+        # A step back and its undoing are no travel, and the tracker deals with them.
+        return is_too_fast and step_m * self.speed >= 0.0 and not self.tracker.outlier
+
+    def _add_integral_term(self, step_m: float, duration_s: float) -> None:
+        """Slowly make up what the filter's lag has missed, so the speeds add up to the count."""
+        most_m = TUNING.integral_limit_ticks * self.tracker.noise.tick_m
+        missed_m = _clamp(self._missed_m + step_m - self.speed * duration_s, most_m)
+        most = TUNING.integral_limit_share * abs(self.speed)
+        extra = _clamp(missed_m / TUNING.integral_time_s, most)
+        self.speed, self._missed_m = self.speed + extra, missed_m - extra * duration_s
+
+    def _use_raw_difference(self, step_m: float, interval: Interval) -> None:
+        """Publish the step over its duration, with the variance of two readings."""
+        noise, duration_s = self.tracker.noise, interval.timed_s
+        timing = noise.timing_variance / TUNING.timing_margin + interval.jitter_variance
+        quantisation = (noise.tick_m or noise.unseen_tick_m) ** 2 / 12.0
+        self.speed = step_m / duration_s
+        self.variance = 2.0 * (quantisation + timing * self.tracker.speed**2) / duration_s**2
+        if not step_m:  # a slow driver may have repeated its reading
+            self.variance = max(self.variance, self.tracker.speed**2)

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from math import dist
 
-from diffdrive_odometry.base.sensing.counter import Counter
+from diffdrive_odometry.base.sensing.clock import Clock
+from diffdrive_odometry.base.sensing.counter import WheelCounter
 from diffdrive_odometry.base.sensing.faults import Faults
+from diffdrive_odometry.base.sensing.tuning import TUNING
 
-_MAX_INTERRUPTION_NS = 1_000_000_000
 _READINGS_KEPT = 256  # at least, and at most twice as many
 _WARNING = (
     'the wheel positions alternate with zeros or old readings, which are ignored; a second '
@@ -15,41 +16,36 @@ _WARNING = (
 )
 
 
-class EchoFilter:
+class SecondPublisherFilter:
     """Drops zeros and old readings, once the counts have leapt to one and then carried on."""
 
-    def __init__(self, counters: Sequence[Counter], faults: Faults) -> None:
+    def __init__(self, counters: Sequence[WheelCounter], clock: Clock, faults: Faults) -> None:
         """Start by trusting every reading."""
-        self._counters, self._faults = counters, faults
+        self._counters, self._clock, self._faults = counters, clock, faults
         self._is_active = False
         self._real_stamp_ns = 0
-        self._real: tuple[float, ...] = ()  # the last positions that were no echo
+        self._real: tuple[float, ...] = ()  # the last positions that were the driver's own
         self._leapt_to: tuple[float, ...] = ()
         self._recent: set[tuple[float, ...]] = set()
         self._older: set[tuple[float, ...]] = set()
 
-    def rejects(self, stamp_ns: int, positions: Sequence[float], period_s: float) -> bool:
+    def rejects(self, stamp_ns: int, positions: Sequence[float]) -> bool:
         """Tell whether a sample is the second publisher's, and count it if so."""
         # The two publishers' clocks may differ, so time the interruption by its own stamps.
-        since_ns, reading = stamp_ns - self._real_stamp_ns, tuple(positions)
-        if since_ns > _MAX_INTERRUPTION_NS:
+        since_s, reading = (stamp_ns - self._real_stamp_ns) * 1e-9, tuple(positions)
+        if since_s > TUNING.longest_interruption_s:
             self._is_active, self._real, self._leapt_to = False, (), ()
         is_zero = not any(reading)
-        is_old = reading != self._real and (reading in self._recent or reading in self._older)
-        is_leap = False
-        if self._real and (is_zero or is_old):
-            interval_s = max(since_ns * 1e-9, period_s)
-            is_leap = any(c.would_leap_to(p, interval_s) for c, p in zip(self._counters, reading))
-        if not (is_zero or is_leap):
-            self._take(stamp_ns, reading)
-        elif self._is_active:
-            self._faults.drop('second publisher', _WARNING)
-            return True
-        elif is_leap:
-            self._leapt_to = reading
-        return False
+        if is_zero or reading in self._recent or reading in self._older:
+            is_leap = reading != self._real and self._is_leap(reading, since_s)
+            if self._is_active and (is_zero or is_leap):
+                self._faults.drop('second publisher', _WARNING)
+                return True
+            if is_leap:
+                self._leapt_to = reading
+            if is_zero or is_leap:
+                return False
 
-    def _take(self, stamp_ns: int, reading: tuple[float, ...]) -> None:
         if self._leapt_to and dist(reading, self._real) < 0.75 * dist(reading, self._leapt_to):
             self._is_active = True
             self._faults.warn('second publisher', _WARNING)
@@ -57,3 +53,11 @@ class EchoFilter:
         if len(self._recent) >= _READINGS_KEPT:
             self._older, self._recent = self._recent, set()
         self._recent.add(reading)
+        return False
+
+    def _is_leap(self, reading: Sequence[float], since_s: float) -> bool:
+        interval_s = max(since_s, self._clock.period_s)
+        return bool(self._real) and any(
+            counter.would_leap_to(position, interval_s)
+            for counter, position in zip(self._counters, reading)
+        )
