@@ -21,8 +21,8 @@ FLOORS = ('position', 'yaw', 'speed', 'yaw_rate', 'out_of_plane')
 QUIET = {f'noise.{name}': 1e-9 if name in FLOORS else 0.0 for name in NoiseModel._fields}
 COMMANDS = [Twist(0.6, 0.3 * sin(i / 7), 0.2 + 0.8 * sin(i / 9)) for i in range(40)]
 
-# How each repeating error of size e changes a step.
-REPEATING = {
+# How each systematic error of size e changes a step.
+SYSTEMATIC = {
     'forward_scale': lambda s, e: Twist(s.vx * (1 + e), s.vy, s.wz),
     'sideways_scale': lambda s, e: Twist(s.vx, s.vy * (1 + e), s.wz),
     'turn_scale': lambda s, e: Twist(s.vx, s.vy, s.wz * (1 + e)),
@@ -64,12 +64,12 @@ def test_propagation_matches_finite_differences(method, yaw, step, seed):
     assert matrix(error.covariance(SILENT, 0j, 0.0)) == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize('name', [*REPEATING, 'pivot'])
-def test_repeating_errors_match_finite_differences(name):
+@pytest.mark.parametrize('name', [*SYSTEMATIC, 'pivot'])
+def test_systematic_errors_match_finite_differences(name):
     def end(errors):
         pose = np.zeros(3)
         for step in (command.scaled(0.2) for command in COMMANDS):
-            change = shift_pivot if name == 'pivot' else REPEATING[name]
+            change = shift_pivot if name == 'pivot' else SYSTEMATIC[name]
             pose = moved(pose, change(step, *errors), INTEGRATORS['exact'])
         return pose
 
@@ -141,10 +141,10 @@ def test_the_whole_model_is_consistent(drive):
 
     errors = []
     for _ in range(RUNS):
-        sizes = {name: random.normal(0, sqrt(getattr(noise, name))) for name in REPEATING}
+        sizes = {name: random.normal(0, sqrt(getattr(noise, name))) for name in SYSTEMATIC}
         pivot, truth = random.normal(0, sqrt(noise.pivot), 2), Pose()
         for step, distance, joints in zip(steps, distances, samples[1:]):
-            for name, change in REPEATING.items():
+            for name, change in SYSTEMATIC.items():
                 step = change(step, sizes[name])
             angles = dict(zip(joints.names, joints.positions))
             true_step = shift_pivot(step, *pivot) + slide(

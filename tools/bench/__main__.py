@@ -6,7 +6,7 @@ import sys
 
 from tools.processes import HAS_ROS
 
-WITHOUT_ROS = ('accuracy', 'twist', 'ik', 'replay')
+WITHOUT_ROS = ('accuracy', 'twist', 'sample', 'ik', 'replay')
 WITH_ROS = ('nodes', 'watch', 'arm_node', 'endurance')
 
 

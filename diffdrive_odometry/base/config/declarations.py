@@ -50,30 +50,69 @@ def _choice(name: str, default: str | None, description: str, choices: Any) -> P
 
 
 GEOMETRY = (
-    _choice('drive', None, 'The wheel layout', DRIVES),
+    _choice(
+        'drive',
+        None,
+        'The wheel layout. It decides which of the parameters below are needed',
+        DRIVES,
+    ),
     Parameter(
         'controller',
         str,
         None,
         'With no `drive`: the drive controller to read, in a ros2_control file that has several',
     ),
-    _live('wheel_radius', None, 'Of every wheel, in m', _LENGTH),
-    _live('wheel_separation', None, 'The full track, in m', _LENGTH),
-    _live('wheelbase', None, 'From the rear axle to the front axle, in m', _LENGTH),
+    _live(
+        'wheel_radius',
+        None,
+        'The radius of every wheel, in m. A larger one reports more distance and more turn',
+        _LENGTH,
+    ),
+    _live(
+        'wheel_separation', None, 'The full track, in m. A larger one reports less turn', _LENGTH
+    ),
+    _live(
+        'wheelbase',
+        None,
+        'From the rear axle to the front axle, in m. A larger one reports less turn',
+        _LENGTH,
+    ),
     _names('wheel_names', 'The wheel joints; for `custom`, the wheels'),
     _names('steering_names', 'The steering joints, for `ackermann` and `swerve`'),
     _names('left_wheel_names', 'The left wheel joints, for `differential`'),
     _names('right_wheel_names', 'The right wheel joints, for `differential`'),
-    _live('wheel_separation_multiplier', 1.0, "Corrects a `differential`'s track", _multiplier),
+    _live(
+        'wheel_separation_multiplier',
+        1.0,
+        "Multiplies a `differential`'s track. Raise it if the odometry turns further than the "
+        'robot',
+        _multiplier,
+    ),
     _live(
         'left_wheel_radius_multiplier',
         1.0,
-        'Corrects its left radius. A negative value is for a motor that counts backwards',
+        "Multiplies a `differential`'s left radius. Raising it bends the reported path to the "
+        'right. A negative value is for a motor that counts backwards',
         _multiplier,
     ),
-    _live('right_wheel_radius_multiplier', 1.0, 'The same for its right radius', _multiplier),
-    _choice('traction_axle', 'rear', "Where an `ackermann`'s encoders are", ('rear', 'front')),
-    _live('robot_radius', None, "From an `omni`'s centre to each wheel, in m", _LENGTH),
+    _live(
+        'right_wheel_radius_multiplier',
+        1.0,
+        'The same for the right radius. Raising it bends the reported path to the left',
+        _multiplier,
+    ),
+    _choice(
+        'traction_axle',
+        'rear',
+        "Which axle has an `ackermann`'s encoders. The wrong one misreports the speed in curves",
+        ('rear', 'front'),
+    ),
+    _live(
+        'robot_radius',
+        None,
+        "From an `omni`'s centre to each wheel, in m. A larger one reports less turn",
+        _LENGTH,
+    ),
     Parameter(
         'wheel_angles',
         list[float],
@@ -100,10 +139,22 @@ GEOMETRY = (
 
 CUSTOM_WHEELS = (
     _choice('wheels.<name>.type', None, 'The kind of wheel', WHEEL_TYPES),
-    _live('wheels.<name>.x', None, "Its place (a castor's pivot), in m forward", _COORDINATE),
-    _live('wheels.<name>.y', None, 'Its place, in m to the left', _COORDINATE),
-    _live('wheels.<name>.heading', 0.0, 'Where it rolls when not steered, in rad', _radians),
-    _live('wheels.<name>.radius', None, 'In m, if not `wheel_radius`', _LENGTH),
+    _live(
+        'wheels.<name>.x',
+        None,
+        'How far ahead of the base frame the wheel is (for a castor, its pivot), in m',
+        _COORDINATE,
+    ),
+    _live(
+        'wheels.<name>.y', None, 'How far to the left of the base frame it is, in m', _COORDINATE
+    ),
+    _live(
+        'wheels.<name>.heading',
+        0.0,
+        'The direction in which it rolls when not steered, in rad from x',
+        _radians,
+    ),
+    _live('wheels.<name>.radius', None, 'Replaces `wheel_radius` for this wheel, in m', _LENGTH),
     _live(
         'wheels.<name>.roller_angle',
         0.0,
@@ -121,18 +172,33 @@ CUSTOM_WHEELS = (
 )
 
 CORRECTIONS = (
-    _live('wheels.<name>.radius_multiplier', 1.0, "Multiplies one wheel's radius", _multiplier),
-    _live('wheels.<name>.x_offset', 0.0, 'Is added to its x, in m', _COORDINATE),
-    _live('wheels.<name>.y_offset', 0.0, 'Is added to its y, in m', _COORDINATE),
-    _live('wheels.<name>.heading_offset', 0.0, 'Is added to its heading, in rad', _radians),
-    _live('wheels.<name>.roller_angle_offset', 0.0, 'Is added to its roller angle', _radians),
+    _live(
+        'wheels.<name>.radius_multiplier',
+        1.0,
+        "Multiplies one wheel's radius, and so its travel; negative reverses it",
+        _multiplier,
+    ),
+    _live('wheels.<name>.x_offset', 0.0, 'Moves it forward, in m', _COORDINATE),
+    _live('wheels.<name>.y_offset', 0.0, 'Moves it to the left, in m', _COORDINATE),
+    _live('wheels.<name>.heading_offset', 0.0, 'Turns it anticlockwise, in rad', _radians),
+    _live(
+        'wheels.<name>.roller_angle_offset',
+        0.0,
+        'Turns its rollers anticlockwise, in rad',
+        _radians,
+    ),
     _live(
         'wheels.<name>.tyre_offset',
         None,
         "Replaces `tyre_offset` for one wheel, and is positive to that wheel's left",
         _COORDINATE,
     ),
-    _live('wheels.<name>.steering_coupling', None, 'Replaces `steering_coupling` for one', _RATIO),
+    _live(
+        'wheels.<name>.steering_coupling',
+        None,
+        'Replaces `steering_coupling` for one wheel',
+        _RATIO,
+    ),
 )
 
 DRIVER_GEOMETRY = Parameter(
@@ -181,42 +247,69 @@ ENCODERS = (
         'flips. It replaces `position_scale`, which may then only be 1 or -1',
         _ticks,
     ),
-    _live('position_scale', 1.0, 'Wheel radians for one reported unit; negative flips', non_zero),
-    _live('velocity_scale', 1.0, 'Wheel rad/s for one reported unit; negative flips', non_zero),
+    _live(
+        'position_scale',
+        1.0,
+        "Multiplies a wheel's reported position to give radians; negative reverses it",
+        non_zero,
+    ),
+    _live(
+        'velocity_scale',
+        1.0,
+        "Multiplies a wheel's reported velocity to give rad/s; negative reverses it",
+        non_zero,
+    ),
     Parameter(
         'position_wrap',
         float,
         0.0,
-        "The period after which a wheel's position repeats, in reported units; 0 for none",
+        "The period after which a wheel's position repeats, in reported units. At 0, a usual "
+        'period is recognised, with a warning',
         non_negative,
     ),
     _live(
         'joints.<name>.position_scale',
         None,
-        'The same for one joint. Steering joints get no other scaling',
+        'Replaces `position_scale` for one joint. Steering joints get no other scaling',
         non_zero,
     ),
-    _live('joints.<name>.velocity_scale', None, 'The same for one joint', non_zero),
-    Parameter('joints.<name>.position_wrap', float, None, 'The same for one joint', non_negative),
+    _live(
+        'joints.<name>.velocity_scale', None, 'Replaces `velocity_scale` for one joint', non_zero
+    ),
+    Parameter(
+        'joints.<name>.position_wrap',
+        float,
+        None,
+        'Replaces `position_wrap` for one joint',
+        non_negative,
+    ),
     _live(
         'joints.<name>.position_offset',
         0.0,
-        'Is added to a steering angle after scaling, in rad',
+        'Is added to a steering angle after scaling, in rad. Raising it bends the reported path '
+        'of a car to the left',
         None,
     ),
     _live(
         'max_wheel_speed',
         20.0,
-        'In m/s at the rim. A faster change is a glitch and is never integrated',
+        'In m/s at the rim. A faster change is a glitch and adds no distance, so keep it above '
+        'the top speed',
         positive,
     ),
     _live(
         'sample_timeout',
         0.5,
-        'Seconds of silence that make a gap, across which velocities are not integrated',
+        'Seconds of silence that make a gap, across which velocities are not integrated. Raise '
+        'it for a driver that pauses while the robot drives on',
         positive,
     ),
-    _choice('integration', 'exact', 'Exact arcs; the others are for comparison', INTEGRATORS),
+    _choice(
+        'integration',
+        'exact',
+        '`exact` follows arcs. The others cut corners, and are for comparison',
+        INTEGRATORS,
+    ),
 )
 
 TWIST = (
@@ -229,17 +322,26 @@ TWIST = (
 )
 
 SLIP = (
-    Parameter('slip.enabled', bool, True, 'Whether redundant wheels are compared', live=True),
+    Parameter(
+        'slip.enabled',
+        bool,
+        True,
+        'Whether redundant wheels are compared. If false, a spinning wheel goes into the pose '
+        'unnoticed',
+        live=True,
+    ),
     _live(
         'slip.min_distance',
         0.005,
-        'Disagreement between wheels, in m, that is never slip, on top of what ticks explain',
+        'Disagreement between wheels, in m, that is never slip, on top of what ticks explain. '
+        'Raise it if backlash is reported as slip',
         non_negative,
     ),
     _live(
         'slip.exclusion_ratio',
         0.3,
-        'Disagreement, as a share of the travel, at which a wheel is left out',
+        'Disagreement, as a share of the travel, at which a wheel is left out. A lower one '
+        'leaves wheels out sooner',
         positive,
     ),
 )

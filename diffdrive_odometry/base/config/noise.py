@@ -25,22 +25,68 @@ def _deviation(name: str, default: float, description: str, lowest: float = 0.0)
 
 
 NOISE_PARAMETERS = (
-    _deviation('roll', 0.002, "Random: a wheel's travel, in m after 1 m"),
-    _deviation('slide', 0.002, "Random: a wheel's sideways slide, in m after 1 m"),
-    _deviation('turn', 0.005, 'Random: the yaw, in rad after turning 1 rad'),
-    _deviation('forward_scale', 0.01, 'Repeating: forward distance, as a share'),
-    _deviation('sideways_scale', 0.02, 'Repeating: sideways distance, as a share'),
-    _deviation('turn_scale', 0.02, 'Repeating: the angle turned, as a share'),
-    _deviation('curvature', 0.01, 'Repeating: the yaw, in rad for each m forward'),
-    _deviation('sideways_curvature', 0.02, 'Repeating: the yaw, in rad for each m sideways'),
-    _deviation('direction', 0.005, 'Repeating: the direction of travel, in rad'),
-    _deviation('pivot', 0.002, 'Repeating: the point that the robot turns about, in m'),
-    _deviation('stamp', 0.0, "The stamps' error, in s"),
-    _deviation('position', 0.001, 'The least error of the position, in m', 1e-9),
+    _deviation(
+        'roll',
+        0.002,
+        "Random error of a wheel's travel, in m after 1 m. It widens the position and the yaw",
+    ),
+    _deviation(
+        'slide',
+        0.002,
+        "Random error of a wheel's sideways slide, in m after 1 m. It widens the position across"
+        ' the path',
+    ),
+    _deviation('turn', 0.005, 'Random error of the yaw, in rad after turning 1 rad'),
+    _deviation(
+        'forward_scale',
+        0.01,
+        'Systematic error of the forward distance, as from a wrong radius: 0.01 is 1 %',
+    ),
+    _deviation('sideways_scale', 0.02, 'Systematic error of the sideways distance: 0.02 is 2 %'),
+    _deviation(
+        'turn_scale',
+        0.02,
+        'Systematic error of the angle turned, as from a wrong track: 0.02 is 2 %',
+    ),
+    _deviation(
+        'curvature',
+        0.01,
+        'Systematic drift of the yaw, in rad for each m forward, as from unequal radii. On a '
+        'long straight it widens the position most',
+    ),
+    _deviation(
+        'sideways_curvature', 0.02, 'Systematic drift of the yaw, in rad for each m sideways'
+    ),
+    _deviation(
+        'direction',
+        0.005,
+        'Systematic error of the direction of travel, in rad, as from wheels out of line',
+    ),
+    _deviation('pivot', 0.002, 'Systematic error of the point that the robot turns about, in m'),
+    _deviation(
+        'stamp', 0.0, 'Error of the stamps, in s. It widens the pose by the motion in that time'
+    ),
+    _deviation(
+        'position',
+        0.001,
+        'The least error of the position, in m. Raise it to make a filter trust the pose less',
+        1e-9,
+    ),
     _deviation('yaw', 0.001, 'The least error of the yaw, in rad', 1e-9),
-    _deviation('speed', 0.002, 'The least error of the speed, in m/s', 1e-9),
+    _deviation(
+        'speed',
+        0.002,
+        'The least error of the speed, in m/s. Raise it to make a filter trust the twist less',
+        1e-9,
+    ),
     _deviation('yaw_rate', 0.005, 'The least error of the yaw rate, in rad/s', 1e-9),
-    _deviation('out_of_plane', 0.1, 'Of z, roll, pitch and their rates, which are zero', 1e-9),
+    _deviation(
+        'out_of_plane',
+        0.1,
+        'Error of z, roll, pitch and their rates, which are published as zero. A lower one pins '
+        'a 3D filter to the plane harder',
+        1e-9,
+    ),
 )
 
 

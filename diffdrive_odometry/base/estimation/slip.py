@@ -16,14 +16,30 @@ from diffdrive_odometry.base.model.wheels import Row
 from diffdrive_odometry.base.sensing.faults import Faults
 from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
 
-_MEMORY_S = 0.25  # long enough to average out ticks and jitter
-_DEVIATIONS = 4.0
-_MIN_REDUNDANCY = 0.02  # below this, the other wheels say next to nothing about a wheel
-_EQUALLY_LIKELY = 0.9
-_STANDING = 0.05  # of the wheels' mean travel
-_STEPS_BEFORE_BLAME = 3  # blame rests on how the wheels ran before
-_LARGEST_REMAINDER = 0.3  # of a wheel's excess: more than this points at a second wheel
-_PROBATION_S = 0.5  # for which a second wheel may turn out to have slipped too
+
+@dataclass(frozen=True, slots=True)
+class SlipTuning:
+    """The tuned numbers of slip detection, beside the `slip.*` parameters."""
+
+    memory_s: float = 0.25
+    """Over which the wheels are compared: long enough to average out ticks and jitter."""
+    sigmas: float = 4.0
+    """How many standard deviations of the noise model are no slip."""
+    min_redundancy: float = 0.02
+    """Below this, the other wheels say next to nothing about a wheel."""
+    equally_likely: float = 0.9
+    """A wheel that explains this share of what the likeliest one does is a suspect too."""
+    standing_share: float = 0.05
+    """A wheel that makes less of the wheels' mean travel stands still."""
+    steps_before_blame: int = 3
+    """Blame rests on how the wheels ran before, so it waits for so many steps."""
+    largest_remainder: float = 0.3
+    """The share of a wheel's excess that may remain without it. More points at a second wheel."""
+    probation_s: float = 0.5
+    """For how long a second wheel may turn out to have slipped too."""
+
+
+_TUNING = SlipTuning()
 
 
 class Slip(NamedTuple):
@@ -60,7 +76,7 @@ class SlipMonitor:
         """Start with wheels that agree."""
         self._wheels, self._faults = wheels, faults
         self._joints = config.kinematics.wheel_joints
-        # Sums that forget, in metres.
+        # Exponentially weighted sums, in metres.
         self._recent_excess = [0.0] * len(self._joints)
         self._recent_travel = [0.0] * len(self._joints)
         self._recent_distance = 0.0
@@ -101,7 +117,7 @@ class SlipMonitor:
 
         self._step_count += 1
         forward, sideways, turn = step
-        kept = exp(-duration_s / _MEMORY_S)
+        kept = exp(-duration_s / _TUNING.memory_s)
         excess = [
             (travel - x * forward - y * sideways - w * turn) * amplification
             for travel, (x, y, w), amplification in zip(
@@ -145,7 +161,9 @@ class SlipMonitor:
                 projection.rolling_rows, projection.gains
             )
         ]
-        self._amplifications = [1 / each if each > _MIN_REDUNDANCY else 0 for each in redundancies]
+        self._amplifications = [
+            1 / each if each > _TUNING.min_redundancy else 0 for each in redundancies
+        ]
         self._is_redundant = self._is_enabled and any(self._amplifications)
 
     def _allowed_excess(self) -> float:
@@ -153,8 +171,9 @@ class SlipMonitor:
         amplification = max(self._amplifications)
         tick_m = max(wheel.tick_m for wheel in self._wheels)
         random = max(noise.roll, noise.slide) * distance * amplification
-        repeating = noise.forward_scale * distance * distance
-        return self._min_distance + amplification * tick_m + _DEVIATIONS * sqrt(random + repeating)
+        systematic = noise.forward_scale * distance * distance
+        noise_m = _TUNING.sigmas * sqrt(random + systematic)
+        return self._min_distance + amplification * tick_m + noise_m
 
     def _allowed_for_first_tick(self) -> float:
         return max(self._amplifications) * max(wheel.unseen_tick_m for wheel in self._wheels)
@@ -176,7 +195,7 @@ class SlipMonitor:
                 # Bounded, so that a long, mild disagreement is not undone in one leap.
                 so_far_m = min(episode.slipped[culprit], 2 * self._recent_excess[culprit], key=abs)
                 owed_m = so_far_m - excess[culprit]
-        elif episode.excluded_s < _PROBATION_S and not self._is_alone(
+        elif episode.excluded_s < _TUNING.probation_s and not self._is_alone(
             episode, culprit, projection
         ):
             episode.excluded, episode.is_unclear = None, True
@@ -203,12 +222,12 @@ class SlipMonitor:
             excess * excess / amplification if amplification else 0.0
             for excess, amplification in zip(self._recent_excess, self._amplifications)
         ]
-        least = _EQUALLY_LIKELY * max(explained)
+        least = _TUNING.equally_likely * max(explained)
         return [index for index, each in enumerate(explained) if each and each >= least]
 
     def _culprit(self, episode: _Episode, projection: Projection) -> int | None:
         """Return the wheel that the data single out, if it is far enough off to be left out."""
-        if not episode.suspects or self._step_count <= _STEPS_BEFORE_BLAME:
+        if not episode.suspects or self._step_count <= _TUNING.steps_before_blame:
             return None
         culprit = self._standing_alone()
         if culprit not in episode.suspects:
@@ -219,14 +238,14 @@ class SlipMonitor:
         return culprit if self._is_alone(episode, culprit, projection) else None
 
     def _standing_alone(self) -> int | None:
-        least = _STANDING * self._recent_distance
+        least = _TUNING.standing_share * self._recent_distance
         standing = [i for i, travel in enumerate(self._recent_travel) if abs(travel) < least]
         return standing[0] if len(standing) == 1 else None
 
     def _is_alone(self, episode: _Episode, culprit: int, projection: Projection) -> bool:
         """Tell whether the rest agree without a wheel, and none of them could be to blame."""
         excess = self._recent_excess[culprit]
-        tolerance = _LARGEST_REMAINDER * max(abs(excess), episode.largest_m)
+        tolerance = _TUNING.largest_remainder * max(abs(excess), episode.largest_m)
         x, y, w = combine([projection.gains[culprit]], [excess])
         for index, (row, other, amplification) in enumerate(
             zip(projection.rolling_rows, self._recent_excess, self._amplifications)

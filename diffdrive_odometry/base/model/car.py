@@ -10,7 +10,7 @@ _MAX_STEERING_PER_ARC = 1e-3  # rad
 
 
 class CarState(NamedTuple):
-    """The pose of the rear axle's centre, and the steering angle on the centre line."""
+    """The pose of the rear axle's centre, and the steering angle on the centre line in rad."""
 
     pose: Pose = Pose()
     steering_angle: float = 0.0
@@ -19,7 +19,19 @@ class CarState(NamedTuple):
 def drive_car(
     state: CarState, speed: float, steering_rate: float, duration: float, wheelbase: float
 ) -> CarState:
-    """Return the state after holding the rear axle's speed and the steering rate for a time."""
+    """Return the state after holding a speed and a steering rate for a time.
+
+    Args:
+        state: The state to start from.
+        speed: Of the rear axle's centre, in m/s.
+        steering_rate: In rad/s, positive to the left.
+        duration: In s.
+        wheelbase: From the rear axle to the front axle, in m.
+
+    Raises:
+        InputError: If the steering reaches a right angle, the wheelbase is not positive, or the
+            distance is not finite.
+    """
     steered = steering_rate * duration
     final_angle = state.steering_angle + steered
     if not (wheelbase > 0 and isfinite(speed * duration)):

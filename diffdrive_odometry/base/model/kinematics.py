@@ -43,10 +43,24 @@ class JointMotion(NamedTuple):
 
 
 class Kinematics:
-    """A wheel layout whose joints determine the body's twist."""
+    """A wheel layout whose joints determine the body's twist.
+
+    Attributes:
+        wheels: Every wheel, in the order given.
+        encoded_wheels: Those that have an encoder.
+        wheel_joints: Their joints' names, in the same order.
+        steering_joints: The names of the joints that steer or swivel a wheel.
+    """
 
     def __init__(self, wheels: Iterable[Wheel]) -> None:
-        """Check the layout, and raise InputError if it leaves a motion unseen."""
+        """Check a layout.
+
+        Args:
+            wheels: Every wheel, with or without an encoder; at most 64.
+
+        Raises:
+            InputError: If a joint is named twice, or the encoders leave a motion unseen.
+        """
         self.wheels = tuple(wheels)
         self.encoded_wheels = tuple(wheel for wheel in self.wheels if wheel.joint)
         self.wheel_joints = tuple(wheel.joint for wheel in self.encoded_wheels)
@@ -61,9 +75,18 @@ class Kinematics:
     def forward(
         self, rates: Mapping[str, float], angles: Mapping[str, float] | None = None
     ) -> Twist:
-        """Return the body twist that best fits the joints; for rotations, the body step.
+        """Return the body twist that best fits the joints, by least squares.
 
-        A steered wheel whose steering joint has no rate is taken to hold its angle.
+        Args:
+            rates: By joint name, in rad/s: every wheel's, and each castor's swivel. A steering
+                joint with no rate holds its angle. Rotations in rad give the body's step.
+            angles: Every steering joint's angle, in rad.
+
+        Returns:
+            The twist in the base frame, in m/s and rad/s.
+
+        Raises:
+            InputError: If a value is missing or not finite, or the angles hide a motion.
         """
         steering = _pick(angles or {}, self.steering_joints, 'angle')
         projection = self._solver.projection(steering)
@@ -87,11 +110,18 @@ class Kinematics:
         yaw: float = 0.0,
         steering_rates: Mapping[str, float] | None = None,
     ) -> JointMotion:
-        """Return how the joints make a twist, or raise ImpossibleTwistError.
+        """Return the joints' rates and steering angles that make a twist.
 
-        For a twist in the world frame, give the robot's `yaw` there. `angles` are the present
-        steering angles: a wheel reverses rather than steer through more than a right angle.
-        `steering_rates` matter only to wheels that steering itself turns.
+        Args:
+            twist: In m/s and rad/s, in the base frame unless `yaw` is given.
+            angles: The present steering angles by joint name, in rad. A wheel reverses rather
+                than steer through more than a right angle.
+            yaw: For a twist in the world frame, the robot's yaw there, in rad.
+            steering_rates: In rad/s. They matter only to wheels that steering itself turns.
+
+        Raises:
+            ImpossibleTwistError: If the twist would drag a fixed wheel sideways.
+            InputError: If it is not finite.
         """
         twist = Twist(*twist).rotated(-yaw)
         if not np.isfinite(twist).all():
@@ -118,7 +148,7 @@ class Kinematics:
         return JointMotion(rates, new_angles)
 
     def nearest_possible(self, twist: Twist) -> Twist:
-        """Return the body twist without the part that the fixed wheels forbid."""
+        """Return a base-frame twist (m/s, rad/s) less the part that the fixed wheels forbid."""
         forbidden, to_speeds = self._forbidden, self._to_speeds
         if not len(forbidden):
             return twist

@@ -15,15 +15,26 @@ Row = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class Wheel:
-    """A wheel at (x, y) in the base frame, rolling along `heading` plus its steering angle.
+    """One wheel. Lengths are in m and angles in rad, in the base frame.
 
-    `joint` is empty for a wheel with no encoder. A castor's (x, y) is its pivot, which the wheel
-    follows by `trail`. `linked_at_y` is for an Ackermann linkage: the steering joint then gives
-    the angle of another wheel, at that y, and both turn about a point on the y axis.
+    Attributes:
+        name: The name that `wheels.<name>.*` parameters use.
+        type: 'fixed', 'steered', 'swedish' (omni or mecanum) or 'castor'.
+        x: How far forward it is. For a steered wheel or a castor, that is its vertical axis.
+        y: How far to the left it is.
+        radius: Negative for a mirrored joint, which counts down as the wheel rolls forward.
+        heading: The direction in which it rolls when it is not steered.
+        roller_angle: From a Swedish wheel's heading to the axis of the roller on the floor.
+        trail: How far a castor's wheel follows its pivot.
+        joint: Its encoder's joint, or '' if it has none.
+        steering_joint: The joint that steers or swivels it, or ''.
+        linked_at_y: For an Ackermann linkage. The steering joint then gives the angle of another
+            wheel, at this y, and both turn about a point on the y axis.
+        tyre_offset: How far a steered tyre is to the left of its steering axis.
+        steering_coupling: The radians that its encoder reads for each radian that it is steered.
 
-    A negative `radius` is for a mirrored joint, which counts down as the wheel rolls forward.
-    A steered wheel's (x, y) is its steering axis, and its tyre is `tyre_offset` to the left of
-    that. Its encoder reads `steering_coupling` radians for each radian that it is steered.
+    Raises:
+        InputError: If a value does not suit the type.
     """
 
     name: str

@@ -20,9 +20,14 @@ _MISSPELLING_SIMILARITY = 0.8
 
 
 class JointSample(NamedTuple):
-    """What a JointState holds. `positions` and `velocities` may each be empty.
+    """What a JointState holds. It may have other joints too, or only some of the base's.
 
-    `arrival_ns` stands in for stamps that were never set, or that are in the wrong unit.
+    Attributes:
+        stamp_ns: When the joints were read, in ns.
+        names: The joints' names, in any order.
+        positions: One for each name, or none; in rad, unless `position_scale` says otherwise.
+        velocities: One for each name, or none; in rad/s, unless `velocity_scale` says otherwise.
+        arrival_ns: When it arrived. It stands in for stamps that are unset or in the wrong unit.
     """
 
     stamp_ns: int

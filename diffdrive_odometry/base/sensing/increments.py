@@ -57,7 +57,8 @@ class IncrementDetector:
         self._recent = (*self._recent[-2:], positions)
         if any(positions):
             self._zeros_in_a_row = 0
-            most_m = 2.0 * TUNING.max_speed_change * max(period_s, TUNING.first_period_s)
+            period_s = max(period_s or TUNING.first_period_s, TUNING.longest_burst_s)
+            most_m = TUNING.max_speed_change * period_s
             self.is_watching = all(abs(p * m) < most_m for p, m in zip(positions, metres))
         else:
             self._zeros_in_a_row += 1

@@ -1,7 +1,8 @@
 """A Kalman filter of one wheel's position and speed (docs/kinematics.md).
 
-It is the constant-velocity model, whose acceleration is white noise of density q. It runs for
-every wheel and sample, so the 2x2 algebra is written out in plain floats.
+It is the constant-velocity model, whose acceleration is white noise of density q (FilterPy's
+`Q_continuous_white_noise`), with adaptive process noise (Labbe, "Kalman and Bayesian Filters in
+Python", chapter 14). It runs for every wheel and sample, so the 2x2 algebra is written out.
 """
 
 from math import sqrt
