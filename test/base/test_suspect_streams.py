@@ -1,5 +1,6 @@
 """Streams that mislead from their first message, or whose two arrays contradict each other."""
 
+from itertools import pairwise
 from math import tau
 
 import numpy as np
@@ -92,7 +93,7 @@ def test_the_speed_filter_is_the_textbooks_in_steady_driving():
     f = np.array([[1, dt], [0, 1]])
     q = TUNING.steady_process_noise * np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
     readings = 0.01 * np.arange(1, 60) + np.r_[0, np.random.default_rng(0).normal(0, 2e-4, 58)]
-    for before, reading in zip(readings, readings[1:]):
+    for before, reading in pairwise(readings):
         kalman.update(reading - before, reading_variance, dt)
         x, p = f @ x, f @ p @ f.T + q
         gain = p[0] / (p[0, 0] + reading_variance)

@@ -248,8 +248,9 @@ class Odometry:
         pose_covariance = self._error.covariance(noise, velocity, twist.wz)
         if self._gyro:
             pose_covariance = add_covariances(pose_covariance, self._gyro.pose_covariance())
-        pose = Pose(position.real, position.imag, yaw)
-        return Estimate(self._stamp_ns, pose, twist, pose_covariance, twist_covariance)
+        pose = tuple.__new__(Pose, (position.real, position.imag, yaw))  # faster than Pose(...)
+        fields = self._stamp_ns, pose, twist, pose_covariance, twist_covariance
+        return tuple.__new__(Estimate, fields)
 
     def health(self, within_s: float = 2.0) -> Health:
         """Return the faults so far, with the warnings of the last `within_s` seconds."""

@@ -32,15 +32,16 @@ class PoseError:
         bend = by_turn * body  # and by the step's turn
 
         self._by_forward_scale += to_chord * forward
-        self._by_sideways_scale += to_chord * sideways * 1j
         self._by_direction += lever
         self._by_pivot += to_chord * turn
         self._by_turn_scale += lever * self._turned + bend * turn
         self._by_curvature += lever * self._forward + bend * forward
-        self._by_sideways_curvature += lever * self._sideways + bend * sideways
         self._turned += turn
         self._forward += forward
-        self._sideways += sideways
+        if sideways or self._sideways:
+            self._by_sideways_scale += to_chord * sideways * 1j
+            self._by_sideways_curvature += lever * self._sideways + bend * sideways
+            self._sideways += sideways
 
         # P' = F P F^T + G Q G^T, with F = [[I, lever], [0, 1]], G = [[to_chord, bend], [0, 1]].
         xx, xy, xw, yy, yw, ww = self._random

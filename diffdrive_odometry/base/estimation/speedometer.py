@@ -1,7 +1,6 @@
 """The twist to publish, from the wheels' speeds, with the covariance that their errors give it."""
 
 from collections.abc import Callable, Sequence
-from operator import attrgetter
 
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.estimation.slip import Slip
@@ -19,8 +18,6 @@ from diffdrive_odometry.base.sensing.sampler import WheelStep
 from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
 from diffdrive_odometry.geometry import Twist
 
-_speed_of, _variance_of = attrgetter('speed'), attrgetter('variance')
-
 
 class Speedometer:
     """Gives the mean of the twists since it was last read, so that skipped samples still count."""
@@ -30,6 +27,7 @@ class Speedometer:
         self._wheels = wheels
         self._twist: Row = 0.0, 0.0, 0.0
         self._projection: Projection | None = None
+        self._variances: list[float] = []
         self._slip_covariance = ZERO_COVARIANCE
         self._span_s, self._is_read = 1.0, True
 
@@ -48,7 +46,13 @@ class Speedometer:
         solver, duration_s = self._solver, step.duration_s
         if slip and slip.excluded:
             projection = solver.projection(step.angles, step.unread + slip.excluded) or projection
-        twist = combine(projection.gains, map(_speed_of, self._wheels))
+        vx = vy = wz = 0.0
+        self._variances = variances = []
+        for (x, y, w), wheel in zip(projection.gains, self._wheels):
+            speed = wheel.speed
+            vx, vy, wz = vx + x * speed, vy + y * speed, wz + w * speed
+            variances.append(wheel.variance)
+        twist = vx, vy, wz
         if solver.castors and duration_s:
             swings = solver.swings(step.angles, step.previous_angles)
             twist = combine(projection.swivel_gains, [each / duration_s for each in swings], twist)
@@ -77,14 +81,13 @@ class Speedometer:
     def read(self) -> tuple[Twist, Covariance]:
         """Return the twist and its covariance."""
         self._is_read = True
-        twist, span_s, projection, noise = self._twist, self._span_s, self._projection, self._noise
+        twist, projection = tuple.__new__(Twist, self._twist), self._projection
         if projection is None:
-            return Twist(*twist), self._floors
+            return twist, self._floors
         if self._has_only_floors and self._slip_covariance is ZERO_COVARIANCE:
-            variances = map(_variance_of, self._wheels)
-            return Twist(*twist), outer_products(projection.gains, variances, self._floors)
+            return twist, outer_products(projection.gains, self._variances, self._floors)
 
-        step_covariance = self._slip_covariance
+        noise, span_s, step_covariance = self._noise, self._span_s, self._slip_covariance
         if noise.roll or noise.slide or noise.turn:
             travels = [wheel.speed * span_s for wheel in self._wheels]
             random = noise.step_covariance(projection, travels, twist[2] * span_s)
@@ -92,4 +95,4 @@ class Speedometer:
         # What `noise.roll` has added, the trackers may have seen in the counts too.
         rest = [max(w.variance - noise.roll * abs(w.speed) / span_s, 0.0) for w in self._wheels]
         modelled = noise.twist_covariance(twist, step_covariance, span_s)
-        return Twist(*twist), outer_products(projection.gains, rest, modelled)
+        return twist, outer_products(projection.gains, rest, modelled)

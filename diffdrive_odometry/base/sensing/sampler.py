@@ -129,9 +129,8 @@ class Sampler:
             self.faults.note('gap', f'no sample for {interval.elapsed_s:.1f} s; {how}')
         self._reading, self._angles = reading, angles
         stamp_ns, duration_s = interval.stamp_ns, interval.elapsed_s
-        return WheelStep(
-            stamp_ns, duration_s, travels, angles, previous_angles, unread, self._radii
-        )
+        step = stamp_ns, duration_s, travels, angles, previous_angles, unread, self._radii
+        return tuple.__new__(WheelStep, step)  # at half the cost of calling the class
 
     def _fill_in(
         self,

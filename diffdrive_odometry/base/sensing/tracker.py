@@ -24,7 +24,7 @@ class SpeedTracker:
         self.filter = SpeedFilter()
         self.is_at_rest = self._has_just_set_off = self._is_tracking = False
         self.pending_m = self.waited_s = 0.0  # the travel and the time since the last measurement
-        self.outlier: tuple[float, float] | None = None  # those two, at a step that was put off
+        self.has_outlier = False  # they hold a step that was put off
         # Of the last measurement: its mean speed, its duration, and how long the count stood.
         self.mean_speed = self._span_s = self._stood_s = 0.0
 
@@ -32,7 +32,7 @@ class SpeedTracker:
         """Carry on at this speed, across a step that the count does not measure."""
         self.filter.hold(speed)
         self.speed = self.mean_speed = speed
-        self.pending_m, self.waited_s, self.outlier = 0.0, 0.0, None
+        self.pending_m, self.waited_s, self.has_outlier = 0.0, 0.0, False
         self.is_at_rest = self.is_at_rest and not speed
 
     def forget(self) -> None:
@@ -45,7 +45,7 @@ class SpeedTracker:
     def update(self, step_m: float, interval: Interval) -> None:
         """Take in a sample's travel."""
         noise, kalman, duration_s = self.noise, self.filter, interval.steady_s
-        if noise.samples_to_learn or not step_m:
+        if noise.samples_to_learn > 0 or step_m == 0.0:
             noise.learn_tick(step_m, duration_s)
         step_m += self.pending_m
         span_s = self.waited_s + duration_s
@@ -54,12 +54,14 @@ class SpeedTracker:
             self._wait()
             return
 
-        excess_m = abs(step_m - kalman.speed * span_s) - 2.0 * noise.tick_m
-        excess_m -= 0.5 * TUNING.max_acceleration * span_s * span_s
+        reach_m = 2.0 * noise.tick_m + 0.5 * TUNING.max_acceleration * span_s * span_s
+        excess_m = abs(step_m - kalman.speed * span_s) - reach_m
         if excess_m > 0.0 or not self._is_tracking:
             self.pending_m, self.waited_s = step_m, span_s
             is_outlier = excess_m > 0.0 and self._is_outlier(excess_m, interval)
-            if is_outlier and self._puts_off_outlier():
+            if is_outlier and not (self._has_just_set_off or (self.has_outlier and self._span_s)):
+                # The next reading undoes a stale copy, or confirms a leap in speed.
+                self.has_outlier = True
                 return
             # The time of setting off was a guess, so a step that is well measured replaces it.
             is_close = abs(step_m - self.mean_speed * span_s) < 2.0 * noise.tick_m
@@ -73,7 +75,7 @@ class SpeedTracker:
         kalman.update(step_m, noise.variance(residual_m, kalman.speed, duration_s), span_s)
         self.speed, self.variance = kalman.speed, TUNING.variance_margin * kalman.variance
         self.mean_speed, self._span_s, self._stood_s = mean_speed, span_s, span_s - duration_s
-        self.pending_m, self.waited_s, self.outlier = 0.0, 0.0, None
+        self.pending_m, self.waited_s, self.has_outlier = 0.0, 0.0, False
 
     def _is_outlier(self, excess_m: float, interval: Interval) -> bool:
         """Tell whether noise fails to explain a step that no acceleration or tick does."""
@@ -85,19 +87,6 @@ class SpeedTracker:
         timing = self.filter.speed**2 * (self.noise.timing_variance + interval.jitter_variance)
         variance = timing + self.filter.variance * self.waited_s**2
         return excess_m**2 > TUNING.outlier_sigmas**2 * variance
-
-    def _puts_off_outlier(self) -> bool:
-        """Wait for the next reading, which undoes a stale copy or confirms a leap in speed."""
-        if self._has_just_set_off:
-            return False
-        if not (self.outlier and self._span_s):
-            self.outlier = self.pending_m, self.waited_s
-            return True
-        speed = self.filter.speed
-        since_m, since_s = self.pending_m - self.outlier[0], self.waited_s - self.outlier[1]
-        if abs(since_m / since_s - speed) < abs(self.pending_m / self.waited_s - speed) / 2.0:
-            self.pending_m, self.waited_s = since_m, since_s  # the count leapt, and not the speed
-        return False
 
     def _start_filter(self, duration_s: float) -> None:
         """Start from the mean speed of the pending step, which a sample of this duration ends."""
@@ -112,7 +101,7 @@ class SpeedTracker:
         self.filter.start(step_m, self.noise.variance(0.0, step_m / span_s, duration_s), span_s)
         self.speed = self.mean_speed = self.filter.speed
         self.variance, self._span_s = TUNING.variance_margin * self.filter.variance, span_s
-        self.pending_m, self.waited_s, self.outlier = 0.0, 0.0, None
+        self.pending_m, self.waited_s, self.has_outlier = 0.0, 0.0, False
         self._has_just_set_off, self._is_tracking = is_setting_off, not is_setting_off
         self.is_at_rest = False
 
@@ -131,7 +120,7 @@ class SpeedTracker:
                 self.speed, self.variance = kalman.speed, TUNING.variance_margin * variance
                 return
             kalman.hold(0.0)
-            self.is_at_rest, self._is_tracking, self.outlier = True, False, None
+            self.is_at_rest, self._is_tracking, self.has_outlier = True, False, False
         # A tick may be just about to come.
         unseen_m = tick_m or self.noise.unseen_tick_m
         span_s = min(waited_s, TUNING.slowest_tick_s) if tick_m else TUNING.slowest_tick_s

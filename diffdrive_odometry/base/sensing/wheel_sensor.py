@@ -130,7 +130,7 @@ class WheelSensor:
         span_s = self.tracker.waited_s + duration_s
         is_too_fast = abs(step_m) > self._max_speed * span_s + self.counter.coarsest_tick_m
         # A step back and its undoing are no travel, and the tracker deals with them.
-        return is_too_fast and step_m * self.speed >= 0.0 and not self.tracker.outlier
+        return is_too_fast and step_m * self.speed >= 0.0 and not self.tracker.has_outlier
 
     def _add_integral_term(self, step_m: float, duration_s: float) -> None:
         """Slowly make up what the filter's lag has missed, so the speeds add up to the count."""
