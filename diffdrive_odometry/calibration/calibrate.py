@@ -1,34 +1,38 @@
-"""Runs a whole calibration, and holds its result."""
+"""A whole calibration, from the top: the geometry, its verdict, the noise, and its verdict."""
 
 from collections.abc import Mapping, Sequence
-from math import hypot, sqrt
-
-import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration.data.driving import join
 from diffdrive_odometry.calibration.data.recording import Recording
-from diffdrive_odometry.calibration.noise.pose_noise import NoiseFit, fit_pose_noise, noise_of
+from diffdrive_odometry.calibration.noise.pose_noise import (
+    NoiseFit,
+    fit_pose_noise,
+    gyro_noise,
+    noise_of,
+    stamp_noise,
+)
 from diffdrive_odometry.calibration.noise.tracks import Pairing
 from diffdrive_odometry.calibration.noise.twist_noise import fit_twist_noise
 from diffdrive_odometry.calibration.parameters.unknowns import (
     Fitted,
     fitted_parameters,
-    reconfigured,
     starting_value,
+    with_fitted,
 )
-from diffdrive_odometry.calibration.report.result import Calibration, Scores
+from diffdrive_odometry.calibration.report.result import Calibration
 from diffdrive_odometry.calibration.solver.geometry import GeometryFit, fit_geometry
-from diffdrive_odometry.calibration.validation.cross_validation import Validation, validate
-from diffdrive_odometry.calibration.validation.score import Score
+from diffdrive_odometry.calibration.validation.cross_validation import (
+    CrossValidation,
+    cross_validate,
+)
+from diffdrive_odometry.calibration.validation.score import Scores
+from diffdrive_odometry.calibration.validation.verdict import is_geometry_better, is_noise_better
 from diffdrive_odometry.evaluation.poses import Floats
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.logs.common.records import Progress, ignore_progress
 
-_FEWEST_LOGS_FOR_A_SPREAD = 5
-_WELL_KNOWN = 0.03  # as a share, or in rad: about as well as a tape would tell
-_GYRO_NOISE_DOUBT = 0.25  # as a share
-_LEAST_GYRO_NOISE = 1e-5
+_FIRST_GUESS_ERROR = 0.3  # as a share
 
 
 def calibrate(
@@ -37,89 +41,88 @@ def calibrate(
     mount: Pose | None = None,
     progress: Progress = ignore_progress,
 ) -> Calibration:
-    """Fit the geometry and the noise. `mount` is the reference's pose on the base, if known."""
+    """Fit the geometry and the noise, and keep each only if it beats the start.
+
+    Args:
+        config: The parameters to start from.
+        recordings: What `record` gave for each log, with the same `config`.
+        mount: The reference sensor's pose on the base, in m and rad; fitted if it is None.
+        progress: Is told now and then what fraction of the work is done.
+
+    Raises:
+        InputError: If there is too little driving, or no geometry explains it. The message names
+            the likely cause.
+
+    """
     fit = fit_geometry(join(recordings, config, mount), lambda share: progress(0.8 * share))
-    validation = validate(fit)
-    is_adopted = validation.is_better
+    geometry = _geometry_parameters(fit)
+    validation = cross_validate(fit)
+    is_adopted = is_geometry_better(validation)
+    kept = with_fitted(config, geometry if is_adopted else {})
     progress(0.9)
 
-    geometry = _fitted_geometry(fit)
-    kept = _changed(config, geometry if is_adopted else {})
-    noise = _measured_gyro_noise(fit, kept)
-    pose_noise = _fit_pose_noise(fit, validation, is_adopted, noise_of(_changed(kept, noise)))
-    noise = {**pose_noise.changed, **noise}
-    if pose_noise.changed:
-        noise |= _stamp_noise(fit, config, _changed(kept, noise))
-    noise |= fit_twist_noise(fit, _changed(kept, noise))
+    noise = gyro_noise(fit, kept, is_adopted)
+    pose_noise = _validated_noise(fit, validation, is_adopted, noise_of(with_fitted(kept, noise)))
+    noise = _merged(config, noise, pose_noise.changed)
+    if pose_noise.gain > 0:
+        noise = _merged(config, noise, stamp_noise(fit, with_fitted(kept, noise)))
+    noise |= fit_twist_noise(fit, with_fitted(kept, noise))
 
-    old, new = noise_of(config), noise_of(_changed(kept, noise))
+    old, new = noise_of(config), noise_of(with_fitted(kept, noise))
     by_fold = [pose_noise.without_fold[fold] for fold in validation.folds]
+    blocks, whole = validation.blocks.items(), validation.whole.items()
     used = {track.log_name for track in next(iter(validation.blocks.values())).before}
+    names = dict.fromkeys(each.name for each in recordings)
     return Calibration(
-        fit,
-        geometry,
-        is_adopted,
-        noise,
-        {
-            pairing: Scores(Score(before, [old] * len(before)), Score(after, by_fold))
-            for pairing, (before, after) in validation.blocks.items()
-        },
-        {
-            pairing: Scores(Score(before, [old] * len(before)), Score(after, [new] * len(after)))
-            for pairing, (before, after) in validation.whole.items()
-        },
-        [name for name in dict.fromkeys(each.name for each in recordings) if name not in used],
+        fit=fit,
+        geometry=geometry,
+        is_adopted=is_adopted,
+        noise=noise,
+        held_out={pairing: Scores.of(*tracks, old, by_fold) for pairing, tracks in blocks},
+        whole={pairing: Scores.of(*tracks, old, [new]) for pairing, tracks in whole},
+        skipped_logs=[name for name in names if name not in used],
     )
 
 
-def _changed(config: OdometryConfig, fitted: Mapping[str, Fitted]) -> OdometryConfig:
-    return reconfigured(config, {name: each.value for name, each in fitted.items()})
+def _merged(start: OdometryConfig, *steps: Mapping[str, Fitted]) -> dict[str, Fitted]:
+    """Return the last value of each parameter, beside its value at the very start."""
+    return {
+        name: each._replace(start=starting_value(start, name))
+        for step in steps
+        for name, each in step.items()
+    }
 
 
-def _fitted_geometry(fit: GeometryFit) -> dict[str, Fitted]:
+def _geometry_parameters(fit: GeometryFit) -> dict[str, Fitted]:
     predictor = fit.predictor
-    # What was far off keeps its first guess, if the fit can add nothing to that.
+    # What was grossly wrong keeps its first guess, if the fit can add nothing to that.
     guessed = {
-        name: Fitted(0.0, value, 0.3 * abs(value))
-        for name, value in fit.far_changes.items()
+        name: Fitted(0.0, value, _FIRST_GUESS_ERROR * abs(value))
+        for name, value in fit.gross_changes.items()
         if value
     }
     fitted = fitted_parameters(
-        predictor.origin, predictor.unknowns, fit.believed.values, fit.covariance
+        predictor.origin, predictor.unknowns, fit.accepted.values, fit.covariance
     )
-    return {
-        name: each._replace(start=starting_value(predictor.driving.config, name))
-        for name, each in {**guessed, **fitted}.items()
-    }
+    return _merged(predictor.driving.config, guessed, fitted)
 
 
-def _measured_gyro_noise(fit: GeometryFit, config: OdometryConfig) -> dict[str, Fitted]:
-    if not fit.uses_gyro:
-        return {}
-    noise = min(max(fit.gyro_noise, _LEAST_GYRO_NOISE), 1.0)
-    return {'gyro.noise': Fitted(config.gyro.noise, noise, _GYRO_NOISE_DOUBT * noise)}
-
-
-def _fit_pose_noise(
-    fit: GeometryFit, validation: Validation, is_adopted: bool, old: Floats
+def _validated_noise(
+    fit: GeometryFit, validation: CrossValidation, is_adopted: bool, old: Floats
 ) -> NoiseFit:
     """Go by the reference if it is good enough to show the odometry's error, else by the gyro."""
-    has_reference = fit.predictor.driving.has_reference and not fit.is_reference_coarse
-    pairings = [p for p in validation.blocks if (p is Pairing.WHEELS_AND_GYRO) != has_reference]
+    tracks = {
+        pairing: each.after if is_adopted else each.before
+        for pairing, each in validation.blocks.items()
+    }
+    by_reference = [p for p in tracks if p.has_reference and not fit.reference_error.is_coarse]
+    pairings = by_reference or [p for p in tracks if p is Pairing.WHEELS_AND_GYRO]
     folds = validation.folds.tolist()
+    unchanged = NoiseFit({}, [old] * len(folds), 0.0)
     if not pairings:
-        return NoiseFit({}, [old] * len(folds))
-    tracks = [track for pairing in pairings for track in validation.blocks[pairing][is_adopted]]
-    return fit_pose_noise(old, tracks, folds * len(pairings))
-
-
-def _stamp_noise(
-    fit: GeometryFit, start: OdometryConfig, config: OdometryConfig
-) -> dict[str, Fitted]:
-    """A lag that differs from one log to the next may well be the joints' own."""
-    lags_s = fit.guess.lags_s
-    if len(lags_s) < _FEWEST_LOGS_FOR_A_SPREAD or not fit.predictor.driving.has_reference:
-        return {}
-    stamp_s = hypot(config.parameters['noise.stamp'], float(np.std(lags_s)))
-    old_s = start.parameters['noise.stamp']
-    return {'noise.stamp': Fitted(old_s, stamp_s, stamp_s / sqrt(2 * len(lags_s)))}
+        return unchanged
+    every = [track for pairing in pairings for track in tracks[pairing]]
+    noise = fit_pose_noise(fit, old, every, folds * len(pairings))
+    by_fold = [noise.without_fold[fold] for fold in folds]
+    scores = [Scores.of(tracks[each], tracks[each], old, by_fold) for each in by_reference]
+    return noise if is_noise_better(noise, scores) else unchanged

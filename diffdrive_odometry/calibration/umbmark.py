@@ -30,8 +30,8 @@ _SHORTEST_SIDE, _LONGEST_SIDE = 0.1, 100.0
 
 
 @dataclass(frozen=True)
-class Result:
-    """The errors are the larger of the two directions' mean misses, in metres."""
+class UmbmarkResult:
+    """The errors are the larger of the two directions' mean errors, in metres."""
 
     geometry: Mapping[str, Fitted]
     error_before: float
@@ -43,7 +43,7 @@ def calibrate(
     side: float,
     clockwise: Sequence[Sequence[float]],
     anticlockwise: Sequence[Sequence[float]],
-) -> Result:
+) -> UmbmarkResult:
     """Fit end points (x, y) that were measured from the start: x ahead, y to the left."""
     ends = [np.array([complex(*point) for point in each]) for each in (clockwise, anticlockwise)]
     _check(config, side, np.concatenate(ends))
@@ -51,17 +51,17 @@ def calibrate(
     _, *unknowns = (u for u in list_unknowns(config, False) if u.role is Role.GEOMETRY)
     squares = [_square(config, side, direction) for direction in (-1, 1)]
 
-    def misses(values: Floats) -> list[Points]:
+    def residuals(values: Floats) -> list[Points]:
         trial = reconfigured(config, changed_parameters(config, unknowns, values))
         paths = (integrate(body_motion(trial, square, config).steps) for square in squares)
         return [measured - path.position[-1] for measured, path in zip(ends, paths)]
 
     def worst_mean(values: Floats) -> float:
-        return max(float(abs(each.mean())) for each in misses(values))
+        return max(float(abs(each.mean())) for each in residuals(values))
 
     start = np.zeros(len(unknowns))
     fit = least_squares(
-        lambda values: np.concatenate(misses(values)).view(float),
+        lambda values: np.concatenate(residuals(values)).view(float),
         start,
         bounds=np.array([unknown.bounds for unknown in unknowns]).T,
         x_scale=0.01,
@@ -69,7 +69,7 @@ def calibrate(
     variance = max(2 * fit.cost / (len(fit.fun) - len(start)), _TAPE_DEVIATION**2)
     covariance = variance * np.linalg.pinv(fit.jac.T @ fit.jac)
     geometry = fitted_parameters(config, unknowns, fit.x, covariance)
-    return Result(geometry, worst_mean(start), worst_mean(fit.x))
+    return UmbmarkResult(geometry, worst_mean(start), worst_mean(fit.x))
 
 
 def _check(config: OdometryConfig, side: float, ends: Points) -> None:

@@ -10,9 +10,9 @@ from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration import Calibration, calibrate, record
 from diffdrive_odometry.calibration.data.recording import Recording, UnusableLogError
 from diffdrive_odometry.calibration.report import advice, html_page, tables
-from diffdrive_odometry.calibration.report.calibrated_file import (
+from diffdrive_odometry.calibration.report.parameter_file import (
     calibrated_file,
-    controller_advice,
+    driver_advice,
 )
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.cli.progress import progress_bar
@@ -20,7 +20,7 @@ from diffdrive_odometry.errors import LOGGER
 from diffdrive_odometry.evaluation.inputs import read_inputs
 from diffdrive_odometry.evaluation.plot import new_figure
 from diffdrive_odometry.evaluation.sensor import add_offset_argument
-from diffdrive_odometry.files import atomic_output
+from diffdrive_odometry.files import atomic_output, printable
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.logs import LogSelection, add_log_arguments
 from diffdrive_odometry.logs.common.records import Progress
@@ -65,12 +65,12 @@ def run(args: argparse.Namespace) -> int:
             )
         parameter_file.write(calibrated_file(args.config, calibration))
         if page:
-            page.write(html_page.render(calibration, args.config.name))
-        for_controller = controller_advice(args.config, config, calibration.written)
+            page.write(html_page.render(calibration, printable(args.config.name)))
+        for_driver = driver_advice(args.config, config, calibration.written)
     _print(calibration, skips)
-    if for_controller and calibration.is_adopted:
-        print(f'\n{for_controller}')
-    paths = ' and '.join(str(path) for path in (args.output, args.report) if path)
+    if for_driver and calibration.is_adopted:
+        print(f'\n{for_driver}')
+    paths = ' and '.join(printable(str(path)) for path in (args.output, args.report) if path)
     print('wrote', paths, flush=True)
     for warning in advice.warnings(calibration):
         LOGGER.warning('%s', warning)

@@ -6,10 +6,10 @@ from pathlib import Path
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration import umbmark
 from diffdrive_odometry.calibration.report import tables
-from diffdrive_odometry.calibration.report.calibrated_file import controller_advice, updated_file
+from diffdrive_odometry.calibration.report.parameter_file import driver_advice, updated_file
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.errors import LOGGER
-from diffdrive_odometry.files import atomic_output
+from diffdrive_odometry.files import atomic_output, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,8 +43,8 @@ def run(args: argparse.Namespace) -> int:
     check_outputs([output], [args.config], args.force)
     result = umbmark.calibrate(config, args.side, args.clockwise, args.anticlockwise)
     header = 'Written by `umbmark`. Each +- is a standard deviation.'
-    text = updated_file(args.config, result.geometry, header)
-    for_controller = controller_advice(args.config, config, result.geometry)
+    text = updated_file(args.config, config, result.geometry, header)
+    for_driver = driver_advice(args.config, config, result.geometry)
     with atomic_output(args.output) as file:
         file.write(text)
     print(tables.fitted_table('Geometry', result.geometry).as_text())
@@ -52,11 +52,11 @@ def run(args: argparse.Namespace) -> int:
         f'\nThe squares ended {1000 * result.error_before:.1f} mm from their start, on average in '
         f'the worse direction; this explains all but {1000 * result.error_after:.1f} mm.\n'
         "Squares cannot show 'wheel_radius': check it on a measured straight line.\n"
-        f'wrote {args.output}',
+        f'wrote {printable(str(args.output))}',
         flush=True,
     )
-    if for_controller:
-        print(f'\n{for_controller}', flush=True)
+    if for_driver:
+        print(f'\n{for_driver}', flush=True)
     if result.error_after > result.error_before / 2:
         LOGGER.warning(
             'the track and the radii explain little of these end points; check that X is ahead '

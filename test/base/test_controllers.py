@@ -7,7 +7,7 @@ from pytest import approx
 import yaml
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.calibration.report.controller_file import corrected_controller
+from diffdrive_odometry.calibration.report.driver_figures import corrected_controller
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.params.controllers.reading import read_self_contained
 from diffdrive_odometry.params.yaml_file import format_parameters

@@ -63,7 +63,9 @@ def test_the_file_is_complete_and_keeps_other_settings(capsys, config, new, log)
     assert (values['base_frame_id'], values['publish_rate']) == ('base_footprint', 20.0)
     assert values['noise.roll'] > 0
     assert read_parameters(new, 'planar_arm')['link_lengths'] == [0.3, 0.2]
-    assert capsys.readouterr().out.startswith('Adopt this calibration')
+    inputs, verdict, *_ = capsys.readouterr().out.split('\n\n')
+    assert 'reference: columns x, y' in inputs
+    assert verdict.startswith('Adopt this calibration')
 
 
 def test_the_input_is_replaced_only_when_asked(capsys, config, log):

@@ -1,10 +1,16 @@
 """Robust statistics on arrays."""
 
+from math import sqrt
+
 import numpy as np
 
 from diffdrive_odometry.evaluation.poses import Floats, Indices
 
-_DEVIATIONS_PER_MEDIAN = 1.4826  # of the absolute value of a normal variable
+THIRD_DIFFERENCE_GAIN = sqrt(20)
+"""A third difference cancels smooth motion, and multiplies white noise by this."""
+
+DEVIATIONS_PER_MEDIAN = 1.4826
+"""A normal variable's standard deviation over the median of its absolute value."""
 
 
 def totals_by_group(groups: Indices, values: Floats, count: int) -> Floats:
@@ -13,9 +19,9 @@ def totals_by_group(groups: Indices, values: Floats, count: int) -> Floats:
 
 
 def robust_deviation(values: Floats) -> float:
-    """Return the standard deviation about zero, whatever a few outliers and NaNs are."""
+    """Return the standard deviation about zero, from the median absolute value. NaN is skipped."""
     sizes = np.abs(values[np.isfinite(values)])
-    return _DEVIATIONS_PER_MEDIAN * float(np.median(sizes)) if sizes.size else 0.0
+    return DEVIATIONS_PER_MEDIAN * float(np.median(sizes)) if sizes.size else 0.0
 
 
 def weighted_median(values: Floats, weights: Floats) -> float:
@@ -31,7 +37,10 @@ def evenly(indices: Indices, most: int) -> Indices:
 
 
 def independent_share(residuals: Floats) -> float:
-    """Return what a residual is worth beside an independent one, from its neighbours' likeness."""
+    """Return the effective sample size of rows of standardised residuals, over their count.
+
+    That is (1 - r) / (1 + r) for a first-order autoregression with lag-one autocorrelation r.
+    """
     clipped = residuals.clip(-3, 3)
-    likeness = np.sum(clipped[:, 1:] * clipped[:, :-1]) / max(np.sum(clipped**2), 1e-12)
-    return float(min(1.0, (1 - likeness) / max(1 + likeness, 1e-3)))
+    correlation = np.sum(clipped[:, 1:] * clipped[:, :-1]) / max(np.sum(clipped**2), 1e-12)
+    return float(min(1.0, (1 - correlation) / max(1 + correlation, 1e-3)))

@@ -3,23 +3,32 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, inf, sqrt
+from math import ceil, inf
+from typing import NamedTuple
 
 import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.calibration.common.statistics import robust_deviation
-from diffdrive_odometry.calibration.data.gyro import GyroTrack
-from diffdrive_odometry.calibration.data.recording import LONGEST_LAG_S, Recording
-from diffdrive_odometry.calibration.data.reference_faults import without_lost_spells
-from diffdrive_odometry.calibration.data.wheel_model import WheelSteps
-from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses
+from diffdrive_odometry.calibration.common.statistics import (
+    THIRD_DIFFERENCE_GAIN,
+    robust_deviation,
+)
+from diffdrive_odometry.calibration.common.tuning import TUNING
+from diffdrive_odometry.calibration.data.gyro import GyroAngle
+from diffdrive_odometry.calibration.data.recording import Recording
+from diffdrive_odometry.calibration.data.reference_faults import (
+    localiser_updates,
+    without_outages,
+)
+from diffdrive_odometry.calibration.data.wheel_model import WheelSteps, body_motion
+from diffdrive_odometry.evaluation.own_odometry import follows_wheels
+from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, integrate
 from diffdrive_odometry.geometry import Pose
 
 _STEP_BUDGET = 250_000
 _STEERED_STEP_BUDGET = 60_000  # each of these has its own least-squares problem
-_PAUSE_S = 4 * LONGEST_LAG_S  # between recordings
-_GYRO_CHECK_PERIOD_S = 0.1
+_PAUSE_S = 4 * TUNING.longest_lag_s  # between recordings
+_PERIOD_WITHOUT_REFERENCE_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,17 +39,19 @@ class Driving:
     """What the logs were read with."""
     recordings: Sequence[Recording]
     spans_s: Floats
-    """When each recording's joint samples start and end."""
+    """(n, 2): when each recording's joint samples start and end."""
     wheels: WheelSteps
-    is_merged: bool
+    is_decimated: bool
     """Whether steps were merged to save time, so that their shapes are not the robot's own."""
-    gyro: GyroTrack | None
+    gyro: GyroAngle | None
     has_reference: bool
-    check_times_s: Floats
-    """When the odometry can be checked: at each reference pose, or else at a steady rate."""
+    pose_times_s: Floats
+    """When the odometry is compared: at each reference pose, or else at a steady rate."""
     reference: Poses
-    """At `check_times_s`; all NaN if there is none."""
-    lost_spell_count: int
+    """At `pose_times_s`; all NaN if there is none."""
+    outage_count: int
+    is_own_odometry: bool
+    """Whether a log's reference follows the wheels more closely than any measurement could."""
     mount: Pose | None
     """The reference sensor's pose on the base, if the user knows it."""
 
@@ -51,8 +62,7 @@ class Driving:
 
     def log_at(self, times_s: Floats) -> Indices:
         """Return which of `log_names` each time belongs to."""
-        logs = np.array([self.log_names.index(each.name) for each in self.recordings])
-        return logs[np.searchsorted(self.spans_s[1:, 0] - _PAUSE_S / 2, times_s)]
+        return self._logs[np.searchsorted(self.spans_s[1:, 0] - _PAUSE_S / 2, times_s)]
 
     @cached_property
     def rest_bias_deviations(self) -> Floats:
@@ -63,19 +73,27 @@ class Driving:
                 deviations[each.name] = max(deviations[each.name], each.gyro.bias_deviation)
         return np.array([deviation or inf for deviation in deviations.values()])
 
+    @property
+    def lacks_rest(self) -> bool:
+        """Whether in some log nothing but the wheels shows the gyroscope's bias."""
+        return not self.has_reference and bool(np.isinf(self.rest_bias_deviations).any())
+
     @cached_property
     def gyro_noise(self) -> float:
-        """The gyroscope's random error after a second, from the recordings with rests if any."""
+        """The gyroscope's angle random walk, from the recordings with rests if there are any."""
         gyros = [each.gyro for each in self.recordings if each.gyro]
         rested = [each for each in gyros if each.bias_deviation < inf]
         return float(np.median([each.noise for each in rested or gyros]))
 
     @cached_property
-    def reference_jitter(self) -> float:
-        """The standard deviation of the reference's jitter along one axis, in metres."""
-        # Third differences cancel smooth motion, and multiply white noise by the root of 20.
-        jitter = np.diff(self.reference.position, 3)
-        return robust_deviation(np.r_[jitter.real, jitter.imag]) / sqrt(20)
+    def reference_jitter_m(self) -> float:
+        """A first estimate of the reference's white noise along one axis."""
+        differences = np.diff(self.reference.position, 3)
+        return robust_deviation(np.r_[differences.real, differences.imag]) / THIRD_DIFFERENCE_GAIN
+
+    @cached_property
+    def _logs(self) -> Indices:
+        return np.array([self.log_names.index(each.name) for each in self.recordings])
 
 
 def join(recordings: Sequence[Recording], config: OdometryConfig, mount: Pose | None) -> Driving:
@@ -98,33 +116,50 @@ def join(recordings: Sequence[Recording], config: OdometryConfig, mount: Pose | 
         padded(part.angles for part in merged),
         padded(part.swivels for part in merged),
     )
-    gyros = [(each.gyro.track, at) for each, at in zip(recordings, starts_s) if each.gyro]
-    times_s, poses, lost_counts = zip(*map(_checks, recordings))
+    gyros = [(each.gyro.angle, at) for each, at in zip(recordings, starts_s) if each.gyro]
+    references = [_usable_reference(each, config) for each in recordings]
     return Driving(
-        config,
-        recordings,
-        np.c_[starts_s, starts_s + lengths_s],
-        wheels,
-        any(new is not old for new, old in zip(merged, parts)),
-        GyroTrack.joined(*zip(*gyros)) if gyros else None,
-        bool(with_reference),
-        np.concatenate([each + at for each, at in zip(times_s, starts_s)]),
-        Poses(*map(np.concatenate, zip(*poses))),
-        sum(lost_counts),
-        mount,
+        config=config,
+        recordings=recordings,
+        spans_s=np.c_[starts_s, starts_s + lengths_s],
+        wheels=wheels,
+        is_decimated=any(new is not old for new, old in zip(merged, parts)),
+        gyro=GyroAngle.joined(*zip(*gyros)) if gyros else None,
+        has_reference=bool(with_reference),
+        pose_times_s=np.concatenate([each.times_s + at for each, at in zip(references, starts_s)]),
+        reference=Poses(*map(np.concatenate, zip(*(each.poses for each in references)))),
+        outage_count=sum(each.outage_count for each in references),
+        is_own_odometry=any(each.is_own_odometry for each in references),
+        mount=mount,
     )
 
 
-def _checks(recording: Recording) -> tuple[Floats, Poses, int]:
-    """Return the times of the checks, the reference there, and how often it was lost."""
-    if len(recording.reference_times_s):
-        times_s, (position, yaw), count = without_lost_spells(
-            recording.reference_times_s, recording.reference, recording.wheels
-        )
-        if np.all(yaw == yaw[0]):  # a placeholder, from a sensor that has no heading
-            yaw = np.full(len(yaw), np.nan)
-        # Map coordinates, such as UTM's, would cost the fit its last digits.
-        return times_s, Poses(position - position[0], yaw), count
-    times_s = np.arange(0.0, recording.wheels.times_s[-1], _GYRO_CHECK_PERIOD_S)
-    unknown = np.full(len(times_s), np.nan)
-    return times_s, Poses(unknown + 0j, unknown), 0
+class _UsableReference(NamedTuple):
+    times_s: Floats
+    poses: Poses
+    outage_count: int = 0
+    is_own_odometry: bool = False
+
+
+def _usable_reference(recording: Recording, config: OdometryConfig) -> _UsableReference:
+    wheels = recording.wheels
+    if not len(recording.reference_times_s):
+        times_s = np.arange(0.0, wheels.times_s[-1], _PERIOD_WITHOUT_REFERENCE_S)
+        unknown = np.full(len(times_s), np.nan)
+        return _UsableReference(times_s, Poses(unknown + 0j, unknown))
+    times_s, (position, yaw), outage_count = without_outages(
+        recording.reference_times_s, recording.reference, wheels
+    )
+    if np.all(yaw == yaw[0]):  # a placeholder, from a sensor that has no heading
+        yaw = np.full(len(yaw), np.nan)
+    # Map coordinates, such as UTM's, would cost the fit its last digits.
+    poses = Poses(position - position[0], yaw)
+    path = integrate(body_motion(config, wheels, config).steps)
+    odometry, reference = _rows(wheels.times_s, path), _rows(times_s, poses)
+    is_update = localiser_updates(odometry, reference)
+    is_own_odometry = follows_wheels(odometry, reference[is_update])
+    return _UsableReference(times_s[is_update], poses.at(is_update), outage_count, is_own_odometry)
+
+
+def _rows(times_s: Floats, poses: Poses) -> Floats:
+    return np.c_[times_s, poses.position.real, poses.position.imag, poses.yaw]

@@ -8,11 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diffdrive_odometry.calibration.common.statistics import robust_deviation
+from diffdrive_odometry.base.sensing.clock import PERIODS_IN_A_GAP
+from diffdrive_odometry.calibration.common.statistics import (
+    THIRD_DIFFERENCE_GAIN,
+    robust_deviation,
+)
 from diffdrive_odometry.evaluation.poses import Flags, Floats, Indices, running_total
 
 _BLOCK_S = 0.5
-_SHORTEST_GAP_S, _PERIODS_IN_A_GAP = 0.25, 5
+_SHORTEST_GAP_S = 0.25
 _STUCK_SAMPLES = 8
 _DITHER = 0.0005  # m in a block: no further than a fine encoder trembles
 _FEWEST_RESTING_BLOCKS = 2
@@ -21,7 +25,7 @@ _TURNED_BY_HAND = 5.0  # standard deviations
 _BIAS_CHANGE_WHEN_DRIVING = 2e-4  # rad/s
 
 
-class GyroTrack(NamedTuple):
+class GyroAngle(NamedTuple):
     """Running totals, in the units that the starting `gyro.scale` gives."""
 
     times_s: Floats
@@ -30,13 +34,13 @@ class GyroTrack(NamedTuple):
     """The time for which there were no usable samples."""
 
     @classmethod
-    def joined(cls, tracks: Sequence[GyroTrack], starts_s: Sequence[float]) -> GyroTrack:
-        """Lay tracks on one clock. The time before, between and after them counts as missed."""
+    def joined(cls, angles: Sequence[GyroAngle], starts_s: Sequence[float]) -> GyroAngle:
+        """Lay angles on one clock. The time before, between and after them counts as missed."""
         far = np.array([1e6])
-        shifted = [track.times_s + at for track, at in zip(tracks, starts_s)]
+        shifted = [each.times_s + at for each, at in zip(angles, starts_s)]
         times_s = np.concatenate([-far, *shifted, shifted[-1][-1] + far])
-        turns = np.concatenate([np.r_[0.0, np.diff(each.turned)] for each in tracks])
-        missed_s = np.concatenate([np.r_[inf, np.diff(each.missed_s)] for each in tracks])
+        turns = np.concatenate([np.r_[0.0, np.diff(each.turned)] for each in angles])
+        missed_s = np.concatenate([np.r_[inf, np.diff(each.missed_s)] for each in angles])
         missed_s = np.minimum(np.r_[missed_s, inf], np.diff(times_s))
         return cls(times_s, running_total(np.r_[turns, 0.0]), running_total(missed_s))
 
@@ -47,13 +51,13 @@ class GyroTrack(NamedTuple):
 
 
 class GyroRecording(NamedTuple):
-    """A track, and what its samples say of the gyroscope itself."""
+    """The integrated angle, and what the samples say of the gyroscope itself."""
 
-    track: GyroTrack
+    angle: GyroAngle
     bias_deviation: float
-    """Of the bias that is left in the track, in rad/s. It is infinite if the robot never rests."""
+    """Of the bias that is left in the angle, in rad/s. It is infinite if the robot never rests."""
     noise: float
-    """The angle's random error after a second. Without a rest, rough driving adds to it."""
+    """The angle random walk, in rad after 1 s. Without a rest, rough driving adds to it."""
 
 
 def read_gyro(
@@ -73,24 +77,24 @@ def read_gyro(
 
     is_stuck = _is_stuck(rates) & (np.interp(times_s, centres_s, moves * 1.0) > 0.5)
     periods_s = np.diff(times_s)
-    gap_s = max(_SHORTEST_GAP_S, _PERIODS_IN_A_GAP * float(np.median(periods_s)))
+    gap_s = max(_SHORTEST_GAP_S, PERIODS_IN_A_GAP * float(np.median(periods_s)))
     is_missed = (periods_s > gap_s) | is_stuck[1:] | is_stuck[:-1]
 
-    def integrated(rates: Floats) -> GyroTrack:
+    def integrated(rates: Floats) -> GyroAngle:
         turns = (rates[1:] + rates[:-1]) / 2 * periods_s * ~is_missed
-        return GyroTrack(times_s, running_total(turns), running_total(periods_s * is_missed))
+        return GyroAngle(times_s, running_total(turns), running_total(periods_s * is_missed))
 
-    raw = GyroTrack.joined([integrated(rates)], [0.0])
+    raw = GyroAngle.joined([integrated(rates)], [0.0])
     block_rates = raw.turns(edges_s) / _BLOCK_S
     resting = _steady(np.flatnonzero(~moves & np.isfinite(block_rates)), block_rates)
     if len(resting) < _FEWEST_RESTING_BLOCKS:
-        return GyroRecording(integrated(rates), inf, _scatter(raw, times_s))
+        return GyroRecording(integrated(rates), inf, _white_noise(raw, times_s))
     groups = np.array_split(resting, max(len(resting) // _BLOCKS_FOR_EACH_BIAS, 1))
     knots_s, biases = np.array([(centres_s[g].mean(), block_rates[g].mean()) for g in groups]).T
     scatter = block_rates[resting] - np.interp(centres_s[resting], knots_s, biases)
     noise = sqrt(float(scatter @ scatter) / (len(resting) - len(groups)) * _BLOCK_S)
     if len(resting) < _BLOCKS_FOR_EACH_BIAS / 4:  # too few to go by alone
-        noise = max(noise, _scatter(raw, times_s))
+        noise = max(noise, _white_noise(raw, times_s))
     deviation = np.hypot(noise / sqrt(len(resting) * _BLOCK_S), _BIAS_CHANGE_WHEN_DRIVING)
     return GyroRecording(integrated(rates - np.interp(times_s, knots_s, biases)), deviation, noise)
 
@@ -112,9 +116,8 @@ def _steady(blocks: Indices, block_rates: Floats) -> Indices:
     return blocks[departures <= _TURNED_BY_HAND * robust_deviation(departures) + 1e-9]
 
 
-def _scatter(track: GyroTrack, times_s: Floats) -> float:
-    """Return the noise that is left when smooth motion is taken out."""
+def _white_noise(angle: GyroAngle, times_s: Floats) -> float:
+    """Return the angle random walk, from differences that cancel smooth motion."""
     block_s = max(0.1, 2 * float(np.median(np.diff(times_s))))
-    turns = track.turns(np.arange(times_s[0], times_s[-1], block_s))
-    # Third differences multiply white noise by the root of 20.
-    return robust_deviation(np.diff(turns, 3)) / sqrt(20 * block_s)
+    turns = angle.turns(np.arange(times_s[0], times_s[-1], block_s))
+    return robust_deviation(np.diff(turns, 3)) / THIRD_DIFFERENCE_GAIN / sqrt(block_s)

@@ -1,27 +1,23 @@
 """Reads one log into arrays: the wheels' steps, the gyroscope's turns and the reference."""
 
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import isfinite
 
 import numpy as np
 
 from diffdrive_odometry.base import GyroSample, JointSample, OdometryConfig
+from diffdrive_odometry.base.sensing.clock import PERIODS_IN_A_GAP
 from diffdrive_odometry.base.sensing.sampler import Sampler
+from diffdrive_odometry.calibration.common.statistics import weighted_median
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.gyro import GyroRecording, read_gyro
 from diffdrive_odometry.calibration.data.wheel_model import WheelSteps
 from diffdrive_odometry.errors import LOGGER, InputError
-from diffdrive_odometry.evaluation.poses import Floats, Poses
+from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses
 from diffdrive_odometry.logs.common.records import Record, ReferencePose
 
-LONGEST_LAG_S = 2.0
-FURTHEST_START = 12.0
-"""How many times too large or too small a starting scale may be."""
-
-_CLOCK_RESET_S = 1.0  # a sample this much older than the last is not merely late
-_SHORTEST_GAP_S = 1.0
-_PERIODS_IN_A_GAP = 5
 _SAMPLES_KEPT = 20_000
 
 
@@ -45,7 +41,17 @@ class Recording:
 
 
 def record(name: str, records: Iterable[Record], config: OdometryConfig) -> list[Recording]:
-    """Clean a log's samples as the odometry does, and cut the log where they have gaps."""
+    """Clean a log's samples as the odometry does, and split the log where they have gaps.
+
+    Args:
+        name: What to call the log in messages and in the result.
+        records: Joint samples, with reference poses or gyroscope samples, as `read_log` gives.
+        config: The parameters that the calibration will start from.
+
+    Raises:
+        InputError: If no joint sample can be used, or nothing is there to compare them with.
+
+    """
     streams = _Streams(config)
     for each in records:
         streams.add(each)
@@ -57,84 +63,107 @@ def record(name: str, records: Iterable[Record], config: OdometryConfig) -> list
     if not (streams.reference or streams.gyro):
         raise UnusableLogError(
             f'{name}: it holds no reference and no gyroscope; a CSV log needs columns x and y, or '
-            'gyro_z, and a bag needs a pose, GNSS or Imu topic, or --reference-frames'
+            "gyro_z, and a bag needs a localiser's pose on a topic or in /tf, GNSS or an Imu topic"
         )
-    recordings = [
-        recording
-        for joints, reference, gyro in streams.laps(name)
-        for part in _split_at_gaps(joints)
-        if (recording := streams.recording(name, part, reference, gyro))
-    ]
+    recordings = list(streams.recordings(name))
+    if len(streams.reference) > streams.REFERENCE_WIDTH and not any(
+        len(each.reference_times_s) for each in recordings
+    ):
+        advice = ', or go by the gyroscope with --no-reference' if recordings else ''
+        raise UnusableLogError(f'{name}: {streams.clock_mismatch(of_gyro=False)}{advice}')
     if not recordings:
         raise UnusableLogError(f'{name}: {streams.why_unusable()}')
+    if streams.gyro and not any(each.gyro for each in recordings):
+        LOGGER.warning('%s: %s', name, streams.clock_mismatch(of_gyro=True))
     return recordings
 
 
 class _Streams:
-    """A log's three streams as flat rows, each starting with a time in seconds."""
+    """A log's three streams as flat rows, each starting with a time in seconds.
+
+    A row of the reference or the gyroscope ends with the number of joint rows before it.
+    """
+
+    REFERENCE_WIDTH, GYRO_WIDTH = 5, 3
 
     def __init__(self, config: OdometryConfig) -> None:
         self.joints, self.reference, self.gyro = array('d'), array('d'), array('d')
         self._config = config
         # With a scale that is far too large, ordinary driving would pass for glitches.
-        fastest = FURTHEST_START * config.parameters['max_wheel_speed']
+        fastest = TUNING.furthest_start * config.parameters['max_wheel_speed']
         lenient = OdometryConfig.from_parameters({**config.parameters, 'max_wheel_speed': fastest})
         self._sampler = Sampler(lenient)
-        self._width = 1 + len(config.joint_names) + len(config.steering_encoders)
+        self._joint_count = 0
         self._origin_ns: int | None = None
         self._samples: list[JointSample] = []
 
     def add(self, each: Record) -> None:
         if isinstance(each, ReferencePose):
-            self.reference.extend((self._time_s(each.stamp_ns), *each[1:]))
+            self.reference.extend((self._time_s(each.stamp_ns), *each[1:], self._joint_count))
         elif isinstance(each, GyroSample):
             rate = self._config.gyro.yaw_rate(each)
             if isfinite(rate) and not each.is_absent:
-                self.gyro.extend((self._time_s(each.stamp_ns or each.arrival_ns or 0), rate))
+                time_s = self._time_s(each.stamp_ns or each.arrival_ns or 0)
+                self.gyro.extend((time_s, rate, self._joint_count))
         else:
             if len(self._samples) < _SAMPLES_KEPT:
                 self._samples.append(each)
             if step := self._sampler.step(each):
                 time_s = self._time_s(step.stamp_ns)
                 self.joints.extend((time_s, *step.rotations, *step.angles, *step.previous_angles))
+                self._joint_count += 1
 
-    def laps(self, name: str) -> list[tuple[Floats, Floats, Floats]]:
-        """Return the streams' rows between the moments when time jumps back."""
-        joints = _split_at_resets(self.joints, self._width, 0.0)
-        reference = _split_at_resets(self.reference, 4, _CLOCK_RESET_S)
-        gyro = _split_at_resets(self.gyro, 2, _CLOCK_RESET_S)
-        reference, gyro = (
-            laps if len(laps[0]) else laps * len(joints) for laps in (reference, gyro)
+    def recordings(self, name: str) -> Iterator[Recording]:
+        joints = np.reshape(self.joints, (self._joint_count, -1)).copy()
+        joints[:, 0] = _without_stray_stamps(joints[:, 0])
+        restarts = np.flatnonzero(np.diff(joints[:, 0]) < -TUNING.shortest_break_s) + 1
+        sessions = np.split(np.arange(len(joints)), restarts)
+        references, gyros = (
+            _by_session(np.reshape(rows, (-1, width)), joints[:, 0], sessions)
+            for rows, width in (
+                (self.reference, self.REFERENCE_WIDTH),
+                (self.gyro, self.GYRO_WIDTH),
+            )
         )
-        laps = list(zip(joints, reference, gyro))
-        if len(joints) == len(reference) == len(gyro):
-            return laps
-        LOGGER.warning('%s: time jumps back; only the part before that is used', name)
-        return laps[:1]
+        for session, reference, gyro in zip(sessions, references, gyros):
+            rows = joints[session]
+            rows[:, 0].sort()  # the counts came in order, even where their stamps did not
+            for part in _split_at_gaps(rows):
+                if recording := self._recording(name, part, reference, gyro):
+                    yield recording
 
-    def recording(
+    def why_unusable(self) -> str:
+        if self.reference:
+            return 'it holds only one reference pose'
+        if self._joint_count == 1:
+            return 'it holds only one joint sample'
+        return self.clock_mismatch(of_gyro=True)
+
+    def clock_mismatch(self, of_gyro: bool) -> str:
+        sensor, rows, width = 'reference', self.reference, self.REFERENCE_WIDTH
+        if of_gyro:
+            sensor, rows, width = 'gyroscope', self.gyro, self.GYRO_WIDTH
+        joint_times_s = self.joints[:: len(self.joints) // self._joint_count]
+        offset_s = np.median(rows[::width]) - np.median(joint_times_s)
+        return (
+            f"the {sensor}'s stamps do not overlap the joints', being about {abs(offset_s):.0f} s "
+            f'{"later" if offset_s > 0 else "earlier"}; record both on one clock'
+        )
+
+    def _recording(
         self, name: str, joints: Floats, reference: Floats, gyro: Floats
     ) -> Recording | None:
         start_s, end_s = joints[[0, -1], 0].tolist()
         wheels = WheelSteps.from_samples(joints, self._config)
-        times_s, x, y, yaw = _around(reference, start_s, end_s)
+        times_s, x, y, yaw, _ = _around(reference, start_s, end_s)
         radii = np.array([[wheel.radius] for wheel in self._config.kinematics.encoded_wheels])
-        gyro_times_s, rates = _around(gyro, start_s, end_s)
+        gyro_times_s, rates, _ = _around(gyro, start_s, end_s)
         track = read_gyro(gyro_times_s, rates, wheels.times_s, radii * wheels.rotations)
         if not (len(times_s) or track):
             return None
-        poses = Poses(x + 1j * y, yaw)
         origin_ns = (self._origin_ns or 0) + round(start_s * 1e9)
         samples, self._samples = self._samples, []
-        return Recording(name, origin_ns, wheels, times_s, poses, track, samples)
-
-    def why_unusable(self) -> str:
-        if len(self.reference) == 4:
-            return 'it holds only one reference pose'
-        if len(self.joints) == self._width:
-            return 'it holds only one joint sample'
-        other = 'reference poses' if self.reference else 'gyroscope samples'
-        return f"too few {other} fall among the joints' stamps; are both on one clock?"
+        return Recording(name, origin_ns, wheels, times_s, Poses(x + 1j * y, yaw), track, samples)
 
     def _time_s(self, stamp_ns: int) -> float:
         if self._origin_ns is None:
@@ -142,25 +171,48 @@ class _Streams:
         return (stamp_ns - self._origin_ns) * 1e-9
 
 
-def _split_at_resets(values: Sequence[float], width: int, tolerance_s: float) -> list[Floats]:
-    rows = np.array(values).reshape(-1, width)
-    return np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) < -tolerance_s) + 1)
+def _without_stray_stamps(times_s: Floats) -> Floats:
+    """Put a stamp that is far outside its two neighbours halfway between them."""
+    before, middle, after = times_s[:-2], times_s[1:-1], times_s[2:]
+    outside_s = np.maximum(before - middle, middle - after)
+    is_stray = (before <= after) & (outside_s > TUNING.shortest_break_s)
+    mended_s = times_s.copy()
+    mended_s[1:-1] = np.where(is_stray, (before + after) / 2, middle)
+    return mended_s
+
+
+def _by_session(rows: Floats, joint_times_s: Floats, sessions: list[Indices]) -> list[Floats]:
+    """Share a sensor's rows among the sessions, between which the joints' clock restarts.
+
+    A row goes to the session that covers its stamp and was recorded nearest to it.
+    """
+    times_s, places = _without_stray_stamps(rows[:, 0]), rows[:, -1]
+    rows = np.c_[times_s, rows[:, 1:]]
+    owners, nearest = np.full(len(rows), -1), np.full(len(rows), np.inf)
+    for index, session in enumerate(sessions):
+        own_s = joint_times_s[session]
+        outside_s = np.maximum(own_s.min() - times_s, times_s - own_s.max())
+        apart = np.maximum(session[0] + 1 - places, places - 1 - session[-1])
+        is_nearer = (outside_s <= TUNING.longest_lag_s) & (apart < nearest)
+        owners[is_nearer], nearest[is_nearer] = index, apart[is_nearer]
+    return [rows[owners == index] for index in range(len(sessions))]
 
 
 def _split_at_gaps(rows: Floats) -> list[Floats]:
     periods_s = np.diff(rows[:, 0])
-    if not periods_s.size:
+    if not periods_s.any():
         return []
-    gap_s = max(_SHORTEST_GAP_S, _PERIODS_IN_A_GAP * float(np.median(periods_s)))
+    # Weighted by duration, so that stamps in bursts do not make every pause between them a gap.
+    period_s = weighted_median(periods_s, np.minimum(periods_s, TUNING.shortest_break_s))
+    gap_s = max(TUNING.shortest_break_s, PERIODS_IN_A_GAP * period_s)
     parts = np.split(rows, np.flatnonzero(periods_s > gap_s) + 1)
-    return [part for part in parts if len(part) > 1]
+    return [part for part in parts if part[-1, 0] > part[0, 0]]
 
 
 def _around(rows: Floats, start_s: float, end_s: float) -> Floats:
     """Return the columns of the rows in and near a span, in order and timed from its start."""
-    times_s = rows[:, 0]
-    is_near = (times_s >= start_s - LONGEST_LAG_S) & (times_s <= end_s + LONGEST_LAG_S)
-    near = rows[is_near & (np.count_nonzero((times_s >= start_s) & (times_s <= end_s)) > 1)]
+    outside_s = np.maximum(start_s - rows[:, 0], rows[:, 0] - end_s)
+    near = rows[(outside_s <= TUNING.longest_lag_s) & (np.count_nonzero(outside_s <= 0) > 1)]
     columns = near[np.unique(near[:, 0], return_index=True)[1]].T
     columns[0] -= start_s
     return columns

@@ -1,30 +1,32 @@
-"""Finds where a reference is lost, frozen or flipped for a spell, and where it jumps for good."""
+"""Finds the reference's poses that are no evidence: outages, jumps, and mere odometry.
+
+An innovation is the difference between one step of the reference and the same step of the wheels.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import percentile_filter
 
+from diffdrive_odometry.base.estimation.localiser import SAME_POSE
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.wheel_model import WheelSteps
+from diffdrive_odometry.evaluation.own_odometry import residuals
 from diffdrive_odometry.evaluation.poses import Flags, Floats, Indices, Poses, running_total, wrap
 
-_TIMES_THE_USUAL = 6.0
-_NEIGHBOURS = 41
-_LEAST_JUMP = 0.1  # m
-_LEAST_YAW_JUMP = 0.3  # rad
-_DRIFT = 0.3  # the share of its own motion by which the odometry may be off, across a gap
+_NEIGHBOURS = 41  # innovations, by which the one in their middle is judged
 _LONGEST_GLITCH = 5  # poses
-_LONGEST_SPELL_S = 10.0
-_LEAST_ROTATION = 0.05  # rad of a wheel, for a held pose to be out of date
-_STANDING = 0.3  # the share of the odometry's motion below which a reference has stopped
+_LEAST_ROTATION = 0.05  # rad of a wheel, for a repeated pose to be out of date
+_SHORTEST_OUTAGE_S = 0.25
+_LEAST_CORRECTION = 10 * SAME_POSE  # of a localiser at a typical update, in m or rad
 
 
-def without_lost_spells(
+def without_outages(
     times_s: Floats, poses: Poses, wheels: WheelSteps
 ) -> tuple[Floats, Poses, int]:
     """Leave out what a tracker sends when it sees nothing: zeros, or its last pose again.
 
-    Also return the number of such spells. A slow reference that is republished has none.
+    Also return the number of such outages. A slow reference that is republished has none.
     """
     yaw = np.nan_to_num(poses.yaw)
     is_zero = (poses.position == 0) & (yaw == 0)
@@ -38,41 +40,65 @@ def without_lost_spells(
     is_outdated = np.maximum.reduceat(since_new, np.flatnonzero(is_new)) > _LEAST_ROTATION
     kept = np.flatnonzero(~is_zero & (is_new | ~is_outdated[repeats] | (since_new == 0)))
     skips = np.diff(kept)
-    is_spell = skips > max(2 * np.median(skips), 1) if len(skips) else skips > 0
-    is_spell &= np.diff(times_s[kept]) > 0.25
-    return times_s[kept], poses.at(kept), int(np.count_nonzero(is_spell))
+    is_outage = skips > max(2 * np.median(skips), 1) if len(skips) else skips > 0
+    is_outage &= np.diff(times_s[kept]) > _SHORTEST_OUTAGE_S
+    return times_s[kept], poses.at(kept), int(np.count_nonzero(is_outage))
 
 
-class Split(NamedTuple):
+def localiser_updates(odometry: Floats, reference: Floats) -> Flags:
+    """Mark the poses that are measurements, where a localiser carries on by odometry in between.
+
+    Both are (n, 4): time, x, y and yaw. Any other kind of reference has all its poses marked.
+    """
+    every = np.ones(len(reference), dtype=bool)
+    if len(reference) < _NEIGHBOURS or not np.isfinite(reference).all():
+        return every
+    innovations = np.abs(residuals(odometry, reference)).max(axis=1)
+    is_update = innovations > max(SAME_POSE, 10 * np.median(innovations))
+    periods_s = np.diff(reference[np.r_[True, is_update], 0])
+    is_carried = (
+        np.median(innovations) < SAME_POSE
+        and len(periods_s) * TUNING.longest_outage_s > np.ptp(reference[:, 0])
+        and np.median(innovations[is_update]) > _LEAST_CORRECTION
+        # Ground truth is as smooth, but its glitches come in bunches.
+        and np.mean(is_update[1:] & is_update[:-1]) < np.mean(is_update) / 4
+    )
+    return np.r_[True, is_update] if is_carried else every
+
+
+class UnbrokenRuns(NamedTuple):
     """Runs of reference poses, with a jump between each and the next."""
 
     runs: list[Indices]
-    spell_count: int
+    outage_count: int
 
 
-def split_at_jumps(run: Indices, times_s: Floats, reference: Poses, odometry: Poses) -> Split:
-    """Leave out the spells from which the reference comes back, and break where it does not.
+def split_at_jumps(
+    run: Indices, times_s: Floats, reference: Poses, odometry: Poses
+) -> UnbrokenRuns:
+    """Leave out the outages from which the reference comes back, and split where it does not.
 
     `odometry` is the sensor's pose by the wheels, for each reference pose.
     """
-    moved, turned = _surprises(run, reference, odometry)
-    most_moved = np.maximum(_LEAST_JUMP, _TIMES_THE_USUAL * _usual_size(moved))
-    most_turned = np.maximum(_LEAST_YAW_JUMP, _TIMES_THE_USUAL * _usual_size(turned))
+    # The gates follow the neighbours, since a reference may be fine at rest and rough at speed.
+    usual = percentile_filter(_innovations(run, reference, odometry), 70, (1, _NEIGHBOURS))
+    gates = np.maximum(np.c_[list(TUNING.least_jump)], TUNING.jump_gate * usual)
 
     def jumps(poses: Indices) -> Flags:
-        moved, turned = _surprises(poses, reference, odometry)
-        places = np.searchsorted(run, poses[:-1])
-        moved -= _DRIFT * np.abs(np.diff(odometry.position[poses]))
-        turned = np.abs(turned) - _DRIFT * np.abs(np.diff(odometry.yaw[poses]))
-        return (moved > most_moved[places]) | (turned > most_turned[places])
+        driven = np.abs([np.diff(odometry.position[poses]), np.diff(odometry.yaw[poses])])
+        places = np.searchsorted(run, poses)
+        # Across poses that were left out, the odometry's errors add up as random ones do.
+        allowed = TUNING.odometry_error * driven / np.sqrt(np.diff(places))
+        allowed += gates[:, places[:-1]]
+        return np.any(_innovations(poses, reference, odometry) > allowed, axis=0)
 
     def split(poses: Indices) -> list[Indices]:
         return np.split(poses, np.flatnonzero(jumps(poses)) + 1)
 
-    def is_spell(before: Indices, piece: Indices, after: Indices) -> bool:
+    def is_outage(before: Indices, piece: Indices, after: Indices) -> bool:
         if len(piece) >= max(len(before), len(after)):
             return False
-        if times_s[piece[-1]] - times_s[piece[0]] > _LONGEST_SPELL_S:
+        if times_s[piece[-1]] - times_s[piece[0]] > TUNING.longest_outage_s:
             return False
         before, after = before[-2 * _LONGEST_GLITCH :], after[: 2 * _LONGEST_GLITCH]
         if not (len(before) and len(after)):  # at an end there is nothing to come back to
@@ -81,43 +107,52 @@ def split_at_jumps(run: Indices, times_s: Floats, reference: Poses, odometry: Po
 
     pieces = split(run)
     if len(pieces) == 1:
-        return Split(pieces, 0)
-    pieces = [_without_stall(each, reference, odometry) for each in pieces[:-1]] + pieces[-1:]
+        return UnbrokenRuns(pieces, 0)
+    pieces = [_without_freeze(each, reference, odometry) for each in pieces[:-1]] + pieces[-1:]
     pieces = [run[:0], *(each for each in pieces if len(each) > _LONGEST_GLITCH), run[:0]]
-    kept = [b for a, b, c in zip(pieces, pieces[1:], pieces[2:]) if not is_spell(a, b, c)]
+    kept = [b for a, b, c in zip(pieces, pieces[1:], pieces[2:]) if not is_outage(a, b, c)]
     kept_poses = np.concatenate(kept or [run])
     gaps = np.diff(np.searchsorted(run, kept_poses), prepend=-1, append=len(run)) > 1
-    return Split(split(kept_poses), int(np.count_nonzero(gaps)))
+    return UnbrokenRuns(split(kept_poses), int(np.count_nonzero(gaps)))
 
 
-def _usual_size(surprises: Floats) -> Floats:
-    """Judge by the neighbours, since a reference may be fine at rest and rough at speed."""
-    return percentile_filter(np.abs(np.nan_to_num(surprises)), 70, _NEIGHBOURS)
+def unsigned_reversing(run: Indices, reference: Poses, odometry: Poses, stride_m: float) -> Flags:
+    """Mark the poses at which the reference goes as far back as the wheels go forward.
+
+    Encoders with a single channel cannot tell the direction. Each stride is judged by itself.
+    """
+    travelled = running_total(np.abs(np.diff(odometry.position[run])))
+    _, firsts, stride_of = np.unique(travelled // stride_m, return_index=True, return_inverse=True)
+    starts, ends = run[firsts], run[np.r_[firsts[1:], -1]]
+    seen, driven = (
+        poses.at(ends).relative_to(poses.at(starts)).position for poses in (reference, odometry)
+    )
+    is_opposite = np.abs(seen + driven) < np.abs(driven) / 2
+    return (is_opposite & (np.abs(driven) > stride_m / 2))[stride_of]
 
 
-def _without_stall(piece: Indices, reference: Poses, odometry: Poses) -> Indices:
+def _without_freeze(piece: Indices, reference: Poses, odometry: Poses) -> Indices:
     """Cut off the poses before a jump in which the reference stood, and the robot did not."""
     seen, driven = (
         np.abs(poses.position[piece] - poses.position[piece[-1]])
         for poses in (reference, odometry)
     )
-    stalled = np.flatnonzero((seen < _STANDING * driven) & (driven > _LEAST_JUMP))
-    follows = np.flatnonzero((seen >= _STANDING * driven) & (driven > _LEAST_JUMP))
-    stalled = stalled[stalled > follows.max(initial=-1)]
-    return piece[: stalled[0]] if len(stalled) else piece
+    has_driven, stands = driven > TUNING.least_jump[0], seen < TUNING.odometry_error * driven
+    frozen = np.flatnonzero(has_driven & stands)
+    frozen = frozen[frozen > np.flatnonzero(has_driven & ~stands).max(initial=-1)]
+    return piece[: frozen[0]] if len(frozen) else piece
 
 
-def _surprises(run: Indices, reference: Poses, odometry: Poses) -> tuple[Floats, Floats]:
-    """Return how much each step of the reference differs from the odometry's."""
+def _innovations(run: Indices, reference: Poses, odometry: Poses) -> Floats:
+    """Return (2, n - 1): the size of each step's innovation in position, and in yaw or zero."""
     moved, expected = np.diff(reference.position[run]), np.diff(odometry.position[run])
-    turned = wrap(np.diff(reference.yaw[run] - odometry.yaw[run]))
-    # The frames differ by a turn that drifts, which the steps before each one reveal.
-    votes = running_total(np.exp(1j * np.angle(moved * expected.conj())) * np.abs(expected))
-    ends = np.arange(len(moved))
-    before = votes[ends] - votes[(ends - 2 * _LONGEST_GLITCH).clip(min=0)]
-    after = votes[(ends + 1 + 2 * _LONGEST_GLITCH).clip(max=len(moved))] - votes[ends + 1]
+    turned = np.nan_to_num(wrap(np.diff(reference.yaw[run] - odometry.yaw[run])))
+    # The frames differ by a rotation that drifts, which the steps around each one reveal.
+    rotations = running_total(np.exp(1j * np.angle(moved * expected.conj())) * np.abs(expected))
+    ends, reach = np.arange(len(moved)), 2 * _LONGEST_GLITCH
+    before = rotations[ends] - rotations[(ends - reach).clip(min=0)]
+    after = rotations[(ends + 1 + reach).clip(max=len(moved))] - rotations[ends + 1]
     by_neighbours = np.abs(moved - expected * np.exp(1j * np.angle(before + after)))
+    by_length = np.abs(np.abs(moved) - np.abs(expected))
     has_neighbours = np.abs(before + after) > np.abs(expected)
-    return np.where(
-        has_neighbours, by_neighbours, np.abs(np.abs(moved) - np.abs(expected))
-    ), turned
+    return np.array([np.where(has_neighbours, by_neighbours, by_length), np.abs(turned)])

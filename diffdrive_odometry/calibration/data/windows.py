@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from diffdrive_odometry.calibration.data.driving import Driving
-from diffdrive_odometry.calibration.data.reference_faults import split_at_jumps
+from diffdrive_odometry.calibration.data.reference_faults import split_at_jumps, unsigned_reversing
 from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, running_total
 
 _FEWEST_POSES = 3
-_TIME_FOR_EACH_MOTION = 3.0
+_WEIGHT_OF_TIME = 3.0  # beside that of motion, in spacing the poses that are compared
+_LEAST_STRIDE_M = 0.2  # over which the direction of travel is judged
 
 
 class Window(NamedTuple):
@@ -37,7 +38,9 @@ class Stretches:
     progress: Floats
     """The robot's motion up to each reference pose: metres, with a turn counted at the wheels."""
     jump_count: int = 0
-    spell_count: int = 0
+    outage_count: int = 0
+    unsigned_reversing_m: float = 0.0
+    """The motion that was left out since the robot reversed while its wheels counted up."""
 
     @property
     def length(self) -> float:
@@ -60,15 +63,26 @@ class Stretches:
         return windows
 
     def without_faults(self, times_s: Floats, reference: Poses, odometry: Poses) -> Stretches:
-        """Return the same without the reference's glitches, and broken at its jumps."""
+        """Return the same without the reference's outages, and split at its jumps."""
         splits = [split_at_jumps(run, times_s, reference, odometry) for run in self.runs]
         runs = [run for split in splits for run in split.runs]
         return Stretches(
             [run for run in runs if len(run) >= _FEWEST_POSES],
             self.progress,
             len(runs) - len(self.runs),
-            sum(split.spell_count for split in splits),
+            sum(split.outage_count for split in splits),
         )
+
+    def without_unsigned_reversing(self, driving: Driving, odometry: Poses) -> Stretches:
+        """Return the same without the driving in which the wheels give the wrong direction."""
+        stride_m = max(_LEAST_STRIDE_M, 10 * driving.reference_jitter_m)
+        runs, left_out_m = [], 0.0
+        for run in self.runs:
+            is_wrong = unsigned_reversing(run, driving.reference, odometry, stride_m)
+            left_out_m += float(np.diff(self.progress[run]) @ is_wrong[:-1])
+            pieces = np.split(np.arange(len(run)), np.flatnonzero(np.diff(is_wrong)) + 1)
+            runs += [run[p] for p in pieces if len(p) >= _FEWEST_POSES and not is_wrong[p[0]]]
+        return replace(self, runs=runs, unsigned_reversing_m=left_out_m)
 
     def spread(self, window: Window, count: int) -> Indices:
         """Return some of a window's poses, spaced evenly in a blend of motion and time.
@@ -76,15 +90,13 @@ class Stretches:
         Stops deserve their share: errors of timing vanish there.
         """
         progress = self.progress[window.poses]
-        progress = progress + _TIME_FOR_EACH_MOTION * np.linspace(
-            0, np.ptp(progress), len(progress)
-        )
+        progress = progress + _WEIGHT_OF_TIME * np.linspace(0, np.ptp(progress), len(progress))
         marks = np.linspace(progress[0], progress[-1], count)
         return window.poses[np.searchsorted(progress, marks).clip(max=len(progress) - 1)]
 
 
 def find_stretches(driving: Driving, steps: Floats, size: float, times_s: Floats) -> Stretches:
-    """Return each recording's checks, whose times on the wheels' clock are `times_s`."""
+    """Return each recording's poses, whose times on the wheels' clock are `times_s`."""
     motion = running_total(np.sqrt(steps[0] ** 2 + steps[1] ** 2 + (size * steps[2]) ** 2))
     runs = [
         np.arange(np.searchsorted(times_s, start_s), np.searchsorted(times_s, end_s, 'right'))

@@ -1,36 +1,43 @@
-"""Fits the pose's noise parameters to errors that the geometry fit did not see."""
+"""Fits the pose's noise parameters by maximum likelihood, to errors that were held out."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from math import log
+from math import hypot, inf, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.base.estimation.error_model import NOISE_NAMES
+from diffdrive_odometry.base.estimation.error_model import TUNING as ONLINE_TUNING
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.noise.pose_covariance import TERMS
-from diffdrive_odometry.calibration.noise.tracks import Pairing, Track
+from diffdrive_odometry.calibration.noise.tracks import Track
 from diffdrive_odometry.calibration.parameters.unknowns import Fitted
+from diffdrive_odometry.calibration.solver.geometry import GeometryFit
 from diffdrive_odometry.evaluation.poses import Floats
 
-# Errors along a path are much alike, so a whole track counts as this many observations.
-_OBSERVATIONS_IN_A_TRACK = 3.0
-# How many times larger or smaller than its start a parameter may well be, as a logarithm. One
-# that the driving says nothing about therefore stays where it was.
-_LOG_DOUBT = 1.5
-_LEAST_CHANGE = 0.1  # as a logarithm
+_LEAST_CHANGE = 0.1  # as a logarithm; a smaller one is not written
 _LEAST_START = {'noise.stamp': 0.01, 'gyro.noise': 0.0, 'gyro.bias_drift': 1e-6}
-_LEAST_DEVIATION, _MOST_DEVIATION = 1e-6, 1e3
-_MOST_OF_GYRO = 1.0
+_LEAST_DEVIATION = 1e-6
+_MOST_DEVIATIONS = np.array([1.0 if name.startswith('gyro') else 1e3 for name in TERMS])
 _IS_MEASURED = np.array([name == 'gyro.noise' for name in TERMS])  # directly, from its samples
+_SYSTEMATIC = [f'noise.{name}' for name in NOISE_NAMES]  # for each entry of the 3x3 correction
+_IS_SYSTEMATIC = np.isin(TERMS, _SYSTEMATIC)
+_GYRO_NOISE_RANGE, _GYRO_NOISE_ERROR = (1e-5, 1.0), 0.25  # the latter as a share
+_FEWEST_LOGS_FOR_A_SPREAD = 5
 
 
 class NoiseFit(NamedTuple):
     """Arrays are in the order of TERMS."""
 
     changed: dict[str, Fitted]
-    """Empty unless the fit predicts errors that it did not see better than the start does."""
     without_fold: Sequence[Floats]
+    """The values that the other folds give, for each fold."""
+    gain: float
+    """How much more likely those values make their fold's errors, as a logarithm."""
 
 
 def noise_of(config: OdometryConfig) -> Floats:
@@ -38,41 +45,108 @@ def noise_of(config: OdometryConfig) -> Floats:
     return np.array([config.parameters[name] for name in TERMS])
 
 
-def fit_pose_noise(old: Floats, tracks: Sequence[Track], folds: Sequence[int]) -> NoiseFit:
+def fit_pose_noise(
+    fit: GeometryFit, old: Floats, tracks: Sequence[Track], folds: Sequence[int]
+) -> NoiseFit:
     """Return the most likely noise for some tracks, each of which is in a fold."""
     # Zeros are raised, so that they can be fitted as logarithms.
     start = np.maximum(old, [_LEAST_START.get(name, 1e-4) for name in TERMS])
+    by_reference = tracks[0].pairing.has_reference
+    least = _least_noise(fit, old, by_reference)
+    # A localiser's smallest jumps cannot be told from its noise, so its errors have heavy tails.
+    is_localiser = by_reference and fit.reference_error.is_localiser
+    dof = ONLINE_TUNING.student_dof if is_localiser else inf
+
+    def fitted(likelihood: _Likelihood) -> Floats:
+        noise = likelihood.fit(start)
+        noise = np.where(np.abs(np.log(noise / start)) > _LEAST_CHANGE, noise, old)
+        if is_localiser:
+            noise = _without_chance_growth(likelihood, old, noise)
+        return np.maximum(noise, least)
+
     without_fold, gain = [], 0.0
     for fold in range(max(folds) + 1):
-        seen, unseen = (
-            _Errors([track for track, its in zip(tracks, folds) if (its == fold) == is_left_out])
-            for is_left_out in (False, True)
-        )
-        without_fold.append(seen.fit(start))
+        seen = _Likelihood([each for each, its in zip(tracks, folds) if its != fold], dof)
+        unseen = _Likelihood([each for each, its in zip(tracks, folds) if its == fold], dof)
+        without_fold.append(fitted(seen))
         gain += unseen.cost(old) - unseen.cost(without_fold[-1])
-    if not gain > 0:
-        return NoiseFit({}, [old] * len(without_fold))
-    errors = _Errors(tracks)
-    noise = errors.fit(start)
-    rows = np.c_[old, noise, errors.uncertainties(noise)].tolist()
-    moves = np.abs(np.log(noise / start)) > _LEAST_CHANGE
-    changed = {name: Fitted(*row) for name, row, moved in zip(TERMS, rows, moves) if moved}
-    return NoiseFit(changed, without_fold)
+    likelihood = _Likelihood(tracks, dof)
+    noise = fitted(likelihood)
+    rows = np.c_[old, noise, likelihood.uncertainties(noise)].tolist()
+    changed = {name: Fitted(*row) for name, row in zip(TERMS, rows) if row[0] != row[1]}
+    return NoiseFit(changed, without_fold, gain)
 
 
-class _Errors:
-    """The errors of some tracks, and the terms of the covariance at each."""
+def gyro_noise(fit: GeometryFit, config: OdometryConfig, is_adopted: bool) -> dict[str, Fitted]:
+    """Return `gyro.noise`, and the scale error that wheels fitted to a gyroscope inherit."""
+    if not fit.uses_gyro:
+        return {}
+    noise = float(np.clip(fit.gyro_noise, *_GYRO_NOISE_RANGE))
+    found = {'gyro.noise': Fitted(config.gyro.noise, noise, _GYRO_NOISE_ERROR * noise)}
+    turn_scale, inherited = config.parameters['noise.turn_scale'], config.gyro.scale_error
+    if is_adopted and not fit.predictor.driving.has_reference and turn_scale < inherited:
+        found['noise.turn_scale'] = Fitted(turn_scale, inherited, _GYRO_NOISE_ERROR * inherited)
+    return found
 
-    def __init__(self, tracks: Sequence[Track]) -> None:
+
+def stamp_noise(fit: GeometryFit, config: OdometryConfig) -> dict[str, Fitted]:
+    """Return `noise.stamp` with the spread of the logs' lags, which may be the joints' own."""
+    driving, lags_s = fit.predictor.driving, fit.guess.lags_s
+    if len(lags_s) < _FEWEST_LOGS_FOR_A_SPREAD or not driving.has_reference:
+        return {}
+    old_s = config.parameters['noise.stamp']
+    stamp_s = hypot(old_s, float(np.std(lags_s)))
+    return {'noise.stamp': Fitted(old_s, stamp_s, stamp_s / sqrt(2 * len(lags_s)))}
+
+
+def _least_noise(fit: GeometryFit, old: Floats, by_reference: bool) -> Floats:
+    """Return the values below which these sensors cannot show the noise to be."""
+    driving, start = fit.predictor.driving, dict(zip(TERMS, old))
+    least = dict.fromkeys(TERMS, 0.0)
+    if driving.is_own_odometry:
+        return old
+    if not by_reference:
+        if driving.lacks_rest:  # a bias that was fitted to the wheels hides their steady errors
+            least |= {name: start[name] for name in _SYSTEMATIC}
+        scale_error = driving.config.gyro.scale_error
+        least['noise.turn_scale'] = max(least['noise.turn_scale'], scale_error)
+    elif fit.reference_error.is_localiser:
+        # A localiser leans on the odometry, and so understates its drift. What the robot has
+        # been off by once, another floor or load may bring back.
+        corrections = np.abs(fit.predictor.systematic_correction(fit.accepted)).ravel()
+        for name, correction in zip(_SYSTEMATIC, corrections):
+            least[name] = max(least[name], min(correction, start[name]))
+    return np.array(list(least.values()))
+
+
+def _without_chance_growth(likelihood: _Likelihood, old: Floats, noise: Floats) -> Floats:
+    """Put back each systematic error that has grown, unless a likelihood-ratio test needs it.
+
+    A localiser's error at a track's start shifts and turns all of it, just as these do.
+    """
+    for index in np.flatnonzero(_IS_SYSTEMATIC & (noise > old)):
+        reverted = noise.copy()
+        reverted[index] = old[index]
+        if 2 * (likelihood.cost(reverted) - likelihood.cost(noise)) < TUNING.significance**2:
+            noise = reverted
+    return noise
+
+
+class _Likelihood:
+    """Of some tracks' errors, under Student's t with `dof` degrees of freedom, or a normal."""
+
+    def __init__(self, tracks: Sequence[Track], dof: float) -> None:
         """Leave out each track's first error, which is zero by construction."""
         errors = np.hstack([track.errors[:, 1:] for track in tracks])
-        self._errors = np.nan_to_num(errors)
-        self._terms = np.concatenate([track.terms[..., 1:] for track in tracks], axis=-1)
+        self._errors, self._dof = np.nan_to_num(errors), dof
+        # The parameters give the covariance, which for Student's t is more than its scale.
+        terms = np.concatenate([track.terms[..., 1:] for track in tracks], axis=-1)
+        self._terms = terms * (1 - 2 / dof)
         self._of_truth = np.hstack([track.truth_covariances[:, 1:] for track in tracks])
         counts = [len(track.samples) - 1 for track in tracks]
-        weights = np.repeat(_OBSERVATIONS_IN_A_TRACK / np.array(counts), counts)
+        weights = np.repeat(TUNING.observations_in_a_track / np.array(counts), counts)
         # A path that the gyroscope steers has the wheels' own errors of distance in it.
-        shows_position = [track.pairing is not Pairing.WHEELS_AND_GYRO for track in tracks]
+        shows_position = [track.pairing.has_reference for track in tracks]
         self._position_weights = weights * np.repeat(shows_position, counts)
         self._yaw_weights = weights * np.isfinite(errors[2])
 
@@ -81,17 +155,16 @@ class _Errors:
         return self._cost(self._covariances(deviations))[0]
 
     def fit(self, start: Floats) -> Floats:
-        """Return the most likely values, in the order of TERMS."""
+        """Return the most likely values under a log-normal prior about `start`."""
         centre = np.log(start)
-        most = [_MOST_OF_GYRO if name.startswith('gyro') else _MOST_DEVIATION for name in TERMS]
         lowest = np.where(_IS_MEASURED, centre, log(_LEAST_DEVIATION))
-        highest = np.where(_IS_MEASURED, centre, np.log(most))
+        highest = np.where(_IS_MEASURED, centre, np.log(_MOST_DEVIATIONS))
 
         def objective(logs: Floats) -> tuple[float, Floats]:
             cost, slopes = self._cost(self._covariances(np.exp(logs)))
             gradient = 2 * np.exp(2 * logs) * np.tensordot(self._terms, slopes, 2)
-            away = (logs - centre) / _LOG_DOUBT
-            return cost + float(away @ away) / 2, gradient + away / _LOG_DOUBT
+            away = (logs - centre) / TUNING.noise_prior
+            return cost + float(away @ away) / 2, gradient + away / TUNING.noise_prior
 
         # From far too small a start the cost is a cliff, so begin at the errors' own size.
         firsts = [(centre + shift).clip(lowest, highest) for shift in range(6)]
@@ -108,7 +181,7 @@ class _Errors:
         yaw_shares = slopes[:, 5] / ww
         information = np.einsum('sijn,tjin->st', shares * self._position_weights, shares)
         information += (yaw_shares * self._yaw_weights) @ yaw_shares.T
-        prior = np.eye(len(deviations)) / _LOG_DOUBT**2
+        prior = np.eye(len(deviations)) / TUNING.noise_prior**2
         return deviations * np.sqrt(np.diag(np.linalg.inv(information / 2 + prior)))
 
     def _covariances(self, deviations: Floats) -> Floats:
@@ -121,12 +194,21 @@ class _Errors:
         x, y, yaw = self._errors
         determinant = xx * yy - xy * xy
         u, v = (yy * x - xy * y) / determinant, (xx * y - xy * x) / determinant
-        yaw_ratio = yaw**2 / ww
-        cost = (np.log(determinant) + u * x + v * y) @ self._position_weights
-        cost += (np.log(ww) + yaw_ratio) @ self._yaw_weights
+        loss, weight = self._loss(u * x + v * y, 2)
+        yaw_loss, yaw_weight = self._loss(yaw**2 / ww, 1)
+        cost = (np.log(determinant) + loss) @ self._position_weights
+        cost += (np.log(ww) + yaw_loss) @ self._yaw_weights
         slopes = np.zeros_like(covariances)
-        slopes[0], slopes[3] = yy / determinant - u * u, xx / determinant - v * v
-        slopes[1] = -2 * (xy / determinant + u * v)
+        slopes[0] = yy / determinant - weight * u * u
+        slopes[1] = -2 * (xy / determinant + weight * u * v)
+        slopes[3] = xx / determinant - weight * v * v
         slopes *= self._position_weights
-        slopes[5] = (1 - yaw_ratio) / ww * self._yaw_weights
+        slopes[5] = (1 - yaw_weight * yaw**2 / ww) / ww * self._yaw_weights
         return float(cost) / 2, slopes / 2
+
+    def _loss(self, squares: Floats, dimensions: int) -> tuple[Floats, Floats | float]:
+        """Return the loss of squared Mahalanobis distances, and its derivative."""
+        dof = self._dof
+        if dof == inf:
+            return squares, 1.0
+        return (dof + dimensions) * np.log1p(squares / dof), (dof + dimensions) / (dof + squares)

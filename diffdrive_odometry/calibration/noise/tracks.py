@@ -12,9 +12,10 @@ from diffdrive_odometry.calibration.data.windows import Window
 from diffdrive_odometry.calibration.noise.pose_covariance import covariance_terms
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
 from diffdrive_odometry.calibration.solver.geometry import GeometryFit
-from diffdrive_odometry.calibration.solver.gyro_check import with_bias_by_wheels
-from diffdrive_odometry.evaluation.alignment import umeyama_alignment
-from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, integrate, wrap
+from diffdrive_odometry.calibration.solver.least_squares import with_bias_by_wheels
+from diffdrive_odometry.evaluation.alignment import aligned
+from diffdrive_odometry.evaluation.metrics import pose_errors
+from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, integrate
 
 _POSES_AROUND_START = 5
 _SHARE_AROUND_START = 0.25  # of a window, where only positions show the heading
@@ -27,6 +28,12 @@ class Pairing(Enum):
     WHEELS_AND_REFERENCE = 'the wheels against the reference'
     FUSED_AND_REFERENCE = 'the wheels and the gyroscope against the reference'
     WHEELS_AND_GYRO = 'the wheels against the gyroscope'
+    WHEELS_AND_RAW_GYRO = 'the wheels against the gyroscope, if it has no bias'
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether the truth is a reference's, and so shows the position as well as the yaw."""
+        return self in (Pairing.WHEELS_AND_REFERENCE, Pairing.FUSED_AND_REFERENCE)
 
 
 @dataclass(frozen=True)
@@ -49,17 +56,16 @@ class Track:
     @property
     def errors(self) -> Floats:
         """(3, n): x, y and yaw, the last NaN where the truth has none."""
-        misses = self.odometry.position - self.truth.position
-        return np.array([misses.real, misses.imag, wrap(self.odometry.yaw - self.truth.yaw)])
+        return pose_errors(self.odometry, self.truth)
 
     @property
-    def misses(self) -> Floats:
-        """The position errors, in metres."""
+    def position_errors(self) -> Floats:
+        """In metres."""
         return np.abs(self.odometry.position - self.truth.position)
 
     @cached_property
     def distances(self) -> Floats:
-        """How far the base has driven at each pose."""
+        """How far the base has driven at each pose, in metres."""
         return np.r_[0.0, np.cumsum(np.hypot(*self.motion.steps[:2]))][self.samples]
 
     @cached_property
@@ -75,7 +81,7 @@ class Track:
         return np.einsum('t,tcn->cn', noise**2, self.terms)
 
 
-class Driver:
+class TrackMaker:
     """Makes the tracks of one guess."""
 
     def __init__(
@@ -85,82 +91,74 @@ class Driver:
         self._fit, self._pairing, self._driving = fit, pairing, predictor.driving
         if pairing is Pairing.WHEELS_AND_GYRO:  # a bias that suits another geometry is unfair
             guess = with_bias_by_wheels(predictor, guess)
+        elif pairing is Pairing.WHEELS_AND_RAW_GYRO:
+            guess = guess._replace(biases=np.zeros_like(guess.biases))
         by_gyro = pairing is Pairing.FUSED_AND_REFERENCE
         self._motion, self._path = predictor.motion(guess, by_gyro), predictor.path(guess, by_gyro)
-        self._steered = predictor.path(guess, True) if pairing is Pairing.WHEELS_AND_GYRO else None
-        self._times_s = predictor.check_times_s(guess)
-        self._mount, self._size = predictor.mount(guess), predictor.size(guess)
+        self._gyro_path = None if pairing.has_reference else predictor.path(guess, True)
+        self._times_s = predictor.pose_times_s(guess)
+        self._mount = predictor.mount(guess)
+        self._yaw_weight_m = fit.reference_error.yaw_weight_m(predictor.size(guess))
 
-    def drive(self, window: Window, count: int, laid_on: Indices | None = None) -> Track:
-        """Compare at up to `count` poses. With `laid_on`, it is those that set the frame."""
+    def track(self, window: Window, count: int, anchors: Indices | None = None) -> Track:
+        """Compare at up to `count` poses.
+
+        The reference is aligned with the odometry on `anchors`, or else around the window's start.
+        """
         driving, all_times_s = self._driving, self._driving.wheels.times_s
         poses = evenly(window.poses, count)
         times_s = self._times_s[poses]
-        first, last = (np.searchsorted(all_times_s, times_s[[0, -1]]) - 1).clip(
-            0, len(all_times_s) - 2
-        )
-        odometry = _relative(self._poses(self._path, poses), self._path, first)
-        if self._steered:
-            truth, covariances = self._by_gyro(self._steered, poses, odometry)
+        ends = np.searchsorted(all_times_s, times_s[[0, -1]]) - 1
+        first, last = ends.clip(0, len(all_times_s) - 2)
+        origin = self._path.at(first)
+        odometry = self._at(self._path, poses).relative_to(origin)
+        if self._gyro_path:
+            truth, covariances = self._by_gyro(self._gyro_path, poses, odometry)
         else:
-            anchors = self._anchors(window) if laid_on is None else laid_on
-            truth, covariances = self._by_reference(poses, evenly(anchors, _MOST_ANCHORS), first)
+            anchors = evenly(self._start_of(window) if anchors is None else anchors, _MOST_ANCHORS)
+            truth, covariances = self._by_reference(poses, odometry, anchors, origin)
         step_times_s = all_times_s[first : last + 2]
         return Track(
-            driving.log_names[driving.log_at(times_s[0])],
-            self._pairing,
-            odometry,
-            truth,
-            covariances,
-            self._motion.between(first, last + 1),
-            len(driving.config.wheel_encoders),
-            np.diff(step_times_s),
-            np.searchsorted(step_times_s, times_s - 1e-9).clip(max=last + 1 - first),
+            log_name=driving.log_names[driving.log_at(times_s[0])],
+            pairing=self._pairing,
+            odometry=odometry,
+            truth=truth,
+            truth_covariances=covariances,
+            motion=self._motion.between(first, last + 1),
+            wheel_count=len(driving.config.wheel_encoders),
+            durations_s=np.diff(step_times_s),
+            samples=np.searchsorted(step_times_s, times_s - 1e-9).clip(max=last + 1 - first),
         )
 
-    def _poses(self, path: Poses, checks: Indices) -> Poses:
-        return path.interpolated(self._driving.wheels.times_s, self._times_s[checks])
+    def _at(self, path: Poses, poses: Indices) -> Poses:
+        return path.interpolated(self._driving.wheels.times_s, self._times_s[poses])
 
-    def _by_gyro(self, steered: Poses, poses: Indices, odometry: Poses) -> tuple[Poses, Floats]:
-        truth = _relative(self._poses(steered, poses), self._poses(steered, poses[:1]), 0)
-        position = truth.position * np.exp(1j * odometry.yaw[0]) + odometry.position[0]
+    def _by_gyro(self, gyro_path: Poses, poses: Indices, odometry: Poses) -> tuple[Poses, Floats]:
+        truth = self._at(gyro_path, poses)
         covariances = np.zeros((6, len(poses)))
         covariances[5] = self._fit.gyro_noise**2 * (self._times_s[poses] - self._times_s[poses[0]])
-        return Poses(position, truth.yaw + odometry.yaw[0]), covariances
+        return truth.relative_to(truth.at(0)).transformed(*odometry.at(0)), covariances
 
-    def _by_reference(self, poses: Indices, anchors: Indices, first: int) -> tuple[Poses, Floats]:
-        reference, (x, y, mount_yaw) = self._driving.reference, self._mount
-        offset = complex(x, y)
-        sensor = _relative(self._poses(self._path, anchors), self._path, first).moved(
-            offset, mount_yaw
+    def _by_reference(
+        self, poses: Indices, odometry: Poses, anchors: Indices, origin: Poses
+    ) -> tuple[Poses, Floats]:
+        reference, error = self._driving.reference, self._fit.reference_error
+        offset, mount_yaw = complex(*self._mount[:2]), self._mount.yaw
+        sensor = self._at(self._path, anchors).relative_to(origin).moved(offset, mount_yaw)
+        yaw_weight_m = self._yaw_weight_m if self._trusts_yaw(anchors) else 0.0
+        seen = aligned(reference.at(anchors), sensor, yaw_weight_m, carried=reference.at(poses))
+        yaw = seen.yaw - mount_yaw
+        position = seen.position - offset * np.exp(1j * np.where(np.isnan(yaw), odometry.yaw, yaw))
+        covariances = error.covariances_once_aligned(
+            poses, odometry.moved(offset, 0.0).position, anchors, sensor.position, yaw_weight_m
         )
-        lever = self._size if self._trusts_yaw(anchors) else 0.0
-        row = np.arange(len(anchors))[None]
-        shift, turn = (
-            each.item()
-            for each in umeyama_alignment(reference.at(anchors[None]), sensor.at(row), lever)
-        )
+        return Poses(position, yaw if yaw_weight_m else np.full(len(yaw), np.nan)), covariances
 
-        seen = reference.at(poses)
-        odometry = _relative(self._poses(self._path, poses), self._path, first)
-        yaw = seen.yaw + turn - mount_yaw
-        heading = np.exp(1j * np.where(np.isnan(yaw), odometry.yaw, yaw))
-        position = seen.position * np.exp(1j * turn) + shift - offset * heading
-        covariances = self._fit.reference_noise.covariances_once_laid(
-            poses,
-            odometry.moved(offset, 0.0).position,
-            anchors,
-            sensor.position,
-            lever,
-        )
-        return Poses(position, yaw if lever else np.full(len(yaw), np.nan)), covariances
+    def _trusts_yaw(self, poses: Indices) -> bool:
+        has_yaw = bool(np.isfinite(self._driving.reference.yaw[poses]).any())
+        return has_yaw and not self._fit.reference_error.is_coarse
 
-    def _trusts_yaw(self, checks: Indices) -> bool:
-        """Where positions wander, the yaw may too, by an amount that is not known."""
-        has_yaw = bool(np.isfinite(self._driving.reference.yaw[checks]).any())
-        return has_yaw and not self._fit.reference_noise.wander
-
-    def _anchors(self, window: Window) -> Indices:
+    def _start_of(self, window: Window) -> Indices:
         """Return the reference poses that tell where the window starts."""
         stretch, first, last = window
         if not self._trusts_yaw(stretch[first : first + 1]):
@@ -169,12 +167,7 @@ class Driver:
             is_near = np.abs(progress - progress[first]) <= reach
             is_near[max(first - 1, 0) : first + 3] = True
             return stretch[is_near]
-        # A log starts on its first pose, as in `replay`. Further on, neighbours average out noise.
-        reach = min(_POSES_AROUND_START, first, (last - first) // 8)
-        return stretch[first - reach : first + reach + 1]
-
-
-def _relative(poses: Poses, path: Poses, index: int) -> Poses:
-    """Return poses in the frame of one pose of a path."""
-    position, yaw = path.position[index], path.yaw[index]
-    return Poses((poses.position - position) * np.exp(-1j * yaw), poses.yaw - yaw)
+        reach = min(_POSES_AROUND_START, (last - first) // 8)
+        if not self._fit.reference_error.is_localiser:
+            reach = min(reach, first)  # ground truth starts on its first pose, as in `replay`
+        return stretch[max(first - reach, 0) : first + reach + 1]

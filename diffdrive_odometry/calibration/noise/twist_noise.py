@@ -27,6 +27,8 @@ _NO_FLOOR = 1e-9
 
 def fit_twist_noise(fit: GeometryFit, config: OdometryConfig) -> dict[str, Fitted]:
     """Return the floors that the reference or the gyroscope is fast and fine enough to show."""
+    if fit.predictor.driving.is_own_odometry:
+        return {}
     bare = {'noise.speed': _NO_FLOOR, 'noise.yaw_rate': _NO_FLOOR, 'gyro.enabled': False}
     rows = [row for row in _twists(fit, reconfigured(config, bare)) if row.size]
     if not rows:
@@ -51,9 +53,8 @@ def _twists(fit: GeometryFit, config: OdometryConfig) -> Iterator[Floats]:
     """Yield (6, n) for some recordings: the time, the twist, and two variances, while moving."""
     driving = fit.predictor.driving
     stride = ceil(sum(len(each.first_samples) for each in driving.recordings) / _MOST_SAMPLES)
-    for recording, (start_s, end_s) in list(zip(driving.recordings, driving.spans_s))[
-        :: stride or 1
-    ]:
+    recordings = list(zip(driving.recordings, driving.spans_s))
+    for recording, (start_s, end_s) in recordings[:: stride or 1]:
         odometry, rows = Odometry(config), []
         with _no_warnings():  # reading the log has given them once
             for sample in recording.first_samples:
@@ -76,26 +77,26 @@ def _no_warnings() -> Iterator[None]:
 
 def _by_reference(fit: GeometryFit, times_s: Floats) -> list[tuple[Floats, Floats]]:
     """Return the forward speed and the yaw rate, NaN where unseen, each with its own noise."""
-    predictor, noise = fit.predictor, fit.reference_noise
-    check_times_s = predictor.check_times_s(fit.guess)
-    skip = ceil(0.9 * _SPAN_S / np.median(np.diff(check_times_s)))
+    predictor, noise = fit.predictor, fit.reference_error
+    pose_times_s = predictor.pose_times_s(fit.guess)
+    skip = ceil(0.9 * _SPAN_S / np.median(np.diff(pose_times_s)))
     firsts = np.concatenate([run[:-skip] for run in fit.stretches.runs])
     lasts = np.concatenate([run[skip:] for run in fit.stretches.runs])
-    is_short = check_times_s[lasts] - check_times_s[firsts] < _LONGEST_SPAN_S
+    is_short = pose_times_s[lasts] - pose_times_s[firsts] < _LONGEST_SPAN_S
     firsts, lasts = firsts[is_short], lasts[is_short]
     if noise.wander or len(firsts) < _FEWEST_ERRORS:
         return [(times_s * np.nan, times_s * np.nan)] * 2
-    spans_s = check_times_s[lasts] - check_times_s[firsts]
+    spans_s = pose_times_s[lasts] - pose_times_s[firsts]
     first, last = (predictor.driving.reference.at(each) for each in (firsts, lasts))
     _, y, mount_yaw = predictor.mount(fit.guess)
     turns = wrap(last.yaw - first.yaw)
     moves = (last.position - first.position) * np.exp(-1j * (first.yaw + turns / 2 - mount_yaw))
 
-    centres_s = check_times_s[firsts] + spans_s / 2
+    centres_s = pose_times_s[firsts] + spans_s / 2
     after = np.searchsorted(centres_s, times_s).clip(1, len(centres_s) - 1)
     is_seen = (centres_s[after - 1] <= times_s) & (times_s <= centres_s[after])
     is_seen &= centres_s[after] - centres_s[after - 1] < _LONGEST_SPAN_S
-    jitters, yaw_jitters = noise.jitters[firsts], noise.yaw_jitters[firsts]
+    jitters, yaw_jitters = noise.jitters[:, firsts]
 
     def at_samples(changes: Floats) -> Floats:
         return np.where(is_seen, np.interp(times_s, centres_s, changes / spans_s), np.nan)

@@ -1,31 +1,76 @@
-"""What can be fitted on each drive."""
+"""What can be fitted on each drive, with its prior, and which of that the sensors can show."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from math import copysign, inf, isclose, tau
+
+import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig, Wheel
 from diffdrive_odometry.base.model.encoders import Encoder
 from diffdrive_odometry.base.model.scrub import MOST_SCRUB
+from diffdrive_odometry.calibration.data.driving import Driving
 from diffdrive_odometry.calibration.parameters.unknowns import (
+    GYRO_LAG,
+    GYRO_SCALE,
+    MOUNT,
+    RADIUS,
+    WHEELS,
+    WHEELS_YAW,
     Role,
     Unknown,
-    robot_size,
     starting_value,
 )
+from diffdrive_odometry.evaluation.strides import robot_size
 
-_FACTOR = (-0.9, 9.0)
+_FACTOR_BOUNDS = (-0.9, 9.0)
+_RADIUS_BY_TAPE = 0.02  # its standard deviation, as a share
 _STRAIGHT = 'drive a few metres straight, and turn both ways'
 _TURNS = 'drive straight as well as turns, both left and right'
 _STEERING = 'drive with the steering at many angles, from full left to full right'
+
+
+def unknowns_for(
+    driving: Driving,
+    origin: OdometryConfig,
+    uses_gyro: bool,
+    shows_distance: bool,
+    grossly_wrong: Collection[str],
+) -> tuple[list[Unknown], list[int]]:
+    """Return the unknowns for the sensors at hand, and the indices of those not to be fitted.
+
+    Parameters that were `grossly_wrong` have only been guessed at, so they are fitted in any case.
+    """
+    unknowns = [
+        replace(each, role=Role.GEOMETRY, prior=0.1)
+        if each.name in grossly_wrong
+        and each.role is Role.CORRECTION
+        and each.name != 'gyro.scale'
+        else each
+        for each in list_unknowns(origin, fits_scrub=not driving.is_decimated)
+    ]
+    if not driving.has_reference:  # the gyroscope is then the measure of turns
+        excluded = [*MOUNT, *WHEELS]
+        prior = origin.gyro.scale_error
+        unknowns[GYRO_SCALE] = replace(unknowns[GYRO_SCALE], role=Role.CONSIDERED, prior=prior)
+    elif not driving.mount:
+        excluded = [*WHEELS]
+    elif np.isfinite(driving.reference.yaw).any():
+        excluded = [*MOUNT]
+    else:  # positions alone do not say which way the base faces
+        excluded = [*MOUNT, WHEELS_YAW]
+    if not shows_distance:
+        unknowns[RADIUS] = replace(unknowns[RADIUS], role=Role.CONSIDERED, prior=_RADIUS_BY_TAPE)
+    return unknowns, excluded if uses_gyro else [*excluded, GYRO_SCALE, GYRO_LAG]
 
 
 def list_unknowns(config: OdometryConfig, fits_scrub: bool) -> list[Unknown]:
     """Return the unknowns of a robot, those that matter most first."""
     anywhere, wheels = (-inf, inf), config.kinematics.wheels
     return [
-        Unknown('yaw', Role.REFERENCE, doubt=0.02, bounds=anywhere),
-        Unknown('x', Role.REFERENCE, doubt=0.02, bounds=anywhere),
-        Unknown('y', Role.REFERENCE, doubt=0.02, bounds=anywhere),
+        Unknown('yaw', Role.REFERENCE, prior=0.02, bounds=anywhere),
+        Unknown('x', Role.REFERENCE, prior=0.02, bounds=anywhere),
+        Unknown('y', Role.REFERENCE, prior=0.02, bounds=anywhere),
         *_gyro(config),
         *_rigid_moves(config),
         _factor(
@@ -41,9 +86,16 @@ def list_unknowns(config: OdometryConfig, fits_scrub: bool) -> list[Unknown]:
 
 def _gyro(config: OdometryConfig) -> Iterator[Unknown]:
     scale, lag_s = config.gyro.scale, config.gyro.lag_s
-    yield Unknown('gyro.scale', Role.CORRECTION, {'gyro.scale': scale}, 0.01, _FACTOR, reach=0.1)
+    yield Unknown(
+        'gyro.scale',
+        Role.CORRECTION,
+        {'gyro.scale': scale},
+        0.01,
+        _FACTOR_BOUNDS,
+        search_range=0.1,
+    )
     bounds = (min(-0.999 - lag_s, 0.0), max(0.999 - lag_s, 0.0))
-    yield Unknown('gyro.lag', Role.CORRECTION, {'gyro.lag': 1.0}, bounds=bounds, reach=0.5)
+    yield Unknown('gyro.lag', Role.CORRECTION, {'gyro.lag': 1.0}, bounds=bounds, search_range=0.5)
 
 
 def _rigid_moves(config: OdometryConfig) -> Iterator[Unknown]:
@@ -60,11 +112,20 @@ def _rigid_moves(config: OdometryConfig) -> Iterator[Unknown]:
 
 
 def _factor(
-    config: OdometryConfig, label: str, advice: str, *names: str, doubt: float = 0.3
+    config: OdometryConfig, label: str, advice: str, *names: str, prior: float = 0.3
 ) -> Unknown:
     """Return an unknown that scales those of some parameters that are set."""
     slopes = {name: config.parameters[name] for name in names if config.parameters.get(name)}
-    return Unknown(label or names[0], Role.GEOMETRY, slopes, doubt, _FACTOR, advice, 0.3, 0.05)
+    return Unknown(
+        label or names[0],
+        Role.GEOMETRY,
+        slopes,
+        prior,
+        _FACTOR_BOUNDS,
+        advice,
+        search_range=0.3,
+        tolerance=0.05,
+    )
 
 
 def _spacing(config: OdometryConfig) -> Iterator[Unknown]:
@@ -93,7 +154,7 @@ def _spacing(config: OdometryConfig) -> Iterator[Unknown]:
         yield _factor(config, "the wheels' spacing", _TURNS, *places)
     elif drive == 'ackermann':
         # Gentle turns show only the steering gain over the wheelbase, and a tape shows the latter.
-        yield _factor(config, '', _STEERING, 'wheelbase', doubt=0.03)
+        yield _factor(config, '', _STEERING, 'wheelbase', prior=0.03)
         if len(parameters['wheel_names']) + len(parameters['steering_names']) > 2:
             yield _factor(config, '', _TURNS, 'wheel_separation')
     else:
@@ -102,9 +163,9 @@ def _spacing(config: OdometryConfig) -> Iterator[Unknown]:
 
 
 def geared_steering(config: OdometryConfig) -> list[Encoder]:
-    """Return the steering encoders whose gain is in doubt.
+    """Return the steering encoders whose gain may be wrong.
 
-    It is not, for a castor or a module whose count repeats with each full turn.
+    It cannot be, for a castor or a module whose count repeats with each full turn.
     """
     castors = {wheel.steering_joint for wheel in config.kinematics.wheels if wheel.trail}
     return [
@@ -128,11 +189,11 @@ def _steering(config: OdometryConfig) -> Iterator[Unknown]:
         yield Unknown(name, Role.GEOMETRY, {name: 1.0}, 0.05, (-1.0, 1.0), _TURNS, tolerance=0.005)
     # A car's steering is sensed through a linkage; a module's usually on its own axis.
     is_car = config.parameters['drive'] == 'ackermann'
-    role, doubt = (Role.GEOMETRY, 0.1) if is_car else (Role.CORRECTION, 0.03)
+    role, prior = (Role.GEOMETRY, 0.1) if is_car else (Role.CORRECTION, 0.03)
     for encoder in geared_steering(config):
         prefix = f'joints.{encoder.joint}.position_'
         slopes = {prefix + 'scale': encoder.position_scale, prefix + 'offset': encoder.offset}
-        yield Unknown(prefix + 'scale', role, slopes, doubt, (-0.9, 2.0), _STEERING, 0.3)
+        yield Unknown(prefix + 'scale', role, slopes, prior, (-0.9, 2.0), _STEERING, 0.3)
 
 
 def _rollers(config: OdometryConfig) -> Iterator[Unknown]:
@@ -143,7 +204,7 @@ def _rollers(config: OdometryConfig) -> Iterator[Unknown]:
         if wheel.roller_angle
     }
     if slopes:
-        yield Unknown('the slant of all rollers', Role.CORRECTION, slopes, doubt=0.1)
+        yield Unknown('the slant of all rollers', Role.CORRECTION, slopes, prior=0.1)
 
 
 def _corrections(config: OdometryConfig, wheel: Wheel) -> Iterator[Unknown]:
@@ -157,7 +218,7 @@ def _corrections(config: OdometryConfig, wheel: Wheel) -> Iterator[Unknown]:
             name: ((peer is wheel) - 1 / len(peers)) * copysign(1, starting_value(config, name))
             for peer, name in names.items()
         }
-        yield Unknown(f'the radius of {wheel.name}', Role.CORRECTION, slopes, doubt=0.1)
+        yield Unknown(f'the radius of {wheel.name}', Role.CORRECTION, slopes, prior=0.1)
 
     size = robot_size(config)
     slope_of = {}

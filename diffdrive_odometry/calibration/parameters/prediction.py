@@ -20,10 +20,12 @@ from diffdrive_odometry.calibration.parameters.unknowns import (
     Unknown,
     changed_parameters,
     reconfigured,
-    robot_size,
 )
 from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, integrate
+from diffdrive_odometry.evaluation.strides import robot_size
 from diffdrive_odometry.geometry import Pose
+
+_LEAST_EXCITATION = 0.01  # beside the main motion; a base that hardly moves sideways shows nothing
 
 
 class Guess(NamedTuple):
@@ -41,14 +43,15 @@ class Guess(NamedTuple):
 
 
 class Predictor:
-    """The driving under any guess. It keeps its last results, since most nudges change few."""
+    """The driving under any guess. Its last results are cached for finite differences."""
 
     def __init__(
         self, driving: Driving, origin: OdometryConfig, unknowns: Sequence[Unknown] = ()
     ) -> None:
         """Take `origin` for the configuration at which every unknown is zero."""
         self.driving, self.origin, self.unknowns = driving, origin, unknowns
-        self._check_logs = driving.log_at(driving.check_times_s)
+        self._pose_logs = driving.log_at(driving.pose_times_s)
+        self._config: tuple[dict[str, float], OdometryConfig] = {}, origin
         self._motion: tuple[bytes, BodyMotion] | None = None
         self._paths: dict[bool, tuple[bytes, Poses]] = {}
 
@@ -60,7 +63,9 @@ class Predictor:
     def config(self, guess: Guess) -> OdometryConfig:
         """Return the configuration that a guess gives."""
         changed = changed_parameters(self.origin, self.unknowns, guess.values)
-        return reconfigured(self.origin, changed) if changed else self.origin
+        if changed != self._config[0]:
+            self._config = changed, reconfigured(self.origin, changed)
+        return self._config[1]
 
     def size(self, guess: Guess) -> float:
         """Return the length by which a turn is compared with a distance."""
@@ -70,9 +75,9 @@ class Predictor:
         """Return the reference sensor's pose on the base."""
         return self.driving.mount or Pose(*guess.values[[MOUNT_X, MOUNT_Y, MOUNT_YAW]].tolist())
 
-    def check_times_s(self, guess: Guess, checks: Indices | slice = slice(None)) -> Floats:
+    def pose_times_s(self, guess: Guess, poses: Indices | slice = slice(None)) -> Floats:
         """Return the times of the reference's poses on the wheels' clock."""
-        return self.driving.check_times_s[checks] - guess.lags_s[self._check_logs[checks]]
+        return self.driving.pose_times_s[poses] - guess.lags_s[self._pose_logs[poses]]
 
     def wheel_motion(self, guess: Guess) -> BodyMotion:
         """Return the body's motion by the wheels alone."""
@@ -81,6 +86,17 @@ class Predictor:
             driving = self.driving
             self._motion = key, body_motion(self.config(guess), driving.wheels, driving.config)
         return self._motion[1]
+
+    def systematic_correction(self, guess: Guess) -> Floats:
+        """Return the 3x3 matrix A for which (I + A) u best gives a guess's steps from the start's.
+
+        That is the form in which online calibration and the `noise.*` parameters see a geometry.
+        """
+        driving = self.driving
+        before = body_motion(driving.config, driving.wheels, driving.config).steps
+        change = self.wheel_motion(guess).steps - before
+        correction: Floats = change @ np.linalg.pinv(before, _LEAST_EXCITATION)
+        return correction
 
     def gyro_turns(self, guess: Guess, edges_s: Floats) -> Floats:
         """Return the gyroscope's turn between each of the wheels' times and the next, or NaN."""
@@ -107,9 +123,9 @@ class Predictor:
             self._paths[by_gyro] = key, integrate(self.motion(guess, by_gyro).steps)
         return self._paths[by_gyro][1]
 
-    def sensor_poses(self, guess: Guess, checks: Indices | slice, by_gyro: bool) -> Poses:
+    def sensor_poses(self, guess: Guess, poses: Indices | slice, by_gyro: bool) -> Poses:
         """Return where the reference's sensor would have been, at some of its poses."""
-        times_s = self.check_times_s(guess, checks)
-        poses = self.path(guess, by_gyro).interpolated(self.driving.wheels.times_s, times_s)
+        times_s = self.pose_times_s(guess, poses)
+        base = self.path(guess, by_gyro).interpolated(self.driving.wheels.times_s, times_s)
         x, y, yaw = self.mount(guess)
-        return poses.moved(complex(x, y), yaw)
+        return base.moved(complex(x, y), yaw)

@@ -14,7 +14,7 @@ from diffdrive_odometry.evaluation.poses import Floats
 class Role(Enum):
     """When an unknown is fitted."""
 
-    ASSUMED = auto()  # never, since these sensors cannot show it; its doubt widens the others'
+    CONSIDERED = auto()  # never, as these sensors cannot show it; its prior widens the others'
     REFERENCE = auto()  # a property of the reference; it is not written to the parameters
     GEOMETRY = auto()  # wherever the driving determines it
     FRAME = auto()  # a correction that moves all the wheels together, tried before the others
@@ -29,13 +29,13 @@ class Unknown:
     role: Role
     slopes: Mapping[str, float] = field(default_factory=dict)
     """What one unit adds to each parameter."""
-    doubt: float = 0.03
-    """How far from zero it usually is, before any data."""
+    prior: float = 0.03
+    """Its standard deviation about zero, before any data."""
     bounds: tuple[float, float] = (-0.6, 0.6)
     advice: str = ''
     """What to drive to determine it."""
-    reach: float = 0.0
-    """How far from zero to look for it, if that is further than `doubt`."""
+    search_range: float = 0.0
+    """How far from zero to look for it, if that is further than `prior`."""
     tolerance: float = 0.03
     """How far off a carefully measured start is. A less certain fit must prove the start wrong."""
 
@@ -50,9 +50,11 @@ class Fitted(NamedTuple):
 
 # Every list of unknowns starts with these. Moving all the wheels one way looks exactly like
 # moving the sensor the other, so a fit takes only one of each pair.
-MOUNT_YAW, MOUNT_X, MOUNT_Y, GYRO_SCALE, GYRO_LAG, WHEELS_X, WHEELS_Y, WHEELS_YAW, RADIUS = range(
-    9
-)
+MOUNT_YAW, MOUNT_X, MOUNT_Y = 0, 1, 2
+GYRO_SCALE, GYRO_LAG = 3, 4
+WHEELS_X, WHEELS_Y, WHEELS_YAW = 5, 6, 7
+RADIUS = 8
+MOUNT, WHEELS = (MOUNT_X, MOUNT_Y, MOUNT_YAW), (WHEELS_X, WHEELS_Y, WHEELS_YAW)
 
 
 def starting_value(config: OdometryConfig, name: str) -> float:
@@ -90,6 +92,6 @@ def reconfigured(config: OdometryConfig, changed: Mapping[str, Any]) -> Odometry
     return OdometryConfig.from_parameters({**config.parameters, **changed})
 
 
-def robot_size(config: OdometryConfig) -> float:
-    """Return the length by which a turn is compared with a distance."""
-    return max(config.scrub.size, abs(config.kinematics.encoded_wheels[0].radius))
+def with_fitted(config: OdometryConfig, fitted: Mapping[str, Fitted]) -> OdometryConfig:
+    """Return a configuration with fitted values in place."""
+    return reconfigured(config, {name: each.value for name, each in fitted.items()})

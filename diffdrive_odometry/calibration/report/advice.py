@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 
+from diffdrive_odometry.calibration.common.tuning import TUNING
+from diffdrive_odometry.calibration.noise.pose_covariance import TERMS
 from diffdrive_odometry.calibration.noise.tracks import Pairing
 from diffdrive_odometry.calibration.parameters.unknowns import RADIUS
 from diffdrive_odometry.calibration.report.result import Calibration
 from diffdrive_odometry.calibration.report.tables import length
 
-_TOO_GOOD = 5e-5  # of the distance driven
 _BACKWARDS = 2.8  # rad
 _WORST_GYRO = 0.15  # the error of its scale, as a share
+_LEAST_UNSIGNED_REVERSING = 0.01  # of the driving
+# How much less than its geometry says a robot may turn, as a share. Scrub never adds to a turn.
+_MOST_SCRUB, _MOST_SKID = 0.1, 0.6
 _OWN_ODOMETRY = (
     'if the reference is wheel odometry itself, choose an independent one with --reference-topic, '
     'or go by the gyroscope with --no-reference'
@@ -20,18 +24,22 @@ def verdict(calibration: Calibration) -> str:
     """Return whether to adopt the result, and why."""
     pairing = calibration.pairing
     if calibration.is_adopted:  # for the gain of another pairing, if this one has none
-        gains = {
-            p: s.after.largest_error / s.before.largest_error
-            for p, s in calibration.held_out.items()
+        ratios = {
+            each: after.largest_error / before.largest_error
+            for each, (before, after) in calibration.held_out.items()
         }
-        pairing = pairing if gains[pairing] < 0.98 else min(gains, key=gains.__getitem__)
+        if ratios[pairing] > 1 - TUNING.least_gain:
+            pairing = min(ratios, key=ratios.__getitem__)
     before, after = (length(each.largest_error) for each in calibration.held_out[pairing])
     figures = (
         f'On driving that was left out of the fit, the error of {pairing.value} is {before} with '
         f'the starting geometry and {after} with the fitted one'
     )
     if calibration.is_adopted:
-        return f'Adopt this calibration. {figures}.'
+        noise = ''
+        if calibration.noise.keys().isdisjoint(set(TERMS) - {'gyro.noise'}):
+            noise = " The pose's noise is kept, as no fitted one is shown to be better."
+        return f'Adopt this calibration. {figures}.{noise}'
     kept = 'only the noise model has changed' if calibration.noise else 'nothing has changed'
     return (
         f'Keep the starting geometry: the fit is no better, beyond chance and over the whole '
@@ -49,18 +57,64 @@ def warnings(calibration: Calibration) -> Iterator[str]:
         )
     if not calibration.is_adopted:
         yield 'the fit is no better than the starting geometry, so that is kept'
+    if fit.predictor.driving.has_reference:
+        yield from _reference_warnings(calibration)
+    else:
+        yield from _gyro_only_warnings(calibration)
+
+
+def _reference_warnings(calibration: Calibration) -> Iterator[str]:
+    fit = calibration.fit
     if fit.predictor.driving.gyro and not fit.uses_gyro:
         yield (
             'the gyroscope does not follow the reference, so it was not used; '
             "check 'gyro.rotation', and that it is on the joints' clock"
         )
-    score = next(iter(calibration.held_out.values())).after
-    if fit.predictor.driving.has_reference and score.largest_error < _TOO_GOOD * score.distance:
-        yield f'the reference agrees with the wheels better than a real one can; {_OWN_ODOMETRY}'
+    if fit.predictor.driving.is_own_odometry:
+        yield (
+            'the reference agrees with the wheels better than a real one can, so the fit only '
+            f'copies its geometry and no noise is lowered; {_OWN_ODOMETRY}'
+        )
+    reversed_m = fit.stretches.unsigned_reversing_m
+    if reversed_m > _LEAST_UNSIGNED_REVERSING * fit.stretches.length:
+        yield (
+            f'for {reversed_m:.1f} m the robot goes backwards while the wheels say forwards, or '
+            'the reverse, and that was left out; if reversing is logged with no sign, make the '
+            'driver count down when a wheel turns backwards, since no calibration mends that'
+        )
     if scale := calibration.written.get('gyro.scale'):
         factor = scale.value / fit.predictor.origin.gyro.scale
         if abs(factor - 1) > _WORST_GYRO:
             yield f'few gyroscopes are off by a factor of {factor:.2f}; {_OWN_ODOMETRY}'
+
+
+def _gyro_only_warnings(calibration: Calibration) -> Iterator[str]:
+    fit = calibration.fit
+    predictor, driving = fit.predictor, fit.predictor.driving
+    change = predictor.systematic_correction(fit.guess)[2, 2]
+    disagreement = (
+        f'the gyroscope turns {100 * abs(change):.1f} % {"more" if change > 0 else "less"} than '
+        'the wheels'
+    )
+    check = "to tell, turn the robot ten times by a mark, and compare the gyroscope's sum"
+    skids = sum(wheel.type == 'fixed' for wheel in driving.config.kinematics.wheels) > 2
+    least_change = TUNING.gyro_scale_margin * driving.config.gyro.scale_error
+    most_scrub = _MOST_SKID if skids else _MOST_SCRUB
+    if calibration.is_adopted and not -most_scrub < change < least_change:
+        yield (
+            f"{disagreement}, which scrub does not explain. The wheels' spacing was changed to "
+            f"suit, but 'gyro.scale' may be what is wrong; {check}"
+        )
+    elif fit.selection.like_gyro_scale and abs(change) > driving.config.gyro.scale_error:
+        yield (
+            f"{disagreement}. 'gyro.scale' may as well be off by that, so the wheels' spacing is "
+            f"kept; {check}. If that is right, lower 'gyro.scale_error' and calibrate again"
+        )
+    if driving.lacks_rest:
+        yield (
+            "the robot never stands still, so the gyroscope's bias cannot be told from steady "
+            'turning; record again, with a few seconds of rest first'
+        )
 
 
 def notes(calibration: Calibration) -> Iterator[str]:
@@ -74,7 +128,7 @@ def notes(calibration: Calibration) -> Iterator[str]:
     else:
         yield (
             'with a gyroscope and no reference, only turns were seen. Distance was not, so '
-            "wheel_radius, sideways motion, the position's noise and gyro.scale are as they were; "
+            "wheel_radius, sideways motion, the distance's noise and gyro.scale are as they were; "
             'check wheel_radius on a measured straight line'
         )
     yield from _far_start_notes(calibration)
@@ -87,13 +141,15 @@ def notes(calibration: Calibration) -> Iterator[str]:
 
 def _reference_notes(calibration: Calibration) -> Iterator[str]:
     fit = calibration.fit
-    if count := fit.predictor.driving.lost_spell_count + fit.stretches.spell_count:
+    if count := fit.predictor.driving.outage_count + fit.stretches.outage_count:
         yield f'spells left out, in which the reference was lost, frozen or flipped: {count}'
     if count := fit.stretches.jump_count:
         yield f'jumps in the reference, across which nothing was compared: {count}'
-    if wander := fit.reference_noise.wander:
-        hides = ", which hides the odometry's own error of position" * fit.is_reference_coarse
-        yield f'the reference wanders by about {length(wander.deviation)}{hides}'
+    if wander := fit.reference_error.wander:
+        hides = (
+            ", which hides the odometry's own error of position" * fit.reference_error.is_coarse
+        )
+        yield f'the reference wanders by about {length(wander.deviation_m)}{hides}'
     if 'yaw' in calibration.mount and abs(calibration.mount['yaw'].value) > _BACKWARDS:
         yield (
             "the reference faces backwards; if its sensor does not, the wheels' left and right "
@@ -110,11 +166,11 @@ def _reference_notes(calibration: Calibration) -> Iterator[str]:
 def _far_start_notes(calibration: Calibration) -> Iterator[str]:
     fit, written = calibration.fit, calibration.written
     radius = next(iter(fit.predictor.unknowns[RADIUS].slopes))
-    if radius in fit.far_changes and radius in written:
+    if radius in fit.gross_changes and radius in written:
         yield (
             f'{radius} was multiplied by {written[radius].value / written[radius].start:.4g}. If '
             "a tape says it was right, multiply the wheels' position_scale and velocity_scale "
             'by that instead, and calibrate again'
         )
-    if 'gyro.scale' in fit.far_changes and 'gyro.scale' in written:
+    if 'gyro.scale' in fit.gross_changes and 'gyro.scale' in written:
         yield 'the gyroscope is upside down or not in rad/s, and gyro.scale now makes up for that'

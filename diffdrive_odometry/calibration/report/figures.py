@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from diffdrive_odometry.calibration.noise.tracks import Pairing
-from diffdrive_odometry.calibration.report.result import Scores
 from diffdrive_odometry.calibration.report.tables import length
+from diffdrive_odometry.calibration.validation.score import Scores
 from diffdrive_odometry.evaluation import plot
 from diffdrive_odometry.evaluation.alignment import aligned
 from diffdrive_odometry.evaluation.poses import Floats, Points
@@ -30,7 +29,7 @@ def paths(scores: Scores, with_ellipses: bool) -> list[str]:
     least = np.median([track.distances[-1] for track in tracks]) / 2
     ranked = sorted(
         (index for index, track in enumerate(tracks) if track.distances[-1] >= least),
-        key=lambda index: tracks[index].misses.max(),
+        key=lambda index: tracks[index].position_errors.max(),
     )
     places = np.linspace(0, len(ranked) - 1, min(_MOST_PATHS, len(ranked)))
     return [_path(scores, ranked[round(place)], with_ellipses) for place in places]
@@ -42,10 +41,12 @@ def error_against_distance(scores: Scores) -> str:
     axes = figure.subplots()
     for label, score, colour in zip(Scores._fields, scores, _COLOURS):
         distances = np.hstack([track.distances for track in score.tracks])
-        misses = np.hstack([track.misses for track in score.tracks])
+        position_errors = np.hstack([track.position_errors for track in score.tracks])
         bins = np.array_split(np.argsort(distances), min(25, len(distances)))
         centres = [distances[each].mean() for each in bins]
-        low, median, high = np.array([np.percentile(misses[b], [10, 50, 90]) for b in bins]).T
+        low, median, high = np.array(
+            [np.percentile(position_errors[b], [10, 50, 90]) for b in bins]
+        ).T
         axes.fill_between(centres, low, high, color=colour, alpha=0.2, linewidth=0)
         axes.plot(centres, median, color=colour, label=label)
     axes.set(xlabel='distance driven (m)', ylabel='position error (m)', xlim=0, ylim=0)
@@ -75,21 +76,20 @@ def _path(scores: Scores, index: int, with_ellipses: bool) -> str:
     old, new = scores.before.tracks[index], scores.after.tracks[index]
     figure = plot.new_figure(figsize=(4.2, 4.2) if len(scores.after.tracks) > 1 else (9.0, 5.0))
     axes = figure.subplots()
-    # Each was laid on the truth in a frame of its own.
+    # Each was aligned with the truth in a frame of its own.
     old_path = aligned(old.truth, new.truth, 0.0, old.odometry)
     path = _xy(new.odometry.position)
     plot.draw_path(axes, _xy(old_path.position), 'before', color=_COLOURS[0])
     plot.draw_path(axes, path, 'after', color=_COLOURS[1])
-    truth = 'by the gyroscope' if new.pairing is Pairing.WHEELS_AND_GYRO else 'reference'
+    truth = 'reference' if new.pairing.has_reference else 'by the gyroscope'
     plot.draw_path(
         axes, _xy(new.truth.position), truth, color=plot.REFERENCE_COLOUR, linestyle='--'
     )
     if with_ellipses:
         plot.draw_ellipses(axes, path, new.covariances(scores.after.noises[index]).T, count=8)
     axes.legend(loc='lower center', bbox_to_anchor=(0.5, 1.0), ncol=2, frameon=False)
-    caption = (
-        f'{new.log_name}: {length(old.misses.max())} before, {length(new.misses.max())} after'
-    )
+    before, after = (length(track.position_errors.max()) for track in (old, new))
+    caption = f'{new.log_name}: {before} before, {after} after'
     return _embedded(figure, 'Paths before and after, with the true one', caption)
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from diffdrive_odometry.calibration.report import advice, figures, tables
-from diffdrive_odometry.calibration.report.result import Calibration, Scores
+from diffdrive_odometry.calibration.report.result import Calibration
+from diffdrive_odometry.calibration.validation.score import Scores
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -42,7 +43,7 @@ def render(calibration: Calibration, config_name: str) -> str:
     whole, held_out = calibration.whole[pairing], calibration.held_out[pairing]
     charts = [figures.error_against_distance(held_out)]
     if tables.judges_covariance(calibration):
-        charts.append(figures.coverage(held_out))
+        charts.append(figures.coverage(calibration.file_scores))
     return '\n'.join([
         _HEAD,
         f'<h1>Odometry calibration of <code>{escape(config_name)}</code></h1>',
@@ -64,7 +65,7 @@ def render(calibration: Calibration, config_name: str) -> str:
     ])  # fmt: skip
 
 
-def _table(table: tables.Table) -> str:
+def _table(table: tables.ReportTable) -> str:
     def row(tag: str, cells: Sequence[str]) -> str:
         return '<tr>' + ''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells) + '</tr>'
 
@@ -72,16 +73,16 @@ def _table(table: tables.Table) -> str:
     return f'<table><thead>{row("th", table.headings)}</thead><tbody>\n{body}\n</tbody></table>'
 
 
-def _part_table(scores: Scores) -> tables.Table:
+def _part_table(scores: Scores) -> tables.ReportTable:
     rows = [
         (
             new.log_name,
             f'{new.distances[-1]:.1f} m',
-            *(tables.length(track.misses.max()) for track in (old, new)),
+            *(tables.length(track.position_errors.max()) for track in (old, new)),
         )
         for old, new in zip(scores.before.tracks, scores.after.tracks)
     ]
-    return tables.Table(('Log', 'distance', 'before', 'after'), rows)
+    return tables.ReportTable(('Log', 'distance', 'before', 'after'), rows)
 
 
 def _figures(each: Iterable[str]) -> str:

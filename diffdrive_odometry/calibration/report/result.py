@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,25 +15,18 @@ from diffdrive_odometry.calibration.parameters.unknowns import (
     Fitted,
     Role,
     Unknown,
-    robot_size,
 )
 from diffdrive_odometry.calibration.solver.geometry import GeometryFit
-from diffdrive_odometry.calibration.validation.score import Score
+from diffdrive_odometry.calibration.validation.score import Score, Scores
+from diffdrive_odometry.evaluation.strides import robot_size
 from diffdrive_odometry.geometry import Pose, wrap_angle
 
-_WELL_KNOWN = 0.03
-
-
-class Scores(NamedTuple):
-    """The same driving, with the starting parameters and with the fitted ones."""
-
-    before: Score
-    after: Score
+_WELL_KNOWN = 0.03  # as a share, or in rad: about as well as a tape would tell
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Parameters go by their dotted names."""
+    """The result of `calibrate`. Parameters go by their dotted names, in their own units."""
 
     fit: GeometryFit
     geometry: Mapping[str, Fitted]
@@ -42,10 +34,11 @@ class Calibration:
     is_adopted: bool
     """Whether `geometry` is better than the start, on driving that its fit did not see."""
     noise: Mapping[str, Fitted]
-    """For whichever geometry is kept."""
+    """For whichever geometry is kept. A pose noise no better than the start is left out."""
     held_out: Mapping[Pairing, Scores]
     """Cross-validated, in both the geometry and the noise."""
     whole: Mapping[Pairing, Scores]
+    """Each unbroken drive from end to end, with the values that were fitted to all."""
     skipped_logs: Sequence[str]
 
     @property
@@ -66,15 +59,22 @@ class Calibration:
         return fused if is_fused else next(iter(self.held_out))
 
     @property
+    def file_scores(self) -> Scores:
+        """The starting file and the written one, on held-out driving in `pairing`."""
+        before, after = self.held_out[self.pairing]
+        return Scores(before, after if self.is_adopted else Score(before.tracks, after.noises))
+
+    @property
     def undetermined(self) -> list[Unknown]:
         """What other driving would have shown."""
-        choice, deviations = self.fit.choice, np.sqrt(np.diag(self.fit.covariance))
-        believed = set(choice.solved) - set(choice.confounded)
-        believed |= {index for index in choice.unproven if deviations[index] < _WELL_KNOWN}
+        selection, deviations = self.fit.selection, np.sqrt(np.diag(self.fit.covariance))
+        accepted = set(selection.solved) - set(selection.confounded)
+        accepted |= set(selection.like_gyro_scale)
+        accepted |= {index for index in selection.insignificant if deviations[index] < _WELL_KNOWN}
         unknowns = enumerate(self.fit.predictor.unknowns)
         has_reference = self.fit.predictor.driving.has_reference  # so that distance might show
-        roles = (Role.GEOMETRY, Role.ASSUMED) if has_reference else (Role.GEOMETRY,)
-        return [each for i, each in unknowns if each.role in roles and i not in believed]
+        roles = (Role.GEOMETRY, Role.CONSIDERED) if has_reference else (Role.GEOMETRY,)
+        return [each for i, each in unknowns if each.role in roles and i not in accepted]
 
     @property
     def mount(self) -> dict[str, Fitted]:
@@ -83,7 +83,9 @@ class Calibration:
         values = self.fit.guess.values[:GYRO_SCALE].tolist()
         values[MOUNT_YAW] = wrap_angle(values[MOUNT_YAW])
         rows = zip(self.fit.predictor.unknowns, values, deviations)
-        return {each.name: Fitted(0.0, value, doubt) for each, value, doubt in rows if value}
+        return {
+            each.name: Fitted(0.0, value, deviation) for each, value, deviation in rows if value
+        }
 
     @property
     def lags(self) -> dict[str, Fitted]:

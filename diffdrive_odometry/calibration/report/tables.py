@@ -4,16 +4,21 @@ from collections.abc import Callable, Mapping, Sequence
 from math import floor, isfinite, log10
 from typing import NamedTuple
 
-from diffdrive_odometry.calibration.noise.tracks import Pairing
 from diffdrive_odometry.calibration.parameters.unknowns import Fitted
-from diffdrive_odometry.calibration.report.result import Calibration, Scores
-from diffdrive_odometry.calibration.validation.score import Score
+from diffdrive_odometry.calibration.report.result import Calibration
+from diffdrive_odometry.calibration.validation.score import Score, Scores
 
 _MOST_LAGS_LISTED = 8
 _MOUNT_LABELS = {'x': 'sensor x (m)', 'y': 'sensor y (m)', 'yaw': 'sensor yaw (rad)'}
+_COVARIANCE_ROWS: dict[str, Callable[[Score], str]] = {
+    'within the 95 % ellipse': lambda score: f'{100 * score.coverage(0.95):.0f} %',
+    'within the 50 % ellipse': lambda score: f'{100 * score.coverage(0.5):.0f} %',
+    'log-likelihood': lambda score: f'{score.log_likelihood:.2f}',
+    'with the best constant covariance': lambda score: f'{score.constant_log_likelihood:.2f}',
+}
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """The first heading names the table; the first column names the rows."""
 
     headings: Sequence[str]
@@ -29,7 +34,7 @@ class Table(NamedTuple):
         )
 
 
-def parameter_tables(calibration: Calibration) -> list[Table]:
+def parameter_tables(calibration: Calibration) -> list[ReportTable]:
     """Return the fitted values, each with its standard deviation."""
     lags = sorted(calibration.lags.items(), key=lambda item: item[1].value)
     if len(lags) > _MOST_LAGS_LISTED:
@@ -40,19 +45,19 @@ def parameter_tables(calibration: Calibration) -> list[Table]:
     title = 'Geometry' if calibration.is_adopted else 'Geometry (not adopted)'
     tables = [
         fitted_table(title, calibration.geometry),
-        Table(('Reference sensor', 'fitted', 'std dev'), reference),
+        ReportTable(('Reference sensor', 'fitted', 'std dev'), reference),
         fitted_table('Noise model', calibration.noise),
     ]
     return [table for table in tables if table.rows]
 
 
-def fitted_table(title: str, values: Mapping[str, Fitted]) -> Table:
+def fitted_table(title: str, values: Mapping[str, Fitted]) -> ReportTable:
     """Return parameters before and after."""
     rows = [(name, f'{each.start:.6g}', *rounded(each)) for name, each in values.items()]
-    return Table((title, 'start', 'fitted', 'std dev'), rows)
+    return ReportTable((title, 'start', 'fitted', 'std dev'), rows)
 
 
-def whole_drive_table(calibration: Calibration) -> Table:
+def whole_drive_table(calibration: Calibration) -> ReportTable:
     """Return the largest errors from end to end, with the geometry that was fitted to all."""
     rows = [
         _row(pairing.value, scores, lambda score: length(score.largest_error))
@@ -62,10 +67,10 @@ def whole_drive_table(calibration: Calibration) -> Table:
     title = f'The whole drive, {score.distance:.1f} m: largest error'
     if len(score.tracks) > 1:
         title = f'{len(score.tracks)} whole drives of {score.distance:.1f} m: mean largest error'
-    return Table((title, 'before', 'after'), rows)
+    return ReportTable((title, 'before', 'after'), rows)
 
 
-def held_out_table(calibration: Calibration) -> Table:
+def held_out_table(calibration: Calibration) -> ReportTable:
     """Return before and after, on driving that the fit did not see."""
     scores = calibration.held_out[calibration.pairing]
     rows = [
@@ -78,26 +83,18 @@ def held_out_table(calibration: Calibration) -> Table:
         ]
     if judges_covariance(calibration):
         rows += [
-            _row('within the 95 % ellipse', scores, lambda s: f'{100 * s.coverage(0.95):.0f} %'),
-            _row('within the 50 % ellipse', scores, lambda s: f'{100 * s.coverage(0.5):.0f} %'),
-            _row('log-likelihood', scores, lambda s: f'{s.log_likelihood:.2f}'),
-            _row(
-                'with the best constant covariance',
-                scores,
-                lambda s: f'{s.constant_log_likelihood:.2f}',
-            ),
+            _row(label, calibration.file_scores, describe)
+            for label, describe in _COVARIANCE_ROWS.items()
         ]
     title = (
         f'Cross-validated, on {len(scores.after.tracks)} parts of {scores.after.distance:.1f} m'
     )
-    return Table((title, 'before', 'after'), rows)
+    return ReportTable((title, 'before', 'after'), rows)
 
 
 def judges_covariance(calibration: Calibration) -> bool:
     """Tell whether there is a reference that is good enough to check the ellipses by."""
-    return not (
-        calibration.pairing is Pairing.WHEELS_AND_GYRO or calibration.fit.is_reference_coarse
-    )
+    return calibration.pairing.has_reference and not calibration.fit.reference_error.is_coarse
 
 
 def length(metres: float) -> str:

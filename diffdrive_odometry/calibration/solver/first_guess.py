@@ -1,6 +1,6 @@
 """Brings scales that are far off within the fit's reach, and names the mistakes that no fit mends.
 
-Both work alike: try each explanation, and see which makes the strides agree.
+Both work alike: try each hypothesis, and see which makes the strides agree.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,23 +11,28 @@ import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration.common.statistics import weighted_median
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.driving import Driving
-from diffdrive_odometry.calibration.data.recording import FURTHEST_START
 from diffdrive_odometry.calibration.data.wheel_model import body_motion
 from diffdrive_odometry.calibration.parameters.drive_unknowns import geared_steering, list_unknowns
-from diffdrive_odometry.calibration.parameters.unknowns import RADIUS, reconfigured, robot_size
+from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
+from diffdrive_odometry.calibration.parameters.unknowns import RADIUS, reconfigured
+from diffdrive_odometry.calibration.solver.residuals import TurnResiduals
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.evaluation.poses import Floats, Poses, integrate
-from diffdrive_odometry.evaluation.strides import Mismatch, Strides
+from diffdrive_odometry.evaluation.strides import Mismatch, Strides, robot_size
+from diffdrive_odometry.evaluation.units import OTHER_SCALE, PLAIN_MISMATCH, reference_mistakes
 
-_NEAR_GAIN, _NEAR_RADIUS = 1.5, 2.5  # the fit itself mends what is off by less than this factor
+_NEAR_GAIN, _NEAR_GYRO = 1.5, 1.8  # the fit itself mends a scale that is off by less than this
 _NEAR_TURNS = (1 / _NEAR_GAIN, 1.0, _NEAR_GAIN)
-_GAINS = np.geomspace(1 / FURTHEST_START, FURTHEST_START, 23)
+_GAINS = np.geomspace(1 / TUNING.furthest_start, TUNING.furthest_start, 23)
 _FAR_FROM_STRAIGHT = 0.5  # rad
-_CLEARLY_BETTER = 0.12
-_PLAINLY_A_MISTAKE = 0.4
+_CLEARLY_BETTER = 0.12  # of `Mismatch.total`
 _FEWEST_POSES_OF_A_LINE = 30
 _FLAT = 0.03  # the width of a path that is a line, beside its length
+_FEWEST_SPANS = 4
+_LEAST_TURN = 0.05  # rad in a span, for it to show the gyroscope's scale
+_LEAST_CORRELATION = 0.7
 
 
 class FirstGuess(NamedTuple):
@@ -52,8 +57,8 @@ def first_guess(driving: Driving) -> FirstGuess:
     if best.total < _CLEARLY_BETTER:
         return FirstGuess(changes, best.span_s)
     ratios = strides.distance_ratios(steps)
-    # Any other explanation has to beat what the fit would mend by itself.
-    near = float(np.median([r for r in ratios if abs(log(r)) < log(_NEAR_RADIUS)] or 1.0))
+    # Any other hypothesis has to beat what the fit would mend by itself.
+    near = float(np.median([r for r in ratios if abs(log(r)) < log(OTHER_SCALE)] or 1.0))
     mended = (steps * near * np.array([[1.0], [1.0], [turn]]) for turn in _NEAR_TURNS)
     best = min(best, *(strides.mismatch(each, seen) for each in mended), key=lambda m: m.total)
     needed = best.total - _CLEARLY_BETTER
@@ -64,24 +69,44 @@ def first_guess(driving: Driving) -> FirstGuess:
             if mismatch.total < min(best.total, needed):
                 best, changes = mismatch, {**radii, **steering}
 
-    if best.total > _PLAINLY_A_MISTAKE:
+    if best.total > PLAIN_MISMATCH:
         mistakes = _mistakes(driving, steps, seen, ratios)
         totals = (
             (strides.mismatch(other_steps, other_seen, rival=steps).total, cause)
             for cause, other_steps, other_seen in mistakes
         )
         total, cause = min(totals, key=lambda each: each[0])
-        if total < min(best.total - _PLAINLY_A_MISTAKE, best.total / 2):
+        if total < min(best.total - PLAIN_MISMATCH, best.total / 2):
             raise InputError(cause)
         _check_is_level(driving, best)
     return FirstGuess(changes, best.span_s)
+
+
+def gyro_factor(predictor: Predictor, guess: Guess) -> float | None:
+    """Return roughly what `gyro.scale` must be multiplied by, or None if no factor would do.
+
+    The wheels must have been fitted to a reference.
+    """
+    residuals = TurnResiduals(predictor, guess)
+    turns = np.array(residuals.turns(guess))[:, residuals.weights.shares > 0]
+    if turns.shape[1] < _FEWEST_SPANS:
+        return None
+    # About their means, since the bias may not be known yet.
+    (by_wheels, shared), (_, by_gyro) = np.cov(turns)
+    if by_wheels < _LEAST_TURN**2:
+        return 1.0 if by_gyro < (2 * _LEAST_TURN) ** 2 else None
+    if abs(shared) <= _LEAST_CORRELATION * np.sqrt(by_wheels * by_gyro):
+        return None
+    factor = float(by_wheels / shared)
+    usual = [each for each in (1.0, radians(1)) if abs(log(abs(factor) / each)) < log(_NEAR_GYRO)]
+    return float(np.copysign(usual[0], factor)) if usual else factor
 
 
 def _seen(driving: Driving) -> Poses:
     """Return the reference, or without one the gyroscope's yaw."""
     if driving.has_reference or not driving.gyro:
         return driving.reference
-    turns = np.r_[0.0, driving.gyro.turns(driving.check_times_s)]
+    turns = np.r_[0.0, driving.gyro.turns(driving.pose_times_s)]
     return Poses(driving.reference.position, np.nancumsum(turns) + 0 * turns)
 
 
@@ -89,7 +114,7 @@ def _radius_changes(config: OdometryConfig, ratios: list[float]) -> Iterator[dic
     yield {}
     radii = list_unknowns(config, fits_scrub=False)[RADIUS].slopes
     for ratio in {round(log(ratio), 1): ratio for ratio in ratios}.values():
-        if log(_NEAR_RADIUS) < abs(log(ratio)) < log(FURTHEST_START):
+        if log(OTHER_SCALE) < abs(log(ratio)) < log(TUNING.furthest_start):
             yield {name: radius * ratio for name, radius in radii.items()}
 
 
@@ -122,10 +147,10 @@ def _mistakes(
 ) -> Iterator[tuple[str, Floats, Poses]]:
     """Yield each usual mistake, with the steps and the poses as they would be without it."""
     config, (position, yaw) = driving.config, seen
-    swapped = "left and right are swapped in the wheels' names, or all count backwards"
-    if config.steering_encoders:
-        swapped = "the steering's 'position_scale' has the wrong sign"
     if not driving.has_reference:
+        swapped = "left and right are swapped in the wheels' names, or all count backwards"
+        if config.steering_encoders:
+            swapped = "the steering's 'position_scale' has the wrong sign"
         yield (
             f'the wheels and the gyroscope turn opposite ways: either {swapped}, or the '
             "gyroscope is upside down; for that, set 'gyro.rotation' or a negative 'gyro.scale'",
@@ -139,33 +164,14 @@ def _mistakes(
             Poses(position, yaw / degrees(1)),
         )
     else:
+        yield from ((cause, steps, poses) for cause, poses in reference_mistakes(seen, ratios))
+    for ratio in (each for each in ratios if abs(log(each)) > log(OTHER_SCALE)):
         yield (
-            f'the wheels and the reference turn opposite ways: either {swapped}, or the '
-            "reference is mirrored; check the order of the joints and 'position_scale'",
-            steps,
-            Poses(position.conj(), -yaw),
+            f'the reference goes {ratio:.3g} times as far as the wheels; '
+            "check the units of 'position_scale' and 'wheel_radius'",
+            steps * ratio,
+            seen,
         )
-        for cause, mended in (
-            (
-                "seems to be in degrees; give it in radians, or name its column 'yaw (deg)'",
-                np.radians(yaw),
-            ),
-            ('counts clockwise, as a compass does; give it anticlockwise', -yaw),
-            (
-                'seems to be a compass bearing in degrees; give it in radians, anticlockwise',
-                -np.radians(yaw),
-            ),
-        ):
-            yield f"the reference's yaw {cause}", steps, Poses(position, mended)
-    for ratio in (each for each in ratios if abs(log(each)) > log(_NEAR_RADIUS)):
-        far = f'the reference goes {ratio:.3g} times as far as the wheels'
-        yield (
-            f'{far}, yet turns as they do; give its x and y, and the sizes in the parameter '
-            'file, in metres (not mm, cm or feet)',
-            steps,
-            Poses(position / ratio, yaw),
-        )
-        yield f"{far}; check the units of 'position_scale' and 'wheel_radius'", steps * ratio, seen
     for index, joint in enumerate(config.kinematics.wheel_joints):
         signs = np.where(np.arange(len(config.wheel_encoders)) == index, -1.0, 1.0)
         wheels = driving.wheels._replace(rotations=driving.wheels.rotations * signs[:, None])
@@ -180,7 +186,7 @@ def _mistakes(
 def _check_is_level(driving: Driving, mismatch: Mismatch) -> None:
     """Refuse a reference that stays on a line while the wheels drive bends."""
     position = driving.reference.position
-    if mismatch.course > _PLAINLY_A_MISTAKE and len(position) >= _FEWEST_POSES_OF_A_LINE:
+    if mismatch.course > PLAIN_MISMATCH and len(position) >= _FEWEST_POSES_OF_A_LINE:
         width, length = np.linalg.eigvalsh(np.cov(position.real, position.imag))
         if width < _FLAT**2 * length:
             raise InputError(
@@ -190,11 +196,13 @@ def _check_is_level(driving: Driving, mismatch: Mismatch) -> None:
 
 
 class _StepStrides:
+    """`Strides`, for hypotheses that are given as body steps."""
+
     def __init__(self, driving: Driving) -> None:
         self._driving = driving
         size = robot_size(driving.config)
         self._strides = Strides(
-            driving.check_times_s, driving.wheels.times_s, driving.spans_s, size
+            driving.pose_times_s, driving.wheels.times_s, driving.spans_s, size
         )
 
     def mismatch(self, steps: Floats, seen: Poses, rival: Floats | None = None) -> Mismatch:

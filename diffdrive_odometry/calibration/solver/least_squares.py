@@ -1,4 +1,4 @@
-"""The robust least-squares problem that some comparisons make together.
+"""The robust least-squares problem that some blocks of residuals make together.
 
 Each log has a lag and a bias of its own. They enter almost linearly and touch that log alone, so
 they are solved inside every residual (variable projection), and a hundred logs cost no more than
@@ -11,29 +11,26 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from diffdrive_odometry.calibration.common.statistics import totals_by_group
-from diffdrive_odometry.calibration.data.recording import LONGEST_LAG_S
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
 from diffdrive_odometry.calibration.solver.normal_equations import NormalEquations
-from diffdrive_odometry.calibration.solver.residuals import Comparison
+from diffdrive_odometry.calibration.solver.residuals import ResidualBlock, TurnResiduals
 from diffdrive_odometry.evaluation.poses import Floats
 
-_CAUCHY_SCALE = 8.0  # standard deviations
 _DIFFERENCE_STEP = 1e-6
 _LAG_STEP_S = 0.02  # wider, so that the encoders' ticks do not pass for speed
-_LAG_DOUBT_S, _LAG_SPREAD_S = 0.3, 0.1  # about zero, and about the lag of the other logs
 _FEWEST_LOGS_FOR_A_USUAL_LAG = 3
-_BIAS_DOUBT = 0.1  # rad/s
 
 
-class Problem:
-    """Residuals are errors over their usual sizes."""
+class RobustProblem:
+    """Each residual is divided by its standard deviation, and weighed by a Cauchy loss."""
 
     def __init__(
-        self, predictor: Predictor, comparisons: Sequence[Comparison], guess: Guess
+        self, predictor: Predictor, residual_blocks: Sequence[ResidualBlock], guess: Guess
     ) -> None:
         """Linearise in each log's own values at `guess`."""
-        self._predictor, self._comparisons, self._start = predictor, comparisons, guess
-        times_s, scales, shares, encoder_shares = zip(*(each.weights for each in comparisons))
+        self._predictor, self._residual_blocks, self._start = predictor, residual_blocks, guess
+        times_s, scales, shares, encoder_shares = zip(*(each.weights for each in residual_blocks))
         self._times_s, self._scales, self._shares = map(np.concatenate, (times_s, scales, shares))
         self._encoder_shares = np.concatenate(list(map(np.multiply, shares, encoder_shares)))
         driving = predictor.driving
@@ -52,14 +49,16 @@ class Problem:
         self._weighted_slopes = self._slopes * weights
 
         log_count = len(guess.lags_s)
-        usual_lag_s, lag_doubt_s = 0.0, _LAG_DOUBT_S
+        usual_lag_s, lag_prior_s = 0.0, TUNING.lag_prior_s
         if log_count >= _FEWEST_LOGS_FOR_A_USUAL_LAG:
-            usual_lag_s, lag_doubt_s = float(np.median(guess.lags_s)), _LAG_SPREAD_S
+            usual_lag_s, lag_prior_s = float(np.median(guess.lags_s)), TUNING.lag_spread_s
         self._departures = np.c_[guess.lags_s - usual_lag_s, guess.biases]
-        bias_doubts = np.minimum(driving.rest_bias_deviations, _BIAS_DOUBT)
-        self._doubts = np.c_[np.full(log_count, lag_doubt_s), bias_doubts]
+        bias_priors = np.minimum(driving.rest_bias_deviations, TUNING.bias_prior)
+        self._log_priors = np.c_[np.full(log_count, lag_prior_s), bias_priors]
         information = np.stack([self._by_log(row) for row in self._slopes], axis=-1)
-        self._log_covariances = np.linalg.inv(information + np.eye(2) / self._doubts[:, None] ** 2)
+        self._log_covariances = np.linalg.inv(
+            information + np.eye(2) / self._log_priors[:, None] ** 2
+        )
         # The priors of each log's values are residuals too, timed at the log's first.
         firsts = np.full(log_count, np.inf)
         np.minimum.at(firsts, self._logs, self._times_s)
@@ -85,7 +84,8 @@ class Problem:
         """Return these values, with the lags and biases that suit them best."""
         guess = self._start.with_values(values)
         lag_changes_s, bias_changes = self._log_changes(self._plain_residuals(guess)).T
-        lags_s = (guess.lags_s + lag_changes_s).clip(-LONGEST_LAG_S, LONGEST_LAG_S)
+        lags_s = guess.lags_s + lag_changes_s
+        lags_s = lags_s.clip(-TUNING.longest_lag_s, TUNING.longest_lag_s)
         return Guess(values, lags_s, guess.biases + bias_changes)
 
     def equations(self, block_starts_s: Floats, indices: Sequence[int]) -> NormalEquations:
@@ -114,8 +114,8 @@ class Problem:
         variances = self._log_covariances[:, 0, 0].copy()
         sizes, directions = np.linalg.eigh(covariance)
         for size, direction in zip(sizes[sizes > 1e-14], directions.T[sizes > 1e-14]):
-            nudged = guess.with_values(guess.values + _DIFFERENCE_STEP * direction)
-            change = self._log_changes(self._plain_residuals(nudged)) - self._log_changes(
+            perturbed = guess.with_values(guess.values + _DIFFERENCE_STEP * direction)
+            change = self._log_changes(self._plain_residuals(perturbed)) - self._log_changes(
                 residuals
             )
             variances += size * (change[:, 0] / _DIFFERENCE_STEP) ** 2
@@ -149,7 +149,7 @@ class Problem:
         ).x
 
     def _plain_residuals(self, guess: Guess) -> Floats:
-        errors = np.concatenate([each.errors(guess) for each in self._comparisons])
+        errors = np.concatenate([each.errors(guess) for each in self._residual_blocks])
         errors[np.isnan(errors)] = 0.0
         return errors / self._scales
 
@@ -159,17 +159,17 @@ class Problem:
         changes = self._log_changes(residuals)
         for slopes, change in zip(self._slopes, changes.T):
             residuals += slopes * change[self._logs]
-        return np.r_[residuals, ((self._departures + changes) / self._doubts).ravel()]
+        return np.r_[residuals, ((self._departures + changes) / self._log_priors).ravel()]
 
     def _jacobian(self, values: Floats, indices: Sequence[int]) -> Floats:
         residuals = self._residuals(values)
-        nudges = _DIFFERENCE_STEP * np.eye(len(values))
-        columns = [self._residuals(values + nudges[index]) - residuals for index in indices]
+        steps = _DIFFERENCE_STEP * np.eye(len(values))
+        columns = [self._residuals(values + steps[index]) - residuals for index in indices]
         return np.stack(columns, axis=-1) / _DIFFERENCE_STEP
 
     def _log_changes(self, residuals: Floats) -> Floats:
         """Return (log, 2): the best change in each log's lag and bias."""
-        gradients = self._by_log(residuals) + self._departures / self._doubts**2
+        gradients = self._by_log(residuals) + self._departures / self._log_priors**2
         return -np.einsum('lij,lj->li', self._log_covariances, gradients)
 
     def _by_log(self, residuals: Floats) -> Floats:
@@ -178,11 +178,21 @@ class Problem:
         return np.transpose(sums)
 
 
+def with_bias_by_wheels(predictor: Predictor, guess: Guess) -> Guess:
+    """Return the guess with the biases that make the gyroscope agree best with its wheels."""
+    for _ in range(2):  # the first weights are for residuals that still have the bias in them
+        problem = RobustProblem(predictor, [TurnResiduals(predictor, guess)], guess)
+        guess = guess._replace(biases=problem.adapted(guess.values).biases)
+    return guess
+
+
 def _cauchy(squares: Floats) -> Floats:
     """Return the loss of squared residuals, and its derivatives as scipy wants them.
 
     With the second left at zero, scipy's steps are those of iterative reweighting, which stay
     sound however many residuals are outliers.
     """
-    ratio = squares / _CAUCHY_SCALE**2
-    return np.array([_CAUCHY_SCALE**2 * np.log1p(ratio), 1 / (1 + ratio), np.zeros_like(ratio)])
+    ratio = squares / TUNING.cauchy_scale**2
+    return np.array(
+        [TUNING.cauchy_scale**2 * np.log1p(ratio), 1 / (1 + ratio), np.zeros_like(ratio)]
+    )

@@ -1,7 +1,7 @@
 """What the driving says about each unknown: the fit, linearised and kept block by block.
 
 Refitting with other unknowns, or without some blocks, is then one small linear solve. That makes
-it cheap to choose the unknowns, to jackknife their uncertainty and to cross-validate.
+it cheap to select the unknowns, to jackknife their uncertainty and to cross-validate.
 """
 
 from __future__ import annotations
@@ -12,29 +12,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from diffdrive_odometry.calibration.parameters.unknowns import Role, Unknown
+from diffdrive_odometry.calibration.common.tuning import TUNING
+from diffdrive_odometry.calibration.parameters.unknowns import GYRO_SCALE, Role, Unknown
 from diffdrive_odometry.evaluation.poses import Floats, Indices
 
 WEAK_PRIOR = 1.0  # a standard deviation for every unknown, which only keeps equations solvable
 
-# Encoder noise looks like motion, and enough of it would seem to determine anything. So an
-# unknown has to be known within _LOOSEST from this many observations' worth of the driving.
-_OBSERVATIONS_COUNTED = 32
-_LOOSEST = 0.1
-_PLAINLY_THERE = 4.0  # times such a deviation
-_MOST_BORROWED_DEVIATION = 0.05
-_SIGNIFICANT, _LIKELY = 2.5, 1.0  # standard deviations
+_PLAINLY_THERE = 4.0  # standard deviations, for a mount that is large but poorly known
+_LIKELY = 1.0  # standard deviations, for geometry that the fit knows better than a tape would
 
 
 @dataclass(frozen=True)
-class Choice:
-    """Which unknowns to solve for, and which of those to believe."""
+class UnknownSelection:
+    """Which unknowns to solve for, and which of those to write."""
 
     solved: tuple[int, ...]
     confounded: tuple[int, ...] = ()
     """Solved, so as not to distort the others, but inseparable from one that is held."""
-    unproven: tuple[int, ...] = ()
-    """Determined, but held, since the start may as well be right."""
+    insignificant: tuple[int, ...] = ()
+    """Observable, but held, since the start may as well be right."""
+    like_gyro_scale: tuple[int, ...] = ()
+    """Those of the confounded whose change the gyroscope's own scale error explains as well."""
 
 
 @dataclass(frozen=True)
@@ -63,36 +61,45 @@ class NormalEquations:
         values[list(solved)] = _inverse(grams.sum(axis=0)) @ moments.sum(axis=0)
         return values
 
-    def choose(self, excluded: Sequence[int] = ()) -> Choice:
-        """Take the unknowns that are determined, and then the corrections that are needed."""
+    def select(self, excluded: Sequence[int] = ()) -> UnknownSelection:
+        """Take the unknowns that are observable, and then the corrections that are needed."""
         solved: list[int] = []
         for index in self._with_role(Role.GEOMETRY):
-            if self._loose_deviations([*solved, index]).max() < _LOOSEST:
+            if self._observability([*solved, index]).max() < TUNING.observable_deviation:
                 solved.append(index)
         geometry_count = len(solved)
         for index in self._with_role(Role.REFERENCE):
-            loose = self._loose_deviations([*solved, index])
+            deviations = self._observability([*solved, index])
             size = abs(self.solve([*solved, index])[index])
-            is_needed = loose[-1] < max(_LOOSEST, size / _PLAINLY_THERE)
-            if is_needed and index not in excluded and np.all(loose[:geometry_count] < _LOOSEST):
+            is_needed = deviations[-1] < max(TUNING.observable_deviation, size / _PLAINLY_THERE)
+            if (
+                is_needed
+                and index not in excluded
+                and np.all(deviations[:geometry_count] < TUNING.observable_deviation)
+            ):
                 solved.append(index)
-        assumed = self._with_role(Role.ASSUMED)
-        borrowed = np.sqrt(np.diag(self._borrowed_covariance(solved, [*excluded, *assumed])))
+        considered = self._with_role(Role.CONSIDERED)
+        inherited = np.sqrt(np.diag(self._consider_covariance(solved, [*excluded, *considered])))
         confounded = [
             index
             for index in self._with_role(Role.GEOMETRY)
-            if borrowed[index] > _MOST_BORROWED_DEVIATION
+            if inherited[index] > TUNING.most_confounding
         ]
         held = set(self._with_role(Role.GEOMETRY)) - set(solved)
         solved = self._add_corrections(solved, sorted(held), excluded)
-        believed = [index for index in self._with_role(Role.GEOMETRY) if index not in confounded]
-        proven = self._weeded(solved, believed)
-        unproven = set(solved) - set(proven)
-        return Choice(tuple(sorted(proven)), tuple(confounded), tuple(sorted(unproven)))
+        accepted = [index for index in self._with_role(Role.GEOMETRY) if index not in confounded]
+        significant = sorted(self._pruned(solved, accepted))
+        like_gyro_scale = self._like_gyro_scale(significant, accepted)
+        return UnknownSelection(
+            solved=tuple(significant),
+            confounded=(*confounded, *like_gyro_scale),
+            insignificant=tuple(sorted(set(solved) - set(significant))),
+            like_gyro_scale=like_gyro_scale,
+        )
 
     def covariance(self, solved: Sequence[int], excluded: Sequence[int] = ()) -> Floats:
         """Return the covariance of all unknowns; zero for those that are held."""
-        covariance = self._borrowed_covariance(solved, excluded)
+        covariance = self._consider_covariance(solved, excluded)
         # Estimated from few blocks, errors have Student's tails; three deviations must hold them.
         widening = stdtrit(len(self.grams) - 1, ndtr(3.0)) / 3
         covariance[np.ix_(solved, solved)] += widening**2 * self._fit_covariance(solved)
@@ -101,13 +108,13 @@ class NormalEquations:
     def _add_corrections(
         self, solved: list[int], held: list[int], excluded: Sequence[int]
     ) -> list[int]:
-        """Add the correction that explains most while one is significant; then weed them."""
+        """Add the correction that explains most while one is significant; then prune them."""
 
         def can_add(index: int) -> bool:
             # With the held ones free, a correction cannot pass by standing in for one of them.
             return (
                 index not in (*solved, *excluded)
-                and self._loose_deviations([*solved, *held, index])[-1] < _LOOSEST
+                and self._observability([*solved, *held, index])[-1] < TUNING.observable_deviation
             )
 
         main = len(solved)
@@ -120,19 +127,19 @@ class NormalEquations:
             if can_add(index) and self._is_significant(solved, index)
         ]:
             solved = [*solved, max(useful, key=lambda index: self._explained([*solved, index]))]
-        return self._weeded(solved, solved[main:])
+        return self._pruned(solved, solved[main:])
 
-    def _weeded(self, solved: list[int], doubtful: Sequence[int]) -> list[int]:
-        """Drop the least significant of the doubtful unknowns, while one is not significant.
+    def _pruned(self, solved: list[int], candidates: Sequence[int]) -> list[int]:
+        """Drop the least significant of the candidates, while one is not significant.
 
         Less is asked of a part of the geometry that the fit knows better than a tape would.
         """
-        while places := [place for place, index in enumerate(solved) if index in doubtful]:
+        while places := [place for place, index in enumerate(solved) if index in candidates]:
             deviations = np.sqrt(np.diag(self._fit_covariance(solved)))
             needed = [
                 _LIKELY
                 if each.role is Role.GEOMETRY and deviation < each.tolerance
-                else _SIGNIFICANT
+                else TUNING.significance
                 for each, deviation in zip((self.unknowns[i] for i in solved), deviations)
             ]
             margins = (np.abs(self.solve(solved)[solved]) / deviations / needed)[places]
@@ -141,6 +148,14 @@ class NormalEquations:
             solved = np.delete(solved, places[margins.argmin()]).tolist()
         return solved
 
+    def _like_gyro_scale(self, solved: list[int], candidates: Sequence[int]) -> tuple[int, ...]:
+        if self.unknowns[GYRO_SCALE].role is not Role.CONSIDERED:
+            return ()
+        others = [index for index in range(len(self.unknowns)) if index != GYRO_SCALE]
+        deviations = np.sqrt(np.diag(self._consider_covariance(solved, others)))
+        is_within = np.abs(self.solve(solved)) < TUNING.gyro_scale_margin * deviations
+        return tuple(index for index in candidates if is_within[index])
+
     def _with_role(self, *roles: Role) -> list[int]:
         return [index for index, each in enumerate(self.unknowns) if each.role in roles]
 
@@ -148,15 +163,16 @@ class NormalEquations:
         indices = np.array(solved, dtype=int)
         return self.grams[:, indices[:, None], indices], self.moments[:, indices]
 
-    def _loose_deviations(self, solved: Sequence[int]) -> Floats:
-        share = min(1.0, _OBSERVATIONS_COUNTED / self.observation_counts.sum())
+    def _observability(self, solved: Sequence[int]) -> Floats:
+        """Return the standard deviations that a fixed amount of this driving would leave."""
+        share = min(1.0, TUNING.observations_counted / self.observation_counts.sum())
         return np.sqrt(np.diag(_inverse(share * self._restricted(solved)[0].sum(axis=0))))
 
     def _explained(self, solved: Sequence[int]) -> float:
         return float(self.solve(solved) @ self.moments.sum(axis=0))
 
     def _is_significant(self, solved: Sequence[int], index: int) -> bool:
-        return bool(self._significances([*solved, index])[-1] > _SIGNIFICANT)
+        return bool(self._significances([*solved, index])[-1] > TUNING.significance)
 
     def _significances(self, solved: Sequence[int]) -> Floats:
         deviations = np.sqrt(np.diag(self._fit_covariance(solved)))
@@ -178,17 +194,17 @@ class NormalEquations:
         axes = root @ directions
         return (axes * np.maximum(ratios, 1.0)) @ axes.T
 
-    def _borrowed_covariance(self, solved: Sequence[int], excluded: Sequence[int]) -> Floats:
+    def _consider_covariance(self, solved: Sequence[int], excluded: Sequence[int]) -> Floats:
         """Return what the solved unknowns inherit from held ones, whose start may be wrong."""
         held = [
             index
-            for index in self._with_role(Role.GEOMETRY, Role.REFERENCE, Role.ASSUMED)
+            for index in self._with_role(Role.GEOMETRY, Role.REFERENCE, Role.CONSIDERED)
             if index not in solved and index not in excluded
         ]
         gram = self.grams.sum(axis=0)
         shifts = np.zeros((len(self.unknowns), len(held)))
         shifts[list(solved)] = _inverse(gram[np.ix_(solved, solved)]) @ gram[np.ix_(solved, held)]
-        shifts *= [self.unknowns[index].doubt for index in held]
+        shifts *= [self.unknowns[index].prior for index in held]
         return shifts @ shifts.T
 
 

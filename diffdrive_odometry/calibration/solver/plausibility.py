@@ -17,7 +17,7 @@ def check_follows(unexplained_share: float, sensor: str = 'reference') -> None:
 
 
 def check_sizes(predictor: Predictor, guess: Guess) -> None:
-    """Refuse values that are beyond belief."""
+    """Refuse fitted sizes that no robot of this kind has."""
     driving = predictor.driving
     sensor = 'reference' if driving.has_reference else 'gyroscope'
     for unknown, value in zip(predictor.unknowns, guess.values):

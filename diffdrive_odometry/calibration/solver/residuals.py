@@ -1,4 +1,4 @@
-"""The three things that a right geometry makes agree. Each gives residuals for the fit."""
+"""The residuals of the fit: the wheels against the reference, the gyroscope and one another."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -15,41 +15,41 @@ from diffdrive_odometry.evaluation.poses import Floats, Indices, Points, Poses, 
 
 _POSES_COMPARED = 8000
 _FEWEST_OBSERVATIONS = 2.0  # in a window, for each of x, y and yaw
-_MISFIT_SPANS = 4  # in a window
+_CONSTRAINT_SPANS = 4  # in a window
 _TURN_SPAN_S = 2.0
 _MOST_TURN_SPANS = 4000
 _NEGLIGIBLE_TURN = 0.03  # rad in a span
-_MOST_ENCODER_DRIFT = 0.1  # beside a window's size
-_MOST_ENCODER_TURN = 0.03  # rad in a span
+_MOST_ENCODER_DRIFT = 0.1  # the most that quantisation explains, beside a window's extent
+_MOST_ENCODER_TURN = 0.03  # the same in rad, in a span
 # Nothing real is better than these. They keep a flawless simulation from infinite weights.
 _LEAST_POSITION_ERROR = 1e-4
 _LEAST_YAW_ERROR = 2e-4
-_LEAST_MISFIT = 2e-4
+_LEAST_VIOLATION = 2e-4
 
 
-class Weights(NamedTuple):
-    """For each error of a comparison."""
+class ResidualWeights(NamedTuple):
+    """For each residual of a block."""
 
     times_s: Floats
     scales: Floats
-    """Its usual size."""
+    """Its standard deviation."""
     shares: Floats
     """What it is worth beside an independent observation."""
     encoder_share: float = 1.0
     """The most of the errors' variance that the encoders' own noise could account for."""
 
 
-class Comparison(Protocol):
-    """It is weighed once, at the guess that it is made with."""
+class ResidualBlock(Protocol):
+    """Residuals of one kind. Their weights are fixed at the guess that they are made with."""
 
-    weights: Weights
+    weights: ResidualWeights
 
     def errors(self, guess: Guess) -> Floats:
         """Return the errors in one row. NaN counts as no error."""
 
 
-class PathAgainstReference:
-    """Each window of the path is laid on the reference as well as it fits.
+class PathResiduals:
+    """Each window of the path is aligned with the reference by least squares.
 
     So neither the reference's frame nor the noise of any one pose matters, and a reference
     without yaw is enough.
@@ -69,65 +69,65 @@ class PathAgainstReference:
         self._poses = np.array([stretches.spread(window, count) for window in windows])
         self._predictor, self._by_gyro = predictor, by_gyro
         self._reference = predictor.driving.reference.at(self._poses)
-        self._lever = predictor.size(guess)
+        self._yaw_weight_m = predictor.size(guess)
 
-        misses, yaws = self._misses(guess)
-        window_sizes = np.sqrt(np.mean(np.abs(misses) ** 2, axis=1, keepdims=True) / 2)
+        offsets, yaws = self._aligned_errors(guess)
+        window_sizes = np.sqrt(np.mean(np.abs(offsets) ** 2, axis=1, keepdims=True) / 2)
         position_error = max(float(np.median(window_sizes)), _LEAST_POSITION_ERROR)
         yaw_error = max(robust_deviation(yaws), _LEAST_YAW_ERROR)
-        self._lever = position_error / yaw_error
+        self._yaw_weight_m = position_error / yaw_error
         # Halfway between trusting all windows alike and each by its own error: a bad run then
         # counts by its error, not by the square of it.
         spread = np.sqrt(np.maximum(window_sizes / position_error, 0.25)) * np.ones(count)
         share = independent_share(
-            np.hstack([misses.real, misses.imag]) / spread[:, :1] / position_error
+            np.hstack([offsets.real, offsets.imag]) / spread[:, :1] / position_error
         )
         share = max(share, _FEWEST_OBSERVATIONS / count)
-        times_s = predictor.driving.check_times_s[self._poses]
+        times_s = predictor.driving.pose_times_s[self._poses]
         times_s[:, -1] -= 1e-6  # the next window starts with the same pose
-        self.weights = Weights(
+        self.weights = ResidualWeights(
             np.tile(times_s.ravel(), 3),
             np.outer([position_error, position_error, yaw_error], spread).ravel(),
-            share * np.isfinite([misses.real, misses.imag, yaws]).ravel(),
+            share * np.isfinite([offsets.real, offsets.imag, yaws]).ravel(),
             _MOST_ENCODER_DRIFT**2 / max(self.unexplained_share(guess), _MOST_ENCODER_DRIFT) ** 2,
         )
 
     def errors(self, guess: Guess) -> Floats:
         """Return the errors in x, in y and in yaw."""
-        misses, yaws = self._misses(guess)
-        return np.ravel([misses.real, misses.imag, yaws])
+        offsets, yaws = self._aligned_errors(guess)
+        return np.ravel([offsets.real, offsets.imag, yaws])
 
     def unexplained_share(self, guess: Guess) -> float:
         """Return the position errors beside the size of the windows, in a typical window."""
         turned = self._predictor.size(guess) * self._sensor_poses(guess).yaw
         extents = np.var(self._reference.position, axis=1) + np.var(turned, axis=1)
-        errors = np.mean(np.abs(self._misses(guess)[0]) ** 2, axis=1)
+        errors = np.mean(np.abs(self._aligned_errors(guess)[0]) ** 2, axis=1)
         return float(np.sqrt(np.median(errors / (extents + _LEAST_POSITION_ERROR**2))))
 
     def yaw_variance(self, guess: Guess) -> float:
         """Return the variance that the yaw gathers over all the windows; zero if it is unknown."""
-        yaws = self._misses(guess)[1]
+        yaws = self._aligned_errors(guess)[1]
         return len(yaws) * robust_deviation(wrap(yaws[:, -1] - yaws[:, 0])) ** 2
 
     def mount_yaw(self, guess: Guess) -> float:
         """Return the angle between the reference's yaw and the wheels', judged by the paths."""
         odometry = self._sensor_poses(guess)
         _, turn = umeyama_alignment(odometry, self._reference, 0.0)
-        votes = np.nan_to_num(np.exp(1j * (self._reference.yaw - odometry.yaw - turn)))
-        return float(np.angle(votes.sum(axis=1) @ np.var(odometry.position, axis=1)))
+        rotations = np.nan_to_num(np.exp(1j * (self._reference.yaw - odometry.yaw - turn)))
+        return float(np.angle(rotations.sum(axis=1) @ np.var(odometry.position, axis=1)))
 
     def _sensor_poses(self, guess: Guess) -> Poses:
         return self._predictor.sensor_poses(guess, self._poses, self._by_gyro)
 
-    def _misses(self, guess: Guess) -> tuple[Points, Floats]:
+    def _aligned_errors(self, guess: Guess) -> tuple[Points, Floats]:
         odometry, reference = self._sensor_poses(guess), self._reference
-        shift, turn = umeyama_alignment(odometry, reference, self._lever)
+        shift, turn = umeyama_alignment(odometry, reference, self._yaw_weight_m)
         # Seen from the reference's frame, an error keeps its sign as the unknowns change.
-        misses = odometry.position * np.exp(1j * turn) + shift - reference.position
-        return misses, wrap(odometry.yaw + turn - reference.yaw)
+        offsets = odometry.position * np.exp(1j * turn) + shift - reference.position
+        return offsets, wrap(odometry.yaw + turn - reference.yaw)
 
 
-class WheelsAgainstGyro:
+class TurnResiduals:
     """The wheels' turn and the gyroscope's, over spans of a few seconds."""
 
     def __init__(self, predictor: Predictor, guess: Guess) -> None:
@@ -140,6 +140,7 @@ class WheelsAgainstGyro:
             for start_s, end_s in driving.spans_s
         ]
         self._edges_s = np.concatenate(edges_s)
+        self._first_gain = self._turn_gain(guess)
         errors = self.errors(guess)
         errors[np.cumsum([len(each) for each in edges_s[:-1]], dtype=int) - 1] = np.nan
 
@@ -152,15 +153,20 @@ class WheelsAgainstGyro:
         share = independent_share(sizes[None] / scale)
         centres_s = (self._edges_s[1:] + self._edges_s[:-1]) / 2
         encoder_share = min(_MOST_ENCODER_TURN / scale, 1.0) ** 2
-        self.weights = Weights(centres_s, scale * spread, share * is_used, encoder_share)
+        self.weights = ResidualWeights(centres_s, scale * spread, share * is_used, encoder_share)
 
     def errors(self, guess: Guess) -> Floats:
         """Return how much further the wheels turn than the gyroscope does, in its own units.
 
-        In radians, shrinking both would pass for making them agree.
+        In radians, shrinking both would pass for making them agree. So would shrinking the wheels'
+        turn, and their slip with it, while a free bias makes up the mean (regression dilution).
+        Where no rest fixes the bias, the error is therefore kept at the wheels' first scale.
         """
         wheels, gyro = self.turns(guess)
-        return (wheels - gyro) / (1 + guess.values[GYRO_SCALE])
+        errors = (wheels - gyro) / (1 + guess.values[GYRO_SCALE])
+        if self._predictor.driving.lacks_rest:
+            errors *= self._first_gain / self._turn_gain(guess)
+        return errors
 
     def unexplained_share(self, guess: Guess) -> float:
         """Return the errors beside the turns themselves."""
@@ -177,41 +183,50 @@ class WheelsAgainstGyro:
         by_wheels = self._span_sums(self._predictor.wheel_motion(guess).steps[2])
         return by_wheels, self._predictor.gyro_turns(guess, self._edges_s)
 
+    def _turn_gain(self, guess: Guess) -> float:
+        """Return the turn that an error of one radian at each wheel makes, scrub included."""
+        motion, config = self._predictor.wheel_motion(guess), self._predictor.config(guess)
+        radius = np.mean([abs(wheel.radius) for wheel in config.kinematics.encoded_wheels])
+        scrubbed, rolled = (np.abs(each[2]).sum() + 1e-9 for each in (motion.steps, motion.rolled))
+        return float(radius * np.sqrt(np.mean(motion.gains[2] ** 2)) * scrubbed / rolled)
+
     def _span_sums(self, increments: Floats) -> Floats:
         times_s = self._predictor.driving.wheels.times_s
         return np.diff(np.interp(self._edges_s, times_s, running_total(increments)))
 
 
-class WheelsAgainstEachOther:
+class ConstraintResiduals:
     """Where wheels are redundant, how far each disagrees with the body's motion."""
 
     def __init__(self, predictor: Predictor, guess: Guess, windows: Sequence[Window]) -> None:
         """Compare over a few spans of each window."""
         self._predictor = predictor
         driving = predictor.driving
-        shares = np.linspace(0, 1, _MISFIT_SPANS + 1)
+        shares = np.linspace(0, 1, _CONSTRAINT_SPANS + 1)
         ends = [each.poses[(shares * (len(each.poses) - 1)).astype(int)] for each in windows]
-        times_s = driving.check_times_s[np.array(ends)]
+        times_s = driving.pose_times_s[np.array(ends)]
         samples = np.searchsorted(driving.wheels.times_s, times_s)
         self._ends: Indices = samples.clip(max=len(driving.wheels.times_s) - 1)
         self._last: tuple[Floats, Floats] | None = None
 
-        misfits = self.errors(guess).reshape(-1, len(windows), _MISFIT_SPANS)
-        scale = max(float(np.median(np.sqrt(np.mean(misfits**2, axis=(0, 2))))), _LEAST_MISFIT)
-        share = redundancy(driving.config) * _FEWEST_OBSERVATIONS / misfits[:, 0].size
-        centres_s = np.tile(((times_s[:, 1:] + times_s[:, :-1]) / 2).ravel(), len(misfits))
-        self.weights = Weights(
-            centres_s, np.full(misfits.size, scale), np.full(misfits.size, share)
+        violations = self.errors(guess).reshape(-1, len(windows), _CONSTRAINT_SPANS)
+        scale = max(
+            float(np.median(np.sqrt(np.mean(violations**2, axis=(0, 2))))), _LEAST_VIOLATION
+        )
+        share = redundancy(driving.config) * _FEWEST_OBSERVATIONS / violations[:, 0].size
+        centres_s = np.tile(((times_s[:, 1:] + times_s[:, :-1]) / 2).ravel(), len(violations))
+        self.weights = ResidualWeights(
+            centres_s, np.full(violations.size, scale), np.full(violations.size, share)
         )
 
     def errors(self, guess: Guess) -> Floats:
-        """Return the misfits, as shares of the wheels' travel."""
+        """Return the violations, as shares of the wheels' travel."""
         motion = self._predictor.wheel_motion(guess)
         if self._last is None or self._last[0] is not motion.steps:
             rolled = motion.measured[: len(self._predictor.origin.wheel_encoders)]
             travels = self._span_sums(np.abs(rolled).mean(axis=0)).mean(axis=1, keepdims=True)
-            misfits = self._span_sums(motion.constraint_residuals()) / np.maximum(travels, 1e-9)
-            self._last = motion.steps, misfits.ravel()
+            violations = self._span_sums(motion.constraint_residuals()) / np.maximum(travels, 1e-9)
+            self._last = motion.steps, violations.ravel()
         return self._last[1]
 
     def _span_sums(self, increments: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Score:
     @property
     def largest_error(self) -> float:
         """Each track's largest position error, averaged over the tracks."""
-        return float(np.mean([track.misses.max() for track in self.tracks]))
+        return float(np.mean([track.position_errors.max() for track in self.tracks]))
 
     @property
     def largest_yaw_error(self) -> float:
@@ -67,3 +68,18 @@ class Score:
         return np.hstack(
             [(track.covariances(noise) + track.truth_covariances)[:, 1:] for track, noise in pairs]
         )
+
+
+class Scores(NamedTuple):
+    """The same driving, with the starting parameters and with the fitted ones."""
+
+    before: Score
+    after: Score
+
+    @classmethod
+    def of(
+        cls, before: Sequence[Track], after: Sequence[Track], old: Floats, new: Sequence[Floats]
+    ) -> 'Scores':
+        """Judge by the old noise, and by the new: one array for each track, or one for all."""
+        noises = new if len(new) == len(after) else [new[0]] * len(after)
+        return cls(Score(before, [old] * len(before)), Score(after, noises))

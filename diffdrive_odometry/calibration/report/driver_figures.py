@@ -1,9 +1,10 @@
-"""Writes calibrated geometry under a controller's own names, so that its commands gain too."""
+"""Calibrated geometry as a controller or a firmware takes it, so that its commands gain too."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.model.wheels import Wheel
@@ -34,6 +35,29 @@ def corrected_controller(path: str | Path, corrected: OdometryConfig) -> str:
     return ''
 
 
+def firmware_figures(config: OdometryConfig) -> dict[str, float]:
+    """Return the few figures with which a driver's own odometry comes nearest to a geometry.
+
+    Lengths are in metres, with every multiplier taken in. Steering offsets are in radians.
+    """
+    parameters, wheels = config.parameters, config.kinematics.encoded_wheels
+    figures = {'wheel_radius': fmean(abs(wheel.radius) for wheel in wheels)}
+    if parameters['drive'] == 'differential':
+        left, right = _sides(parameters, wheels)
+        figures['left wheel radius'] = fmean(abs(wheel.radius) for wheel in left)
+        figures['right wheel radius'] = fmean(abs(wheel.radius) for wheel in right)
+        figures['wheel_separation'] = _track(left, right)
+    elif parameters['drive'] == 'omni':
+        figures['robot_radius'] = _lever(wheels)
+    else:
+        names = ('wheelbase', 'wheel_separation')
+        figures |= {name: parameters[name] for name in names if parameters[name]}
+    for encoder in config.steering_encoders:
+        figures[f'{encoder.joint} offset'] = encoder.offset
+        figures[f'{encoder.joint} gain'] = encoder.position_scale
+    return figures
+
+
 def _corrected_values(settings: Translation, corrected: OdometryConfig) -> dict[str, float]:
     # The controller takes its joints to be in radians, so any scale belongs in the radius.
     wheels = [
@@ -62,18 +86,25 @@ def _corrected_values(settings: Translation, corrected: OdometryConfig) -> dict[
     }
 
 
-def _multipliers(nominal: dict, wheels: Sequence[Wheel]) -> dict[str, float]:
-    left, right = (
-        [wheel for wheel in wheels if wheel.joint in nominal[f'{side}_wheel_names']]
-        for side in ('left', 'right')
-    )
-    track = fmean(wheel.y for wheel in left) - fmean(wheel.y for wheel in right)
+def _multipliers(nominal: Mapping[str, Any], wheels: Sequence[Wheel]) -> dict[str, float]:
+    left, right = _sides(nominal, wheels)
     radius = nominal['wheel_radius']
     return {
-        'wheel_separation_multiplier': track / nominal['wheel_separation'],
+        'wheel_separation_multiplier': _track(left, right) / nominal['wheel_separation'],
         'left_wheel_radius_multiplier': fmean(wheel.radius for wheel in left) / radius,
         'right_wheel_radius_multiplier': fmean(wheel.radius for wheel in right) / radius,
     }
+
+
+def _sides(parameters: Mapping[str, Any], wheels: Sequence[Wheel]) -> list[list[Wheel]]:
+    return [
+        [wheel for wheel in wheels if wheel.joint in parameters[f'{side}_wheel_names']]
+        for side in ('left', 'right')
+    ]
+
+
+def _track(left: Sequence[Wheel], right: Sequence[Wheel]) -> float:
+    return fmean(wheel.y for wheel in left) - fmean(wheel.y for wheel in right)
 
 
 def _car_lengths(wheels: Sequence[Wheel], driven: Sequence[Wheel]) -> dict[str, float]:

@@ -5,10 +5,14 @@ from pathlib import Path
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.config import NODE_NAME
-from diffdrive_odometry.calibration.parameters.unknowns import Fitted, reconfigured
-from diffdrive_odometry.calibration.report.controller_file import corrected_controller
+from diffdrive_odometry.base.config.driver import BODY_INPUTS, driver_parameters, driver_values
+from diffdrive_odometry.calibration.parameters.unknowns import Fitted, with_fitted
+from diffdrive_odometry.calibration.report.driver_figures import (
+    corrected_controller,
+    firmware_figures,
+)
 from diffdrive_odometry.calibration.report.result import Calibration
-from diffdrive_odometry.calibration.report.tables import length, rounded
+from diffdrive_odometry.calibration.report.tables import ReportTable, length, rounded
 from diffdrive_odometry.evaluation.sensor import ReferenceSensor
 from diffdrive_odometry.params.controllers.reading import read_self_contained
 from diffdrive_odometry.params.yaml_file import format_parameters
@@ -29,11 +33,18 @@ def calibrated_file(path: Path, calibration: Calibration) -> str:
         # `replay` reads these.
         *(ReferenceSensor(mount, lag.value).note(name) for name, lag in calibration.lags.items()),
     ]
-    return updated_file(path, calibration.written, '\n'.join(header))
+    return updated_file(
+        path, calibration.fit.predictor.driving.config, calibration.written, '\n'.join(header)
+    )
 
 
-def updated_file(path: Path, changes: Mapping[str, Fitted], header: str) -> str:
-    """Return the file's text with `changes` made. Other values and other nodes are kept."""
+def updated_file(
+    path: Path, start: OdometryConfig, changes: Mapping[str, Fitted], header: str
+) -> str:
+    """Return the file's text with `changes` made. Other values and other nodes are kept.
+
+    Where the input is a driver's own odometry, the file also keeps the geometry that made that.
+    """
     sections = read_self_contained(path)
     comments = {n: f'+- {rounded(each)[1]}, was {each.start:.6g}' for n, each in changes.items()}
     ours = [
@@ -46,6 +57,7 @@ def updated_file(path: Path, changes: Mapping[str, Fitted], header: str) -> str:
         # Whichever section wins, it must hold the new value.
         for values in [values for values in ours if name in values] or [home]:
             values[name] = float(f'{fitted.value:.{_SIGNIFICANT_DIGITS}g}')
+    home.update(driver_values(start.parameters, changes))
     texts: list[str] = []
     for pattern, values in sections.items():
         is_ours = any(values is each for each in ours)
@@ -57,8 +69,20 @@ def updated_file(path: Path, changes: Mapping[str, Fitted], header: str) -> str:
     return '\n'.join(texts)
 
 
-def controller_advice(path: Path, config: OdometryConfig, changes: Mapping[str, Fitted]) -> str:
-    """Return the changes under a ros2_control controller's own names, if the file has one."""
-    corrected = reconfigured(config, {name: each.value for name, each in changes.items()})
-    values = corrected_controller(path, corrected)
-    return values and f'So that commands gain too, set these in the controller:\n\n{values}'
+def driver_advice(path: Path, start: OdometryConfig, changes: Mapping[str, Fitted]) -> str:
+    """Return what to set in the file's ros2_control controller, or in the firmware; else ''."""
+    corrected = with_fitted(start, changes)
+    if start.parameters['input'] not in BODY_INPUTS:
+        values = corrected_controller(path, corrected)
+        return values and f'So that commands gain too, set these in the controller:\n\n{values}'
+    now = firmware_figures(OdometryConfig.from_parameters(driver_parameters(start.parameters)))
+    rows = [
+        (name, f'{now[name]:.6g}', f'{value:.6g}')
+        for name, value in firmware_figures(corrected).items()
+    ]
+    table = ReportTable(('For the firmware (m, rad)', 'now', 'corrected'), rows)
+    return (
+        f'{table.as_text()}\n\n'
+        "The new file corrects the driver's odometry as it stands. If you put these figures in\n"
+        "the firmware too, delete the file's driver_geometry, or the correction is made twice.\n"
+    )
