@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 from diffdrive_odometry.base import GyroSample, JointSample, Odometry, OdometryConfig
+from diffdrive_odometry.cli.main import main
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.evaluation.inputs import read_inputs
 from diffdrive_odometry.evaluation.own_odometry import follows_wheels
 from diffdrive_odometry.geometry import Pose, Twist
 from diffdrive_odometry.logs import LogSelection, ReferencePose
+from diffdrive_odometry.params.yaml_file import format_parameters
 
 ROBOT = {
     'drive': 'differential',
@@ -309,3 +311,20 @@ def test_an_imus_mount_comes_from_static_tf_unless_it_is_set(changes, rate, driv
     [sample] = read(drive.joints(), others, changes=changes)[1][GyroSample]
     gyro = OdometryConfig.from_parameters({**ROBOT, **changes}).gyro
     assert gyro.yaw_rate(sample) == pytest.approx(rate)
+
+
+def test_a_stock_nav2_bag_calibrates_and_the_file_corrects_that_driver(read, tmp_path, capsys):
+    drive, start, result = Drive(900), tmp_path / 'start.yaml', tmp_path / 'result.yaml'
+    start.write_text(format_parameters({**ROBOT, 'input': 'odometry'}))
+    topics = drive.odom(), drive.odom_tf(), drive.localiser_tf(), drive.poses()
+    read(*topics, changes={'input': 'odometry'})
+    arguments = ['--config', start, '--output', result, tmp_path / 'run']
+    assert main(['calibrate', *map(str, arguments)]) == 0
+    printed = capsys.readouterr().out
+    assert printed.startswith('run\n  wheels: /odom\n  reference: /amcl_pose\n')
+    assert 'firmware' in printed
+
+    parameters = OdometryConfig.from_file(result).parameters
+    assert parameters['wheel_radius'] == pytest.approx(0.104, rel=0.003)
+    assert parameters['wheel_separation'] == pytest.approx(0.54, rel=0.003)
+    assert read(*topics, changes=parameters)[1][Pose] == pytest.approx(drive.travelled, abs=0.1)
