@@ -1,27 +1,33 @@
-"""A serial chain in the plane, and its forward kinematics."""
+"""The kinematic model: an arm's frames exactly as they are described, and their poses."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import cos, hypot, inf, sin
 
 import numpy as np
 from numpy.typing import NDArray
 
 from diffdrive_odometry.errors import InputError, suggest
-from diffdrive_odometry.geometry import Pose, wrap_angle
+from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector, multiply, rotate
 
 REVOLUTE, PRISMATIC = JOINT_TYPES = ('revolute', 'prismatic')
 MAX_JOINTS = 64
 MAX_VALUE = 1e9  # metres or radians; beyond it, a float no longer resolves a micrometre
 
+Positions = Sequence[float]
+
+Gains = tuple[tuple[int, float], ...]
+"""A weighted sum of the motors' positions, as (index of the motor, weight)."""
+
 
 @dataclass(frozen=True)
 class Joint:
-    """A joint and the link that it moves. Units are metres and radians.
+    """A planar arm's joint and the link that it moves. Units are metres and radians.
 
     The joint sits at the end of the link before it, turned by the fixed `angle_offset`. It turns
     about z or slides along x, the other way if `direction` is -1. Its link then runs along x for
-    `length`.
+    `length`. Raises InputError for a joint that cannot exist.
     """
 
     name: str
@@ -46,52 +52,173 @@ class Joint:
             raise InputError(f'{self.name} is offset by {self.angle_offset}; give a finite angle')
         if self.direction not in (1, -1):
             raise InputError(f'the direction of {self.name} is {self.direction}; give 1 or -1')
-        if not max(self.lower, -MAX_VALUE) <= min(self.upper, MAX_VALUE):
-            raise InputError(
-                f'the limits of {self.name}, {self.lower} to {self.upper}, allow no position; '
-                'give the lower one first'
-            )
+        _check_limits(self.name, self.lower, self.upper)
 
 
-class Chain:
-    """Joints from the base outwards. Poses are in the base frame, whose origin is the first's."""
+@dataclass(frozen=True)
+class Motor:
+    """A driven joint, which `joint_states` reports and IK answers for.
 
-    def __init__(self, joints: Iterable[Joint]) -> None:
-        """Raise InputError for too few joints or too many, or for a name that is used twice."""
-        self.joints = tuple(joints)
-        self.joint_names = tuple(joint.name for joint in self.joints)
-        if not 1 <= len(self.joints) <= MAX_JOINTS:
-            raise InputError(f'an arm has 1 to {MAX_JOINTS} links, not {len(self.joints)}')
-        require_distinct('joint', self.joint_names)
+    Its limits are in radians, or metres for a slide, and those a second and a second squared.
+    """
 
-    def fk(self, positions: Sequence[float]) -> Pose:
-        """Return the tip's pose. Limits are not checked."""
-        return self.link_poses(positions)[-1]
+    name: str
+    lower: float = -inf
+    upper: float = inf
+    max_velocity: float = inf
+    max_acceleration: float = inf
 
-    def link_poses(self, positions: Sequence[float]) -> list[Pose]:
-        """Return each link's frame, which stands at its joint, and then the tip's."""
-        x = y = yaw = 0.0
-        poses = []
-        for joint, position in zip(self.joints, checked_positions(self.joint_names, positions)):
-            motion = joint.direction * position
-            turn, slide = (motion, 0.0) if joint.type == REVOLUTE else (0.0, motion)
-            yaw = wrap_angle(yaw + joint.angle_offset + turn)
-            cosine, sine = cos(yaw), sin(yaw)
-            poses.append(Pose(x + slide * cosine, y + slide * sine, yaw))
-            x += (slide + joint.length) * cosine
-            y += (slide + joint.length) * sine
-        return [*poses, Pose(x, y, yaw)]
 
-    def jacobian(self, positions: Sequence[float]) -> NDArray[np.float64]:
-        """Return the 3 x n derivative of the tip's (x, y, yaw) by the joint positions."""
-        *links, tip = self.link_poses(positions)
-        columns = [
-            (link.y - tip.y, tip.x - link.x, 1.0)
-            if joint.type == REVOLUTE
-            else (cos(link.yaw), sin(link.yaw), 0.0)
-            for joint, link in zip(self.joints, links)
-        ]
-        return np.array(columns).T * [joint.direction for joint in self.joints]
+@dataclass(frozen=True)
+class Link:
+    """A frame, which turns about `axis` or slides along it by the sum that `gains` gives.
+
+    A plain joint has one gain of 1, a coupled joint has others, and a fixed frame has none.
+    """
+
+    name: str
+    parent: str
+    origin: Transform = field(default_factory=Transform)  # on its parent, with the motors at zero
+    joint: str = ''
+    turns: bool = True
+    axis: Vector = (0.0, 0.0, 1.0)  # of unit length, in its own frame
+    gains: Gains = ()
+
+    def pose(self, positions: Positions) -> Transform:
+        """Return the frame's pose on its parent."""
+        motion = 0.0
+        for motor, gain in self.gains:
+            motion += gain * positions[motor]
+        return self.moved(motion) if motion else self.origin
+
+    def moved(self, motion: float) -> Transform:
+        """Return the frame's pose on its parent, after so many radians or metres."""
+        (x, y, z), (translation, rotation) = self.axis, self.origin
+        if self.turns:
+            sine = sin(motion / 2)
+            turn = x * sine, y * sine, z * sine, cos(motion / 2)
+            return Transform(translation, multiply(rotation, turn))
+        slide = x * motion, y * motion, z * motion
+        return Transform(self.origin.transform_point(slide), rotation)
+
+
+class Skeleton:
+    """A tree of frames on a base frame, and the motors that move them."""
+
+    def __init__(self, base: str, links: Iterable[Link], motors: Iterable[Motor]) -> None:
+        """Take the links in any order. Raise InputError unless they all stand on the base."""
+        self.base, self.motors = base, tuple(motors)
+        waiting = list(links)
+        require_distinct('frame', [base, *(link.name for link in waiting)])
+        require_distinct('joint', [motor.name for motor in self.motors])
+        for motor in self.motors:
+            _check_limits(motor.name, motor.lower, motor.upper)
+        self.links: dict[str, Link] = {}  # each after its parent
+        while waiting:
+            count = len(self.links)
+            for link in waiting:
+                if link.parent == base or link.parent in self.links:
+                    self.links[link.name] = link
+            waiting = [link for link in waiting if link.name not in self.links]
+            if len(self.links) == count:
+                raise InputError(_unattached(waiting, [base, *self.links]))
+        self.moving_frames = [n for n in self.links if any(link.gains for link in self.lineage(n))]
+
+    def poses(self, positions: Positions) -> dict[str, Transform]:
+        """Return every frame's pose in the base frame."""
+        poses = {self.base: Transform()}
+        for name, link in self.links.items():
+            poses[name] = poses[link.parent] @ link.pose(positions)
+        return poses
+
+    def pose(self, name: str, positions: Positions) -> Transform:
+        """Return one frame's pose in the base frame."""
+        pose = Transform()
+        for link in self.lineage(name):
+            pose @= link.pose(positions)
+        return pose
+
+    def lineage(self, name: str) -> list[Link]:
+        """Return the links that lead from the base to a frame."""
+        links = []
+        while name != self.base:
+            links.append(self.links[name])
+            name = links[-1].parent
+        return links[::-1]
+
+    def slides(self, motor: int) -> bool:
+        """Tell whether a motor's position is in metres."""
+        return not any(link.turns for link, _ in self._moved_by(motor))
+
+    def is_periodic(self, motor: int) -> bool:
+        """Tell whether a whole turn of a motor leaves every frame where it was."""
+        return all(link.turns and gain == round(gain) for link, gain in self._moved_by(motor))
+
+    def _moved_by(self, motor: int) -> list[tuple[Link, float]]:
+        links = self.links.values()
+        return [(link, gain) for link in links for index, gain in link.gains if index == motor]
+
+
+class SerialChain:
+    """The moving links that lead to one frame, the tip, with the fixed ones folded into them."""
+
+    def __init__(self, lineage: Sequence[Link], motor_count: int) -> None:
+        """Take every link from the base to the tip."""
+        self.links: list[Link] = []
+        self._tail = Transform()
+        for link in lineage:
+            self._tail @= link.origin
+            if link.gains:
+                self.links.append(replace(link, origin=self._tail))
+                self._tail = Transform()
+        self.gains = np.zeros((len(self.links), motor_count))  # a row for each link
+        for row, link in zip(self.gains, self.links):
+            for motor, gain in link.gains:
+                row[motor] += gain
+
+    def poses(self, positions: Positions) -> list[Transform]:
+        """Return the pose of each moving link, and then the tip's."""
+        pose, poses = Transform(), []
+        for link in self.links:
+            pose @= link.pose(positions)
+            poses.append(pose)
+        return [*poses, pose @ self._tail]
+
+    def rotation(self, positions: Positions) -> Quaternion:
+        """Return the tip's orientation alone, which takes half as long."""
+        rotation = self._tail.rotation
+        for link in reversed(self.links):
+            rotation = multiply(link.pose(positions).rotation, rotation)
+        return rotation
+
+    def axes(self, poses: Sequence[Transform]) -> list[Vector]:
+        """Return each joint's axis in the base frame."""
+        return [rotate(pose.rotation, link.axis) for link, pose in zip(self.links, poses)]
+
+    def jacobian(self, poses: Sequence[Transform]) -> NDArray[np.float64]:
+        """Return the tip's linear and angular velocity for each motor's, as six rows."""
+        tip_x, tip_y, tip_z = poses[-1].translation
+        columns = []
+        for link, pose, (x, y, z) in zip(self.links, poses, self.axes(poses)):
+            if link.turns:
+                at_x, at_y, at_z = pose.translation
+                dx, dy, dz = tip_x - at_x, tip_y - at_y, tip_z - at_z
+                columns.append((y * dz - z * dy, z * dx - x * dz, x * dy - y * dx, x, y, z))
+            else:
+                columns.append((x, y, z, 0.0, 0.0, 0.0))
+        return np.array(columns).T @ self.gains
+
+
+def planar_links(joints: Sequence[Joint], frames: Sequence[str]) -> list[Link]:
+    """Return a planar arm's links. `frames` names the base, each joint's link, and the tip."""
+    links, length = [], 0.0
+    for index, (joint, parent, name) in enumerate(zip(joints, frames, frames[1:])):
+        origin = Transform.from_pose(Pose(length, 0.0, joint.angle_offset))
+        turns, gains = joint.type == REVOLUTE, ((index, joint.direction),)
+        axis = (0.0, 0.0, 1.0) if turns else (1.0, 0.0, 0.0)
+        links.append(Link(name, parent, origin, joint.name, turns, axis, gains))
+        length = joint.length
+    return [*links, Link(frames[-1], frames[-2], Transform((length, 0.0, 0.0)))]
 
 
 def checked_positions(joint_names: Sequence[str], positions: Iterable[float]) -> list[float]:
@@ -111,3 +238,22 @@ def require_distinct(what: str, names: Sequence[str]) -> None:
     for index, name in enumerate(names):
         if name in names[:index]:
             raise InputError(f'the {what} name {name!r} is used twice; give each its own')
+
+
+def _check_limits(name: str, lower: float, upper: float) -> None:
+    if not max(lower, -MAX_VALUE) <= min(upper, MAX_VALUE):
+        raise InputError(
+            f'the limits of {name}, {lower} to {upper}, allow no position; '
+            'give the lower one first'
+        )
+
+
+def _unattached(links: Sequence[Link], attached: Sequence[str]) -> str:
+    names = {link.name for link in links}
+    for link in links:
+        if link.parent not in names:
+            return (
+                f'the parent of {link.name!r}, {link.parent!r}, is neither the base frame nor a '
+                f'link; {suggest(link.parent, attached)}'
+            )
+    return f'the parents of {links[0].name!r} form a loop; lead them to {attached[0]!r}'

@@ -1,24 +1,22 @@
-"""Inverse kinematics in closed form: up to two joints for a point, and three for a pose.
+"""Planar inverse kinematics in closed form: up to two joints for a point, and three for a pose.
 
 A yaw fixes the heading of the last segment, which leaves two unknowns for the point. They meet
 as two circles, a circle and a line, or two lines. Limits are left to the caller.
 """
 
 from cmath import phase, rect
-from math import atan2, dist, inf, pi, sqrt
+from math import atan2, cos, dist, inf, pi, sin, sqrt
 
-from diffdrive_odometry.arm.linkage import Linkage, Positions, Slider
+from diffdrive_odometry.arm.chain import Positions
+from diffdrive_odometry.arm.limits import JointLimits
+from diffdrive_odometry.arm.linkage import PARALLEL, Linkage
 
-_ROUNDING = 1e-14  # of the arm's size: nearer than this to a tangent, two roots are one
+_ROUNDING = 1e-14  # of the lengths: nearer than this to a tangent, two roots are one
 _SINGULAR = 1e-11  # of the arm's size: a lever as short as this has no direction
 
-Root = tuple[list[float], tuple[tuple[int, float], ...]]
-"""The headings of the unknown segments, and (joint, position) for each slider."""
-
-Roots = tuple[list[Root], float, range]
-"""The roots, by how many metres they miss, and the segments that may turn together at will."""
-
-_NONE_FREE = range(0)
+Roots = tuple[list[list[float]], float, list[float] | None]
+"""The joints' positions at each root, the metres by which they miss, and at a singularity a motion
+of the joints that leaves the point where it is."""
 
 
 def solve(
@@ -28,152 +26,148 @@ def solve(
 
     Return None where the joints are redundant, so that there is no finite list.
     """
-    count, hinges = len(seed), linkage.hinges
-    if count > (2 if yaw is None else 3) or (yaw is not None and not hinges):
+    hinges, segments = linkage.hinges, linkage.segments
+    # One hinge may be settled apart: the last, by the yaw or because it does not move the tip.
+    has_wrist = bool(hinges) if yaw is not None else linkage.ends_in_pivot
+    if len(seed) - has_wrist > 2:
         return None
-    turning = linkage.segments[1:]
-    sliders = linkage.segments[0].sliders
-    point -= linkage.segments[0].span
-    known_headings = []
-    if yaw is not None:
-        known_headings.append(yaw - linkage.yaw_offset)
-        last = turning.pop()
-        point -= last.span * rect(1.0, known_headings[0])
-        if last.sliders:
-            sliders = sliders + last.turned(known_headings[0]).sliders
+    singular, turning = _SINGULAR * linkage.size, len(hinges) - has_wrist
+    point -= segments[0].span
+    sliders = segments[0].sliders
+    if yaw is not None and has_wrist:
+        yaw -= linkage.yaw_offset
+        point -= segments[-1].span * rect(1.0, yaw)
+        if segments[-1].sliders:
+            sliders = sliders + segments[-1].turned(yaw).sliders
 
-    if len(turning) == 2:
-        found = _two_circles(turning[0].span, turning[1].span, point, linkage.size)
-    elif turning and turning[0].sliders:
-        found = _turn_then_slide(turning[0].span, turning[0].sliders[0], point, linkage.size)
+    if turning == 2:
+        postures, miss, free = _two_circles(segments[1].span, segments[2].span, point, singular)
+    elif turning and segments[1].sliders:
+        axis = segments[1].sliders[0].axis
+        postures, miss, free = _turn_then_slide(segments[1].span, axis, point, singular)
     elif turning and sliders:
-        found = _slide_then_turn(sliders[0], turning[0].span, point, linkage.size)
+        postures, miss, free = _turn_and_shift(
+            segments[1].span, sliders[0].axis, point, hinges[0], singular
+        )
     elif turning:
-        found = _one_circle(turning[0].span, point, linkage.size)
-    elif len(sliders) == 2 and abs((sliders[0].axis / sliders[1].axis).imag) < 1e-9:
+        lever = segments[1].span
+        postures, miss = [[phase(point) - phase(lever)]], abs(abs(point) - abs(lever))
+        free = [1.0] if min(abs(lever), abs(point)) < singular else None
+    elif len(sliders) == 2 and abs((sliders[0].axis / sliders[1].axis).imag) < PARALLEL:
         return None
     else:
-        found = _lines(sliders, point)
+        postures, miss, free = _lines([slider.axis for slider in sliders], point)
 
-    roots, miss, free = found
-    postures = []
-    for headings, slides in roots:
-        posture = [0.0] * count
-        headings += known_headings
-        previous = 0.0
-        for order, index in enumerate(hinges):
-            posture[index] = headings[order] - previous
-            previous = headings[order]
-        for index, position in slides:
-            posture[index] = position
-        postures.append(_spend_freedom(linkage, posture, free, seed) if free else posture)
+    if has_wrist:
+        wrist = hinges[-1]
+        for posture in postures:
+            if yaw is None:
+                posture.append(linkage.limits.clamp(seed)[wrist])
+                continue
+            turned = posture[0] + posture[1] if turning == 2 else turning and posture[hinges[0]]
+            posture.insert(wrist, yaw - turned)
+        if free:
+            free.insert(wrist, 0.0 if yaw is None else -sum(free))
+    if free:
+        postures = [_nearest_seed(linkage.limits, each, free, seed) for each in postures]
     return postures, miss
 
 
-def _one_circle(lever: complex, point: complex, size: float) -> Roots:
-    free = range(1) if min(abs(lever), abs(point)) < _SINGULAR * size else _NONE_FREE
-    return [([phase(point) - phase(lever)], ())], abs(abs(point) - abs(lever)), free
+def triangle(first: float, second: float, radius: float) -> tuple[float, float]:
+    """Return the elbow's bend, and the shoulder's angle from the chord, for two links.
+
+    Their ends come as near to `radius` apart as they can.
+    """
+    outer, inner = first + second, abs(first - second)
+    if outer - radius <= _ROUNDING * outer:
+        return 0.0, 0.0
+    if radius - inner <= _ROUNDING * outer:
+        return pi, 0.0 if first >= second else pi
+    # The law of cosines by half angles, which stays accurate near full stretch and fully folded.
+    bend = 2 * atan2(
+        sqrt((outer - radius) * (outer + radius)), sqrt((radius - inner) * (radius + inner))
+    )
+    return bend, atan2(second * sin(bend), first + second * cos(bend))
 
 
-def _two_circles(first: complex, second: complex, point: complex, size: float) -> Roots:
-    """Solve exp(i a) first + exp(i b) second = point."""
+def _two_circles(first: complex, second: complex, point: complex, singular: float) -> Roots:
+    """Solve exp(i a) (first + exp(i b) second) = point."""
     first_length, second_length, radius = abs(first), abs(second), abs(point)
-    outer, inner = first_length + second_length, abs(first_length - second_length)
-    rounding, singular = _ROUNDING * size, _SINGULAR * size
-    miss = 0.0
-    if outer - radius < rounding:
-        bends, miss = [0.0], abs(radius - outer)
-    elif radius - inner < rounding or radius < singular:
-        bends, miss = [pi], abs(inner - radius)
-    else:
-        # The law of cosines by half angles, which stays accurate at full stretch and fully folded.
-        bend = 2 * atan2(
-            sqrt((outer - radius) * (outer + radius)), sqrt((radius - inner) * (radius + inner))
-        )
-        bends = [bend, -bend]
-
-    free = _NONE_FREE
-    if first_length < singular or second_length < singular:
-        bends, free = bends[:1], range(1) if first_length < singular else range(1, 2)
+    bend, lag = triangle(first_length, second_length, radius)
+    offset = phase(first)
+    shoulder, elbow = phase(point) - offset, offset - phase(second)
+    postures = [[shoulder - lag, elbow + bend], [shoulder + lag, elbow - bend]]
+    if 0 < bend < pi and first_length > singular < second_length and radius > singular:
+        return postures, 0.0, None
+    miss = abs(abs(first_length + rect(second_length, bend)) - radius)
+    free = None
+    if first_length < singular:
+        free = [1.0, -1.0]
+    elif second_length < singular:
+        free = [0.0, 1.0]
     elif radius < singular:
-        free = range(2)
-    roots: list[Root] = []
-    bearing, first_angle, second_angle = phase(point), phase(first), phase(second)
-    for bend in bends:
-        direction = bearing - phase(first_length + rect(second_length, bend))
-        roots.append(([direction - first_angle, direction + bend - second_angle], ()))
-    return roots, miss, free
+        free = [1.0, 0.0]
+    return postures[:1], miss, free
 
 
-def _turn_then_slide(span: complex, slider: Slider, point: complex, size: float) -> Roots:
+def _turn_then_slide(span: complex, axis: complex, point: complex, singular: float) -> Roots:
     """Solve exp(i a) (span + axis d) = point."""
-    slides, miss = _line_meets_circle(span, slider.axis, abs(point), size)
-    roots: list[Root] = []
+    slides, miss = _line_meets_circle(span, axis, abs(point))
+    postures = []
     for slide in slides:
-        heading = phase(point) - phase(span + slider.axis * slide)
-        roots.append(([heading], ((slider.joint, slide),)))
-    return roots, miss, range(1) if abs(point) < _SINGULAR * size else _NONE_FREE
+        postures.append([phase(point) - phase(span + axis * slide), slide])
+    return postures, miss, [1.0, 0.0] if abs(point) < singular else None
 
 
-def _slide_then_turn(slider: Slider, lever: complex, point: complex, size: float) -> Roots:
-    """Solve axis d + exp(i a) lever = point."""
-    slides, miss = _line_meets_circle(-point, slider.axis, abs(lever), size)
-    roots: list[Root] = []
-    for slide in slides:
-        heading = phase(point - slider.axis * slide) - phase(lever)
-        roots.append(([heading], ((slider.joint, slide),)))
-    return roots, miss, range(1) if abs(lever) < _SINGULAR * size else _NONE_FREE
+def _turn_and_shift(
+    lever: complex, axis: complex, point: complex, hinge: int, singular: float
+) -> Roots:
+    """Solve exp(i a) lever + axis d = point. The hinge is joint 0 or joint 1."""
+    slides, miss = _line_meets_circle(-point, axis, abs(lever))
+    order = -1 if hinge else 1
+    postures = [[phase(point - axis * slide) - phase(lever), slide][::order] for slide in slides]
+    return postures, miss, [1.0, 0.0][::order] if abs(lever) < singular else None
 
 
-def _line_meets_circle(
-    start: complex, axis: complex, radius: float, size: float
-) -> tuple[list[float], float]:
+def _line_meets_circle(start: complex, axis: complex, radius: float) -> tuple[list[float], float]:
     """Solve |start + axis d| = radius for d."""
     start /= axis
     foot, aside = -start.real, abs(start.imag)
-    if radius - aside < _ROUNDING * size:
+    if radius - aside <= _ROUNDING * abs(start):
         return [foot], abs(aside - radius)
     half_chord = sqrt((radius - aside) * (radius + aside))
     return [foot + half_chord, foot - half_chord], 0.0
 
 
-def _lines(sliders: list[Slider], point: complex) -> Roots:
+def _lines(axes: list[complex], point: complex) -> Roots:
     """Solve sum(axis d) = point, for up to two sliders that are not parallel."""
-    if not sliders:
-        return [([], ())], abs(point), _NONE_FREE
-    first, last = sliders[0], sliders[-1]
-    along_first = point / first.axis
-    if len(sliders) == 1:
-        return [([], ((first.joint, along_first.real),))], abs(along_first.imag), _NONE_FREE
-    axis = last.axis / first.axis
+    if not axes:
+        return [[]], abs(point), None
+    along_first = point / axes[0]
+    if len(axes) == 1:
+        return [[along_first.real]], abs(along_first.imag), None
+    axis = axes[1] / axes[0]
     slide = along_first.imag / axis.imag
-    slides = (first.joint, along_first.real - slide * axis.real), (last.joint, slide)
-    return [([], slides)], 0.0, _NONE_FREE
+    return [[along_first.real - slide * axis.real, slide]], 0.0, None
 
 
-def _spend_freedom(
-    linkage: Linkage, posture: list[float], free: range, seed: Positions
+def _nearest_seed(
+    limits: JointLimits, posture: list[float], free: list[float], seed: Positions
 ) -> list[float]:
-    """Turn segments whose heading does not matter, to bring the posture nearest the seed."""
-    # The hinge before them turns one way, and any hinge after them turns back.
-    signs = {linkage.hinges[free.start]: 1.0}
-    if free.stop < len(linkage.hinges):
-        signs[linkage.hinges[free.stop]] = -1.0
+    """Move a singular posture along its free motion, of 1s, -1s and 0s, to be nearest the seed."""
     # The best turn shares the distance to the seed evenly, or else stops at a limit.
-    even = sum(sign * (seed[index] - posture[index]) for index, sign in signs.items()) / len(signs)
+    even = sum(way * (near - at) for way, near, at in zip(free, seed, posture)) / sum(
+        map(abs, free)
+    )
     turns = [even, even + pi] + [
-        sign * (limit - posture[index])
-        for index, sign in signs.items()
-        for limit in linkage.links[index][3:]
-        if abs(limit) < inf
-    ]
-    choices = [
-        [position + signs.get(index, 0.0) * turn for index, position in enumerate(posture)]
-        for turn in turns
+        free[index] * (limit - posture[index])
+        for index, _, *ends in limits.ranges
+        for limit in ends
+        if free[index] and abs(limit) < inf
     ]
 
     def rank(choice: list[float]) -> tuple[float, float]:
-        fitted = linkage.fit(choice, seed)
-        return (0.0, dist(fitted, seed)) if fitted else (linkage.excess(choice), inf)
+        fitted = limits.fit(choice, seed)
+        return (0.0, dist(fitted, seed)) if fitted else (limits.excess(choice), inf)
 
-    return min(choices, key=rank)
+    return min(([at + way * turn for at, way in zip(posture, free)] for turn in turns), key=rank)

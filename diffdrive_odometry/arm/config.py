@@ -9,7 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from diffdrive_odometry.arm import links as described
-from diffdrive_odometry.arm.chain import MAX_JOINTS, REVOLUTE, Joint, require_distinct
+from diffdrive_odometry.arm.chain import (
+    MAX_JOINTS,
+    REVOLUTE,
+    Joint,
+    Link,
+    Motor,
+    Skeleton,
+    planar_links,
+    require_distinct,
+)
 from diffdrive_odometry.arm.declarations import (
     DEFAULT_RUN_UP_S,
     DEFAULT_VELOCITY,
@@ -17,9 +26,8 @@ from diffdrive_odometry.arm.declarations import (
     NODE_NAME,
     PARAMETERS,
 )
-from diffdrive_odometry.arm.model import Arm
-from diffdrive_odometry.arm.space.model import SpatialArm
-from diffdrive_odometry.arm.space.skeleton import Link, Motor, Skeleton
+from diffdrive_odometry.arm.planar_arm import Arm
+from diffdrive_odometry.arm.spatial_arm import SpatialArm
 from diffdrive_odometry.errors import InputError, errors_in
 from diffdrive_odometry.geometry.spatial import Transform
 from diffdrive_odometry.params.declaration import prefixed_frame, resolve
@@ -80,7 +88,7 @@ class ArmConfig:
             arm = Arm(map(Joint, *(parameters[name] for name in _JOINT_FIELDS)))
             if all(joint.type == REVOLUTE and not joint.length for joint in arm.joints):
                 raise InputError("every one of 'link_lengths' is zero; give the lengths in metres")
-            links += described.from_planar_arm(arm, base, parameters['link_names'], tip)
+            links += planar_links(arm.joints, [base, *parameters['link_names'], tip])
 
         def frame(name: str) -> str:
             return _frame_id(parameters, name)

@@ -75,8 +75,9 @@ PARAMETERS = (
     Parameter('position_tolerance', float, 1e-3,
               'Metres by which the tip may miss a target that has no exact solution',
               positive, live=True),
-    Parameter('orientation_tolerance', float, 1e-3,
-              'Radians by which the tip may miss a target that has no exact solution',
+    Parameter('orientation_tolerance', float, 2e-3,
+              'Radians by which the tip may miss a target that has no exact solution; below the '
+              'default, some quaternions that were typed to three decimals are refused',
               positive, live=True),
     Parameter('transform_timeout', float, 1.0,
               "Seconds that a request waits for another node's frame, unless its own timeout is "

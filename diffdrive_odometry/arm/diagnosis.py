@@ -1,16 +1,98 @@
 """Says why a target has no solution, and by how much."""
 
-from math import remainder, tau
+from collections.abc import Iterable, Sequence
+from math import pi, remainder, tau
 
-from diffdrive_odometry.arm.chain import PRISMATIC, REVOLUTE
-from diffdrive_odometry.arm.descent import Attempt
-from diffdrive_odometry.arm.linkage import Linkage, Positions
-from diffdrive_odometry.arm.reach import shortfall
+from diffdrive_odometry.arm.chain import PRISMATIC, Positions
+from diffdrive_odometry.arm.layout import ArmLayout
+from diffdrive_odometry.arm.reduction import View, is_complete
 from diffdrive_odometry.arm.result import Failure, IkResult, describe_miss, failed
+from diffdrive_odometry.arm.targets import TOOL_AXES, Aim, Cone
+
+Verdict = tuple[int, IkResult]
+"""How many of the checks in `rule_out` are still ahead of a view, and why it fails there."""
+
+
+def rule_out(
+    layout: ArmLayout, view: View, aim: Aim | None, tolerances: tuple[float, float]
+) -> Verdict | None:
+    """Return what proves a view impossible from the geometry alone, whatever the hinges' limits.
+
+    `tolerances` are metres and radians. A lesser verdict is nearer to a solution.
+    """
+    if layout.shape.turret is not None and layout.shape.lifts:
+        return None  # the lift moves the plane sideways, so no one angle of the turret is needed
+    _, point, yaw, aside, tilt = view
+    linkage, is_proof = layout.planar.linkage, is_complete(layout, aim)
+    # The ideal geometry may be out by this much, so it proves no smaller miss.
+    metres = tolerances[0] + 2 * layout.shape.skew * layout.size
+    metres += 0.0 if is_proof else 2 * layout.tool_offset
+    radians = tolerances[1] + 2 * layout.shape.skew
+    if abs(aside) > metres:
+        return 2, _beside_plane(layout, aside, tilt)
+    if layout.shape.turret is not None:  # near its axis, a small miss allows it a wide turn
+        slack = min(metres / (abs((point + layout.planar.shoulder).real) + 1e-12), pi)
+        metres, radians = metres + slack * abs(layout.side), radians + slack
+
+    too_far, too_near = linkage.shortfall(point)
+    if max(too_far, too_near) > metres:
+        slides = tuple(joint.name for joint in linkage.joints if joint.type == PRISMATIC)
+        failure, where = Failure.TOO_FAR, "beyond the arm's reach"
+        if too_near > too_far:
+            failure, where = Failure.TOO_NEAR, "inside the arm's inner radius"
+        detail = f'the target is {max(too_far, too_near):.6g} m {where}'
+        detail += f' with {", ".join(slides)} within the limits' if slides else ''
+        return 2, failed(failure, detail, max(too_far, too_near), limiting_joints=slides)
+    if isinstance(aim, Cone) and not is_proof:
+        return None
+    if tilt > radians:
+        return 1, _tilted(layout, aim, aside, tilt)
+    if yaw is None or abs(turn := linkage.turn_to_allowed_yaw(point, yaw, metres)) <= radians:
+        return None
+    detail = (
+        f'the yaw is {abs(turn):.4g} rad from the nearest that the links allow at this point, '
+        f'{remainder(yaw + turn, tau):.4g}'
+        if layout.is_level
+        else f"the tool would have to turn by {abs(turn):.4g} rad in the arm's plane to an angle "
+        'that the links allow at this point'
+    )
+    return 0, failed(Failure.ORIENTATION, detail, yaw_residual=abs(turn))
+
+
+def least_bad(verdicts: Iterable[Verdict]) -> IkResult:
+    """Return the reason of the view that came nearest to a solution."""
+    return min(verdicts, key=lambda each: (each[0], each[1].residual + each[1].yaw_residual))[1]
+
+
+def not_found(
+    layout: ArmLayout,
+    closest: Positions,
+    misses: tuple[float, float],
+    unlimited: Sequence[Positions],
+    reaches_position: bool,
+) -> IkResult:
+    """Explain a target that the geometry does not rule out, but that no search has reached.
+
+    Args:
+        layout: The arm.
+        closest: The best posture that was found within the limits.
+        misses: The metres and radians by which that misses.
+        unlimited: Any postures that would reach the target but for the limits.
+        reaches_position: Whether the position alone can be reached.
+    """
+    limits = layout.limits
+    contacts = limits.contacts(limits.centred(min(unlimited, key=limits.excess, default=closest)))
+    contacts = [each for each in contacts if each.excess] or limits.contacts(closest)
+    failure = Failure.ORIENTATION if reaches_position else Failure.TOO_FAR
+    detail = '; '.join(
+        [*map(str, contacts), f'the nearest posture found misses by {describe_miss(*misses)}']
+    )
+    joints = tuple(each.joint for each in contacts)
+    return failed(Failure.OUTSIDE_LIMITS if joints else failure, detail, *misses, joints)
 
 
 def off_plane(z: float, tilt: float, tolerance: float) -> IkResult:
-    """Explain a target that is beside the arm's plane, or else tilted out of it."""
+    """Explain a target that is beside a level arm's plane, or else tilted out of it."""
     if abs(z) > tolerance:
         detail = f"the target is at z = {z:.6g} m in the arm's base frame"
     else:
@@ -18,61 +100,26 @@ def off_plane(z: float, tilt: float, tolerance: float) -> IkResult:
     return failed(Failure.OFF_PLANE, detail, abs(z), abs(tilt))
 
 
-def out_of_reach(linkage: Linkage, point: complex, tolerance: float) -> IkResult | None:
-    """Explain a point that no turning of the joints can reach, if this is one."""
-    too_far, too_near = shortfall(linkage, point)
-    if max(too_far, too_near) <= tolerance:
-        return None
-    sliders = tuple(joint.name for joint in linkage.joints if joint.type == PRISMATIC)
-    stroke = f' with {", ".join(sliders)} within the limits' if sliders else ''
-    if too_far > tolerance:
-        detail = f"the target is {too_far:.6g} m beyond the arm's reach{stroke}"
-        return failed(Failure.TOO_FAR, detail, too_far, limiting_joints=sliders)
-    detail = f"the target is {too_near:.6g} m inside the arm's inner radius{stroke}"
-    return failed(Failure.TOO_NEAR, detail, too_near, limiting_joints=sliders)
+def _beside_plane(layout: ArmLayout, aside: float, tilt: float) -> IkResult:
+    if layout.is_level:
+        return off_plane(aside, tilt, 0.0)
+    distance = f'the target is {abs(aside):.6g} m'
+    if layout.shape.turret is None:
+        detail = f'{distance} to the side of where the tool can go'
+        return failed(Failure.OFF_PLANE, detail, abs(aside), tilt)
+    detail = f"{distance} nearer to the turret's axis than the shoulder's offset allows"
+    return failed(Failure.TOO_NEAR, detail, abs(aside))
 
 
-def impossible_yaw(yaw: float, turn: float) -> IkResult:
-    """Explain a yaw that is `turn` short of one that the links allow."""
+def _tilted(layout: ArmLayout, aim: Aim | None, aside: float, tilt: float) -> IkResult:
+    what, advice = 'orientation', 'ask for a direction or the position alone to leave it free'
+    if isinstance(aim, Cone):
+        name = next(name for name, axis in TOOL_AXES.items() if axis == aim.axis)
+        what, advice = 'direction', f"check that it is the tool's {name} axis that should point"
+    elif layout.is_level:
+        return off_plane(aside, tilt, abs(aside))
     detail = (
-        f'the yaw is {abs(turn):.4g} rad from the nearest that the links allow at this point, '
-        f'{remainder(yaw + turn, tau):.4g}'
+        f'the position is within reach, but the {what} is {tilt:.4g} rad from any that the '
+        f'joints can give there; {advice}'
     )
-    return failed(Failure.ORIENTATION, detail, yaw_residual=abs(turn))
-
-
-def outside_limits(linkage: Linkage, closest: Attempt, postures: list[list[float]]) -> IkResult:
-    """Name the joints in the way: of the exact `postures` if any are known, else of `closest`."""
-    if postures:
-        causes = broken_limits(linkage, linkage.centred(min(postures, key=linkage.excess)))
-    else:
-        causes = met_limits(linkage, closest.positions)
-    miss = describe_miss(closest.residual, closest.yaw_residual)
-    detail = '; '.join([*causes.values(), f'the nearest posture found misses by {miss}'])
-    return failed(
-        Failure.OUTSIDE_LIMITS, detail, closest.residual, closest.yaw_residual, tuple(causes)
-    )
-
-
-def broken_limits(linkage: Linkage, positions: Positions) -> dict[str, str]:
-    """Say, for each joint that is beyond a limit, by how much."""
-    causes = {}
-    for joint, position, allowed in zip(linkage.joints, positions, linkage.clamp(positions)):
-        if position != allowed:
-            unit = 'rad' if joint.type == REVOLUTE else 'm'
-            side = 'upper' if joint.direction * (position - allowed) > 0 else 'lower'
-            causes[joint.name] = (
-                f'{joint.name} would be {abs(position - allowed):.4g} {unit} beyond its {side} '
-                f'limit of {joint.direction * allowed:.6g}'
-            )
-    return causes
-
-
-def met_limits(linkage: Linkage, positions: Positions) -> dict[str, str]:
-    """Say, for each joint that rests on a limit, which."""
-    return {
-        joint.name: f'{joint.name} stops at its {side} limit of {limit:.6g}'
-        for joint, position in zip(linkage.joints, positions)
-        for side, limit in (('lower', joint.lower), ('upper', joint.upper))
-        if abs(joint.direction * position - limit) < 1e-9
-    }
+    return failed(Failure.ORIENTATION, detail, yaw_residual=tilt)

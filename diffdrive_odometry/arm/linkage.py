@@ -1,7 +1,7 @@
-"""A chain in the form that the solvers use: points are complex numbers, and no joint is reversed.
+"""A planar chain as the closed form sees it: points are complex, and no joint is reversed.
 
-The revolute joints cut the chain into segments. If segment k has the heading `phi[k]`, the sum of
-the revolute positions before it, then
+The hinges cut the chain into segments. If segment k has the heading `phi[k]`, the sum of the
+hinges' positions before it, then
 
     tip = sum(exp(i phi[k]) (span[k] + sum(axis * position for its sliders)))
     yaw = phi[-1] + yaw_offset
@@ -10,23 +10,21 @@ the revolute positions before it, then
 from cmath import rect
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, dist, isfinite, pi, remainder, tau
+from math import isfinite, pi, remainder, tau
 
-from diffdrive_odometry.arm.chain import MAX_VALUE, REVOLUTE, Joint
+from diffdrive_odometry.arm.chain import MAX_VALUE, REVOLUTE, Joint, Motor
+from diffdrive_odometry.arm.limits import JointLimits
 
-_LIMIT_SLACK = 1e-10  # rounding must not lose a solution that lies on a limit
+PARALLEL = 1e-9  # the sine of the angle between two sliders that move the same way
 
-Positions = Sequence[float]
-
-Link = tuple[bool, float, float, float, float]
-"""(turns, angle_offset, length, lower, upper), as a plain tuple since that unpacks fastest."""
+_MOST_YAW_STEPS = 500
+_LEAST_YAW_STEP = 1e-7
 
 
 @dataclass(frozen=True, slots=True)
 class Slider:
     """A prismatic joint, with its unit axis in its segment's frame."""
 
-    joint: int
     axis: complex
     lower: float
     upper: float
@@ -34,7 +32,7 @@ class Slider:
 
 @dataclass(frozen=True, slots=True)
 class Segment:
-    """The links between two revolute joints: their span with every slider at zero."""
+    """The links between two hinges: their span with every slider at zero."""
 
     span: complex
     sliders: list[Slider]
@@ -42,84 +40,100 @@ class Segment:
     def turned(self, heading: float) -> 'Segment':
         """Return this segment in the base frame."""
         turn = rect(1.0, heading)
-        sliders = [Slider(s.joint, s.axis * turn, s.lower, s.upper) for s in self.sliders]
+        sliders = [Slider(each.axis * turn, each.lower, each.upper) for each in self.sliders]
         return Segment(self.span * turn, sliders)
+
+    def length_range(self) -> tuple[float, float]:
+        """Return the least and the greatest distance between the segment's ends."""
+        corner = abs(self.span + sum(each.axis * each.lower for each in self.sliders))
+        shortest, longest, is_inside = corner, corner, bool(self.sliders)
+        # The end moves within a convex polygon, each of whose edges is one slider's whole stroke.
+        for moving in self.sliders:
+            for side in (1, -1):
+                start, lower, upper = self.span / moving.axis, 0.0, 0.0
+                for slider in self.sliders:
+                    axis = slider.axis / moving.axis
+                    if abs(axis.imag) < PARALLEL:
+                        ends = sorted((axis.real * slider.lower, axis.real * slider.upper))
+                        lower, upper = lower + ends[0], upper + ends[1]
+                    else:
+                        start += axis * (slider.upper if side * axis.imag > 0 else slider.lower)
+                shortest = min(shortest, abs(start + min(max(-start.real, lower), upper)))
+                longest = max(longest, abs(start + lower), abs(start + upper))
+                is_inside = is_inside and side * start.imag > 0
+        return 0.0 if is_inside else shortest, longest
 
 
 class Linkage:
-    """What the solvers need to know of some joints, worked out once."""
+    """What the solvers need to know of some planar joints, worked out once."""
 
     def __init__(self, joints: Sequence[Joint]) -> None:
-        """Take joints that are already checked."""
+        """Take the joints from the base outwards."""
         self.joints = joints
-        self.links: list[Link] = [
-            (joint.type == REVOLUTE, joint.angle_offset, joint.length, *_forward_limits(joint))
-            for joint in joints
-        ]
-        self.hinges: list[int] = []  # the revolute joints; hinge k starts segment k + 1
+        self.hinges: list[int] = []  # hinge k starts segment k + 1
         self.segments = [Segment(0j, [])]
         self.yaw_offset = 0.0
-        size = 0.0
-        for index, (turns, angle_offset, length, lower, upper) in enumerate(self.links):
-            self.yaw_offset += angle_offset
+        size, motors, headings = 0.0, [], []
+        for index, joint in enumerate(joints):
+            lower, upper = sorted((joint.direction * joint.lower, joint.direction * joint.upper))
+            motors.append(Motor(joint.name, lower, upper))
+            self.yaw_offset += joint.angle_offset
+            headings.append(self.yaw_offset)
             axis = rect(1.0, self.yaw_offset)
-            size += length
-            if turns:
+            size += joint.length
+            if joint.type == REVOLUTE:
                 self.hinges.append(index)
-                self.segments.append(Segment(axis * length, []))
+                self.segments.append(Segment(axis * joint.length, []))
             else:
                 last = self.segments.pop()
-                slider = Slider(index, axis, max(lower, -MAX_VALUE), min(upper, MAX_VALUE))
-                self.segments.append(Segment(last.span + axis * length, [*last.sliders, slider]))
+                sliders = [
+                    *last.sliders,
+                    Slider(axis, max(lower, -MAX_VALUE), min(upper, MAX_VALUE)),
+                ]
+                self.segments.append(Segment(last.span + axis * joint.length, sliders))
                 size += max(map(abs, filter(isfinite, (lower, upper))), default=1.0)
         self.size = max(size, 1e-6)  # a typical length in metres, to scale errors by
-        self.scaled_links = [  # each with its index first, and its length in sizes
-            (index, turns, angle_offset, length / self.size, lower, upper)
-            for index, (turns, angle_offset, length, lower, upper) in enumerate(self.links)
+        turns = [joint.type == REVOLUTE for joint in joints]
+        self.limits = JointLimits(motors, turns, [not each for each in turns], self.size)
+        self.links = [  # (index, turns, heading at zero, length in sizes)
+            (index, turns[index], headings[index], joint.length / self.size)
+            for index, joint in enumerate(joints)
         ]
+        # Such a hinge, like a SCARA's wrist, plays no part in reaching a point.
+        self.ends_in_pivot = len(joints) > 2 and turns[-1] and not joints[-1].length
+        self._length_ranges = [segment.length_range() for segment in self.segments[1:]]
 
-    def clamp(self, positions: Positions) -> list[float]:
-        """Return the nearest positions within the limits."""
-        clamped = list(positions)
-        for index, _, _, _, lower, upper in self.scaled_links:
-            if not lower <= clamped[index] <= upper:
-                clamped[index] = lower if clamped[index] < lower else upper
-        return clamped
+    def shortfall(self, point: complex, yaw: float | None = None) -> tuple[float, float]:
+        """Return by how many metres a target is too far, and too near; negative where it is not.
 
-    def fit(self, positions: Positions, seed: Positions) -> tuple[float, ...] | None:
-        """Return a posture in the turns nearest the seed that the limits allow, if they do."""
-        fitted = list(positions)
-        for index, turns, _, _, lower, upper in self.scaled_links:
-            position = positions[index]
-            if turns and abs(position - seed[index]) > pi:
-                position = fitted[index] = seed[index] + remainder(position - seed[index], tau)
-            if not lower <= position <= upper:
-                if turns and position > upper:
-                    position -= tau * ceil((position - upper - _LIMIT_SLACK) / tau)
-                elif turns:
-                    position += tau * ceil((lower - position - _LIMIT_SLACK) / tau)
-                if not lower - _LIMIT_SLACK <= position <= upper + _LIMIT_SLACK:
-                    return None
-                fitted[index] = min(max(position, lower), upper)
-        return tuple(fitted)
+        The hinges are taken to have no limits. The segments and the line back from the target
+        then form a polygon, which exists unless one side must be longer than all the others
+        together. With a yaw, the distances are those of the last hinge from its place.
+        """
+        first, ranges = self.segments[0], self._length_ranges
+        span, sliders = first.span - point, first.sliders
+        if yaw is not None and ranges:
+            last, ranges = self.segments[-1].turned(yaw - self.yaw_offset), ranges[:-1]
+            span, sliders = span + last.span, sliders + last.sliders
+        nearest, farthest = Segment(span, sliders).length_range()
+        outer = sum(longest for _, longest in ranges)
+        inner = max((shortest - (outer - longest) for shortest, longest in ranges), default=0.0)
+        return nearest - outer, inner - farthest
 
-    def centred(self, positions: Positions) -> list[float]:
-        """Return a posture in the turns that break the limits least."""
-        centred = list(positions)
-        for index in self.hinges:
-            *_, lower, upper = self.links[index]
-            middle = min(max(0.0, lower + tau / 2), upper - tau / 2)
-            if upper - lower < tau:
-                middle = (lower + upper) / 2
-            centred[index] = middle + remainder(positions[index] - middle, tau)
-        return centred
-
-    def excess(self, positions: Positions) -> float:
-        """Return how far a posture is from the limits, in its best turns."""
-        centred = self.centred(positions)
-        return dist(centred, self.clamp(centred))
-
-
-def _forward_limits(joint: Joint) -> tuple[float, float]:
-    lower, upper = float(joint.lower), float(joint.upper)
-    return (lower, upper) if joint.direction > 0 else (-upper, -lower)
+    def turn_to_allowed_yaw(self, point: complex, yaw: float, tolerance: float) -> float:
+        """Return the least turn from `yaw` to one that the links allow at a point within reach."""
+        if not self.hinges:
+            return remainder(self.yaw_offset - yaw, tau)
+        # A radian changes the shortfall by no more than this, so no step can pass an allowed yaw.
+        to_target = Segment(self.segments[0].span - point, self.segments[0].sliders)
+        lever = min(self._length_ranges[-1][1], to_target.length_range()[1]) + 1e-12
+        turns = []
+        for direction in (1, -1):
+            turn = 0.0
+            for _ in range(_MOST_YAW_STEPS):
+                step = (max(self.shortfall(point, yaw + direction * turn)) - tolerance) / lever
+                if step < _LEAST_YAW_STEP or turn > pi:
+                    break
+                turn += step
+            turns.append(direction * turn)
+        return min(turns, key=abs)

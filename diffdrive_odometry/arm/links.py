@@ -1,4 +1,4 @@
-"""Builds an arm's links from either of its descriptions: `link_lengths`, or `links`."""
+"""Builds an arm's links from the parameters `links` and `parallel_linkages`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,13 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from diffdrive_odometry.arm.chain import MAX_JOINTS, REVOLUTE, Chain, require_distinct
+from diffdrive_odometry.arm.chain import (
+    MAX_JOINTS,
+    REVOLUTE,
+    Link,
+    SerialChain,
+    Skeleton,
+    require_distinct,
+)
 from diffdrive_odometry.arm.declarations import PARAMETERS
 from diffdrive_odometry.arm.shape import MAX_SKEW_RAD
-from diffdrive_odometry.arm.space.model import SpatialArm
-from diffdrive_odometry.arm.space.skeleton import Link, SerialChain, Skeleton
+from diffdrive_odometry.arm.spatial_arm import SpatialArm
 from diffdrive_odometry.errors import InputError, suggest
-from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.geometry.spatial import Transform, Vector
 
 Groups = Mapping[str, Mapping[str, Any]]
@@ -57,22 +62,6 @@ def from_groups(groups: Groups, joint_names: Sequence[str]) -> list[Link]:
     if len(joints) > MAX_JOINTS:
         raise InputError(f'an arm has 1 to {MAX_JOINTS} moving links, not {len(joints)}')
     return [_link(name, group, joint_names) for name, group in groups.items()]
-
-
-def from_planar_arm(arm: Chain, base: str, names: Sequence[str], tip: str) -> list[Link]:
-    """Return a frame at each joint with x along its link, and one at the tip."""
-    links, parent, length = [], base, 0.0
-    for index, (joint, name) in enumerate(zip(arm.joints, names)):
-        origin, turns = (
-            Transform.from_pose(Pose(length, 0.0, joint.angle_offset)),
-            joint.type == REVOLUTE,
-        )
-        axis = (0.0, 0.0, 1.0) if turns else (1.0, 0.0, 0.0)
-        links.append(
-            Link(name, parent, origin, joint.name, turns, axis, ((index, joint.direction),))
-        )
-        parent, length = name, joint.length
-    return [*links, Link(tip, parent, Transform((length, 0.0, 0.0)))]
 
 
 def with_parallel_linkages(skeleton: Skeleton, joints: Sequence[str]) -> Skeleton:

@@ -9,7 +9,7 @@ from matplotlib.path import Path
 import numpy as np
 from shapely.geometry.polygon import orient
 
-from diffdrive_odometry.arm.chain import Chain
+from diffdrive_odometry.arm.planar_arm import Arm
 from diffdrive_odometry.arm.region import Region
 from diffdrive_odometry.geometry import Pose
 
@@ -19,7 +19,7 @@ _ORIGIN = Pose()
 
 
 def draw_arm(
-    axes: Axes, arm: Chain, positions: Sequence[float], base: Pose = _ORIGIN, **style: Any
+    axes: Axes, arm: Arm, positions: Sequence[float], base: Pose = _ORIGIN, **style: Any
 ) -> None:
     """Draw one posture, with the arm's base frame at `base`. `style` goes to `Axes.plot`."""
     poses = [base] + [base @ pose for pose in arm.link_poses(positions)]

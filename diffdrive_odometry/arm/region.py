@@ -16,7 +16,7 @@ from shapely.geometry.polygon import orient
 from shapely.ops import unary_union
 from shapely.validation import make_valid
 
-from diffdrive_odometry.arm.linkage import Link, Linkage
+from diffdrive_odometry.arm.linkage import Linkage
 from diffdrive_odometry.errors import InputError
 
 __all__ = ['Region']
@@ -25,6 +25,7 @@ DEFAULT_TOLERANCE = 2e-4  # of the arm's size
 FINEST_TOLERANCE = 1e-6
 
 Path = NDArray[np.complex128]
+_Sweep = tuple[bool, float, float, float, float]  # turns, angle_offset, length, lower, upper
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,10 @@ def reachable_region(linkage: Linkage, tolerance: float | None) -> Region:
         raise InputError(
             f'the tolerance is {tolerance} m; give at least {FINEST_TOLERANCE * linkage.size:.2g}'
         )
-    links = linkage.links
+    links = [
+        (turns, joint.angle_offset, joint.length, lower, upper)
+        for joint, (_, turns, lower, upper) in zip(linkage.joints, linkage.limits.ranges)
+    ]
     for joint, (turns, _, _, lower, upper) in zip(linkage.joints, links):
         if not turns and upper - lower == inf:
             raise InputError(f'the reach has no bounds; give {joint.name} both of its limits')
@@ -97,7 +101,7 @@ def reachable_region(linkage: Linkage, tolerance: float | None) -> Region:
     return Region(region, tolerance, *radii(region), is_annulus=False)
 
 
-def _merge_coaxial(links: list[Link]) -> list[Link]:
+def _merge_coaxial(links: list[_Sweep]) -> list[_Sweep]:
     """Join revolute joints that share an axis, since sweeping an arc along itself is slow."""
     merged = links[:1]
     for turns, angle_offset, length, lower, upper in links[1:]:

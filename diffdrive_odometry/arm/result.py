@@ -65,8 +65,3 @@ def failed(
     """Return a failure whose reason starts with its kind."""
     reason = f'{failure.value}: {detail}'
     return IkResult([], residual, yaw_residual, failure, reason, limiting_joints)
-
-
-def timed_out() -> IkResult:
-    """Return the failure of a search that was cut short."""
-    return failed(Failure.TIMED_OUT, 'the search had found no solution; allow it longer')

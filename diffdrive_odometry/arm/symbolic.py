@@ -73,10 +73,10 @@ def forward_map(joints: Sequence[Joint], rational: bool) -> Equations:
 
 
 def _exact(value: float) -> sympy.Rational:
-    """Return the decimal that was typed, such as 3/10 for 0.3."""
-    return sympy.Rational(repr(float(value)))
+    """Return the decimal that was typed, such as 3/10 for 0.3, without the noise of rounding."""
+    return sympy.Rational(f'{value:.13g}')
 
 
 def _cosine_and_sine(angle: float) -> tuple[sympy.Rational, sympy.Rational]:
-    """Round to 15 decimals, so that quarter turns give zeros and ones."""
-    return _exact(round(cos(angle), 15)), _exact(round(sin(angle), 15))
+    """Round to 13 decimals, so that quarter turns give zeros and ones."""
+    return _exact(round(cos(angle), 13)), _exact(round(sin(angle), 13))

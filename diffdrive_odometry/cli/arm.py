@@ -8,15 +8,15 @@ import re
 import sys
 from typing import Any
 
-from diffdrive_odometry.arm import ArmConfig, Transform, time_path, trace_path
+from diffdrive_odometry.arm import ArmConfig, Direction, Pitch, Transform, time_path, trace_path
 from diffdrive_odometry.arm.chain import REVOLUTE
 from diffdrive_odometry.arm.result import residual_note
-from diffdrive_odometry.arm.space.model import checked_target
+from diffdrive_odometry.arm.targets import TOOL_AXES, Orientation, checked_target
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import atomic_output
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.geometry.spatial import Quaternion, Vector
+from diffdrive_odometry.geometry.spatial import Vector
 
 _PLOT_FORMATS = ('png', 'svg', 'pdf')
 _TARGET_HELP = (
@@ -61,6 +61,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parsers['ik'].add_argument(
         '--seed', nargs='+', type=float, metavar='POSITION', help='stay near these (default: 0)'
     )
+    parsers['ik'].add_argument(
+        '--elbow',
+        choices=('up', 'down', 'left', 'right'),
+        help='up or down in an upright plane; left or right, seen from above, in a level one',
+    )
+    _add_direction_arguments(parsers['ik'])
+    _add_direction_arguments(parsers['path'])
     add = parsers['path'].add_argument
     numbers: dict[str, Any] = {'nargs': '+', 'type': float, 'required': True}
     add('--start', **numbers, metavar='POSITION', help='the joint positions to start from')
@@ -82,6 +89,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parsers['equations'].add_argument(
         '--rational', action='store_true', help='use t = tan(position / 2) for cosine and sine'
+    )
+
+
+def _add_direction_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument(
+        '--direction',
+        nargs=3,
+        type=float,
+        metavar=('X', 'Y', 'Z'),
+        help='point the tool this way, with any turn about it; 0 0 -1 is down',
+    )
+    group.add_argument(
+        '--pitch',
+        type=float,
+        help='point the tool away from the base, by this many radians below the horizontal',
+    )
+    parser.add_argument(
+        '--axis',
+        choices=TOOL_AXES,
+        default='x',
+        help="the tool's own axis that points, as in --axis=-z (default: %(default)s)",
     )
 
 
@@ -113,8 +142,10 @@ def _fk(config: ArmConfig, args: argparse.Namespace) -> int:
 
 
 def _ik(config: ArmConfig, args: argparse.Namespace) -> int:
-    position, rotation = _read_target(config, args.target)
-    result = config.spatial_arm.ik(position, rotation, args.seed, **_tolerances(config))
+    position, orientation = _read_target(config, args.target, args)
+    result = config.spatial_arm.ik(
+        position, orientation, args.seed, elbow=args.elbow, **_tolerances(config)
+    )
     solutions = {str(number): each for number, each in enumerate(result.solutions, start=1)}
     labelled = {f'solution {number}': each for number, each in solutions.items()}
     _plot(config, args, postures=labelled, targets=[position])
@@ -127,7 +158,7 @@ def _ik(config: ArmConfig, args: argparse.Namespace) -> int:
 
 
 def _path(config: ArmConfig, args: argparse.Namespace) -> int:
-    arm, waypoints = config.spatial_arm, [_read_target(config, each) for each in args.to]
+    arm, waypoints = config.spatial_arm, [_read_target(config, each, args) for each in args.to]
     path = trace_path(arm, args.start, waypoints, args.max_step, **_tolerances(config))
     trajectory = time_path(arm.joints, path.points)
     rows = zip(trajectory.times.tolist(), path.points)
@@ -192,7 +223,9 @@ def _equations(config: ArmConfig, args: argparse.Namespace) -> int:
     return 0
 
 
-def _read_target(config: ArmConfig, numbers: Sequence[float]) -> tuple[Vector, Quaternion | None]:
+def _read_target(
+    config: ArmConfig, numbers: Sequence[float], args: argparse.Namespace
+) -> tuple[Vector, Orientation]:
     """Return a target in the base frame."""
     arm, layout = config.spatial_arm, config.spatial_arm.layout
     if not all(map(isfinite, numbers)):
@@ -210,6 +243,12 @@ def _read_target(config: ArmConfig, numbers: Sequence[float]) -> tuple[Vector, Q
         raise InputError(
             f'a target has {len(numbers)} numbers; give {short} or X Y Z ROLL PITCH YAW'
         )
+    if args.direction or args.pitch is not None:
+        if has_angles:
+            raise InputError('a target has angles; leave them out with --direction or --pitch')
+        if args.direction:
+            return checked_target(pose.translation, Direction(args.direction, args.axis))
+        return checked_target(pose.translation, Pitch(args.pitch, args.axis))
     if has_angles and (config.parameters['position_only_ik'] or not arm.takes_orientation):
         LOGGER.warning(
             'ignoring the orientation: that takes three joints, and no position_only_ik'
@@ -239,7 +278,7 @@ def _plot(config: ArmConfig, args: argparse.Namespace, **scene: Any) -> None:
     from diffdrive_odometry.evaluation.plot import new_figure  # slow to import
 
     figure = new_figure()
-    from diffdrive_odometry.arm.space.plot import draw_scene
+    from diffdrive_odometry.cli.arm_plot import draw_scene
 
     draw_scene(figure, config.spatial_arm, **scene)
     with atomic_output(args.plot, 'wb') as file:

@@ -11,6 +11,8 @@ from diffdrive_odometry.geometry.planar import Pose, sinc
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w, of unit length
 
+UNIT_VECTORS: tuple[Vector, Vector, Vector] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
 
 class Transform(NamedTuple):
     """A frame's pose in another. As in the plane, `a_from_b @ b_from_c` is `a_from_c`."""
@@ -46,7 +48,7 @@ class Transform(NamedTuple):
 
     def inverse(self) -> Transform:
         """Return `b_from_a` for `a_from_b`."""
-        rotation = _conjugate(self.rotation)
+        rotation = conjugate(self.rotation)
         x, y, z = rotate(rotation, self.translation)
         return Transform((-x, -y, -z), rotation)
 
@@ -58,7 +60,7 @@ class Transform(NamedTuple):
 
     def turn_to(self, other: Transform) -> Vector:
         """Return the shortest turn to another orientation, as a rotation vector in the parent."""
-        return rotation_vector(multiply(other.rotation, _conjugate(self.rotation)))
+        return rotation_vector(multiply(other.rotation, conjugate(self.rotation)))
 
     def turned(self, vector: Sequence[float]) -> Transform:
         """Return this frame turned on the spot, by a rotation vector in the parent."""
@@ -72,7 +74,7 @@ class Transform(NamedTuple):
         level = hypot(ahead_x, ahead_y)
         pitch, yaw = atan2(-ahead_z, level), atan2(ahead_y, ahead_x) if level > 1e-12 else 0.0
         unrolled = Transform.from_xyz_rpy(self.translation, (0.0, pitch, yaw)).rotation
-        return rotation_vector(multiply(_conjugate(unrolled), self.rotation))[0], pitch, yaw
+        return rotation_vector(multiply(conjugate(unrolled), self.rotation))[0], pitch, yaw
 
     @property
     def yaw(self) -> float:
@@ -119,6 +121,22 @@ def rotation_vector(rotation: Quaternion) -> Vector:
     return x * scale, y * scale, z * scale
 
 
-def _conjugate(rotation: Quaternion) -> Quaternion:
+def conjugate(rotation: Quaternion) -> Quaternion:
+    """Return the opposite rotation."""
     x, y, z, w = rotation
     return -x, -y, -z, w
+
+
+def dot(a: Sequence[float], b: Sequence[float]) -> float:
+    """Return the scalar product of two vectors in space."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def cross(a: Sequence[float], b: Sequence[float]) -> Vector:
+    """Return the vector product a x b."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+def scaled(vector: Sequence[float], factor: float) -> Vector:
+    """Return a vector in space times a number."""
+    return vector[0] * factor, vector[1] * factor, vector[2] * factor

@@ -107,7 +107,7 @@ def test_a_turret_arm_is_drawn_upright_and_on_its_base(axis):
     from matplotlib.figure import Figure
     from spatial_arms import shipped
 
-    from diffdrive_odometry.arm.space.plot import draw_scene
+    from diffdrive_odometry.cli.arm_plot import draw_scene
 
     turret = {'links.turret.axis': [0.0, 0.0, axis], 'links.turret.xyz': [0.04, 0.0, 0.06]}
     figure = Figure()

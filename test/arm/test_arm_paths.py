@@ -10,7 +10,7 @@ from spatial_arms import ARMS, SCARA, THREE_LINK, TOLERANCES, TURRET, shipped, t
 from urdf_oracle import misses
 
 from diffdrive_odometry.arm import ArmConfig, OrientationBand, time_path, trace_path
-from diffdrive_odometry.arm.path.tracing import MAX_JOINT_STEP
+from diffdrive_odometry.arm.tracing import MAX_JOINT_STEP
 from diffdrive_odometry.errors import InputError
 
 DOWN = turn(pitch=pi / 2)

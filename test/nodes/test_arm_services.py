@@ -273,7 +273,7 @@ def test_the_client_answers_inside_a_callback_of_a_single_threaded_node(arm):
 
 
 def test_the_client_takes_whole_numbers_and_no_time_limit_and_explains_its_types(arm):
-    from geometry_msgs.msg import Pose, PoseStamped
+    from geometry_msgs.msg import PoseStamped
 
     from diffdrive_odometry.nodes.arm_client import ArmClient, ArmError
 
@@ -286,7 +286,7 @@ def test_the_client_takes_whole_numbers_and_no_time_limit_and_explains_its_types
     with pytest.raises(ArmError, match=reason_or_log('norm nan')):
         client.ik(0.4, 0.2, inf)
     with pytest.raises(TypeError, match='give a PoseStamped'):
-        client.ik_pose(Pose())
+        client.ik_pose((0.4, 0.2, 0.0))
     for positions in ([0.0, 1.0, 0.0], np.zeros(3)):
         with pytest.raises(TypeError, match='by joint name'):
             client.ik(0.4, 0.2, seed=positions)

@@ -9,10 +9,18 @@ from moveit_msgs.srv import GetCartesianPath, GetPositionFK, GetPositionIK
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker
 
-from diffdrive_odometry.arm import ArmConfig, Failure, OrientationBand, SpatialArm, Transform
+from diffdrive_odometry.arm import (
+    ArmConfig,
+    Direction,
+    Failure,
+    OrientationBand,
+    Pitch,
+    SpatialArm,
+    Transform,
+)
 from diffdrive_odometry.arm.declarations import MAX_WAIT_S, NODE_NAME, PARAMETERS
-from diffdrive_odometry.arm.path.tracing import StartError
 from diffdrive_odometry.arm.result import residual_note
+from diffdrive_odometry.arm.tracing import StartError
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry.spatial import Quaternion
 from diffdrive_odometry.nodes.arm import paths, requests
@@ -86,17 +94,21 @@ class ArmNode(ConfiguredNode[ArmConfig]):
         timeout_s = max(to_nanoseconds(request.timeout) / NANOSECONDS, 0.0)
         link, stamped = requests.read_ik_target(request)
         arm = requests.read_arm(config, request.group_name, link, request.constraints)
-        target = requests.read_pose(stamped.pose, config)
+        target = requests.read_pose(stamped.pose)
         seed = self._read_positions(request.robot_state)
         base_from_frame, frame_note = self._locate(stamped.header, seed, waited_s, timeout_s)
-        position, rotation = requests.in_base(base_from_frame, target)
+        position, rotation = requests.in_frame(
+            base_from_frame, target, config.parameters['position_only_ik']
+        )
+        band, direction = self._read_constraint(
+            request.constraints, arm, seed, stamped.header, base_from_frame, rotation
+        )
         result = arm.ik(
             position,
-            rotation,
+            direction or rotation,
             seed,
-            band=self._band(
-                request.constraints, arm, seed, stamped.header, base_from_frame, rotation
-            ),
+            band=band,
+            elbow=requests.read_elbow(request.constraints),
             position_tolerance=config.parameters['position_tolerance'],
             orientation_tolerance=config.parameters['orientation_tolerance'],
             timeout=timeout_s or None,
@@ -113,6 +125,9 @@ class ArmNode(ConfiguredNode[ArmConfig]):
     def _compute_fk(
         self, request: GetPositionFK.Request, response: GetPositionFK.Response, waited_s: float
     ) -> list[str]:
+        requests.check_length(
+            'fk_link_names', request.fk_link_names, MoveItErrorCodes.INVALID_LINK_NAME
+        )
         positions = self._read_positions(request.robot_state)
         base_from = self.config.spatial_arm.skeleton.poses(positions)
         names = request.fk_link_names or [self.config.tip_frame_id]
@@ -141,20 +156,28 @@ class ArmNode(ConfiguredNode[ArmConfig]):
     ) -> list[str]:
         config, constraints = self.config, request.path_constraints
         arm = requests.read_arm(config, request.group_name, request.link_name, constraints)
-        targets = [requests.read_pose(pose, config) for pose in request.waypoints]
+        is_own_frame = request.header.frame_id.lstrip('/') == arm.tip
+        targets = requests.read_waypoints(request.waypoints, are_relative=is_own_frame)
         start = self._read_positions(request.start_state)
+        if unknown := self._state.unheard.difference(request.start_state.joint_state.name):
+            raise StartError(
+                f'the path has no known start, since joint_states has had no position for '
+                f'{", ".join(sorted(unknown))}; publish one, or give it in start_state'
+            )
         base_from_frame, frame_note = self._locate(request.header, start, waited_s)
-        waypoints = [requests.in_base(base_from_frame, target) for target in targets]
-        band = self._band(constraints, arm, start, request.header, base_from_frame, None)
+        band, direction = self._read_constraint(
+            constraints, arm, start, request.header, base_from_frame, None
+        )
+        is_position_only = config.parameters['position_only_ik']
+        targets = [requests.in_frame(base_from_frame, each, is_position_only) for each in targets]
+        waypoints = [(position, direction or rotation) for position, rotation in targets]
         note = paths.plan(request, response, config, arm, start, waypoints, band)
         return [note, frame_note, _NO_COLLISION_CHECK * request.avoid_collisions]
 
     def _read_positions(self, state: RobotState) -> list[float]:
-        return requests.read_positions(
-            state.joint_state, self._state.positions, self._state.known_joints
-        )
+        return requests.read_positions(state, self._state.positions, self._state.known_joints)
 
-    def _band(
+    def _read_constraint(
         self,
         constraints: Constraints,
         arm: SpatialArm,
@@ -162,12 +185,14 @@ class ArmNode(ConfiguredNode[ArmConfig]):
         header: Header,
         base_from_frame: Transform,
         target: Quaternion | None,
-    ) -> OrientationBand | None:
+    ) -> tuple[OrientationBand | None, Direction | Pitch | None]:
+        """Return any band to keep within, or else what takes the place of a target's rotation."""
         if not constraints.orientation_constraints:
-            return None
+            return None, None
         frames = arm.skeleton.poses(positions)
         frames[''] = frames[header.frame_id.lstrip('/')] = base_from_frame
-        return requests.read_band(constraints, arm, frames, target)
+        found = requests.read_orientation_constraint(constraints, arm, frames, target)
+        return (found, None) if isinstance(found, OrientationBand) else (None, found)
 
     def _locate(
         self, header: Header, positions: Sequence[float], waited_s: float, timeout_s: float = 0.0

@@ -15,8 +15,10 @@ from diffdrive_odometry.arm import (
     time_path,
     trace_path,
 )
+from diffdrive_odometry.arm.targets import Orientation
+from diffdrive_odometry.geometry.spatial import Vector
 from diffdrive_odometry.nodes.arm.messages import trajectory_points
-from diffdrive_odometry.nodes.arm.requests import Target, bad_goal, read_link
+from diffdrive_odometry.nodes.arm.requests import bad_goal, read_link
 
 MAX_PLANNING_S = 5.0  # the node serves nothing else meanwhile
 
@@ -30,7 +32,7 @@ def plan(
     config: ArmConfig,
     arm: SpatialArm,
     start: Sequence[float],
-    waypoints: Sequence[Target],
+    waypoints: Sequence[tuple[Vector, Orientation]],
     band: OrientationBand | None,
 ) -> str:
     """Fill in the response, and return why the path ends early or what else to know of it."""
@@ -45,6 +47,7 @@ def plan(
         position_tolerance=config.parameters['position_tolerance'],
         orientation_tolerance=config.parameters['orientation_tolerance'],
         timeout=MAX_PLANNING_S,
+        count_waypoints=True,
     )
     path = _cut_at_threshold(path, arm, request)
     least_durations = _least_durations(path, arm, request)

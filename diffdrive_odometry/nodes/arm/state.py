@@ -32,7 +32,7 @@ class ArmState:
         self._node = node
         self._motors = {name: index for index, name in enumerate(self.positions)}
         self._on_time_jump = on_time_jump
-        self._unheard = set(self.positions)
+        self.unheard = set(self.positions)  # the arm's joints that have had no position yet
         self._tf_message = TFMessage()
         self._tf = self._tf_static = None
         if node.config.parameters['enable_tf']:
@@ -72,7 +72,7 @@ class ArmState:
         if not moved:
             return
 
-        self._unheard.difference_update(moved)
+        self.unheard.difference_update(moved)
         if not stamp.sec and not stamp.nanosec and not self._node.uses_sim_time:
             stamp = self._node.get_clock().now().to_msg()
         if stamp.sec < self.stamp.sec - 1:
@@ -96,7 +96,7 @@ class ArmState:
             return
         self._name_check.cancel()
         others = self._heard - self.positions.keys()
-        for name in sorted(self._unheard):
+        for name in sorted(self.unheard):
             hint = f'; the nearest name there is {nearest(name, others)!r}' if others else ''
             self._node.get_logger().warning(
                 f"joint_states has had no position for {name!r}{hint}; check 'joint_names'"

@@ -1,22 +1,21 @@
-"""The joints that move in the plane, as an arm that the planar solvers can take.
+"""The joints that move in the plane, as a linkage that the closed form can take.
 
 With coupled hinges, each link's heading is a sum of motor positions. Links with the same sum stay
 parallel, so they add up to one link, and those whose sum is zero only shift the shoulder. What is
 left of a parallel linkage is an ordinary arm, with one joint for each motor.
 """
 
-from cmath import phase
+from cmath import phase, rect
 from collections.abc import Sequence
 from itertools import pairwise
-from math import inf, sin
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from diffdrive_odometry.arm.chain import PRISMATIC, REVOLUTE, Joint
-from diffdrive_odometry.arm.linkage import Linkage, Positions
-from diffdrive_odometry.arm.space.skeleton import Motor
+from diffdrive_odometry.arm.chain import PRISMATIC, REVOLUTE, Joint, Motor, Positions
+from diffdrive_odometry.arm.linkage import Linkage
 from diffdrive_odometry.geometry import wrap_angle
 
 _NO_LENGTH_M = 1e-10
@@ -52,6 +51,7 @@ class PlanarPart:
         owners = [sole_motor(joint.gains) if self.is_one_to_one else None for joint in joints]
         self._owners = list(filter(None, owners))
         self.is_coupled = None in owners
+        self._is_whole_arm = owners == [(index, 1.0) for index in range(len(motors))]
         if self.is_one_to_one:
             self._inverse = np.linalg.inv(self._gains[:, self.motors]).round()
 
@@ -70,14 +70,18 @@ class PlanarPart:
             )
         self.linkage = Linkage(laid_out)
 
-    def from_motors(self, positions: Positions) -> list[float]:
+    def from_motors(self, positions: Positions) -> Positions:
         """Return the linkage's positions."""
+        if self._is_whole_arm:
+            return positions
         if self.is_coupled:
             return list((self._gains @ positions).tolist())
         return [sign * positions[motor] for motor, sign in self._owners]
 
-    def to_motors(self, planar: Positions, others: Positions) -> list[float]:
+    def to_motors(self, planar: Positions, others: Positions) -> Positions:
         """Return every motor's position, taking those outside the plane from `others`."""
+        if self._is_whole_arm:
+            return planar
         positions = list(others)
         if self.is_coupled:
             for motor, position in zip(self.motors, (self._inverse @ planar).tolist()):
@@ -87,14 +91,13 @@ class PlanarPart:
                 positions[motor] = sign * position
         return positions
 
-    def bend(self, positions: Positions) -> float:
-        """Return the sine of the angle between the first two links, whose sign is the elbow's."""
-        first, second = [*self.linkage.joints, None][:2]
-        if not (first and second and first.length and second.length):
-            return 0.0
+    def upper_and_forearm(self, positions: Positions) -> tuple[complex, complex]:
+        """Return the links before and after the elbow, which are zero if there is none."""
         if self.linkage.hinges[:2] != [0, 1]:
-            return 0.0
-        return sin(second.angle_offset + self.from_motors(positions)[1])
+            return 0j, 0j
+        shoulder, elbow, *_ = self.from_motors(positions)
+        _, upper_arm, forearm, *_ = self.linkage.segments
+        return upper_arm.span * rect(1.0, shoulder), forearm.span * rect(1.0, shoulder + elbow)
 
 
 def sole_motor(gains: NDArray[np.float64]) -> tuple[int, float] | None:

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 import numpy as np
 from numpy.typing import NDArray
 
-from diffdrive_odometry.arm.path.timing import Trajectory
 from diffdrive_odometry.arm.plot import draw_region
-from diffdrive_odometry.arm.space.model import SpatialArm
-from diffdrive_odometry.arm.space.workspace import Workspace
+from diffdrive_odometry.arm.spatial_arm import SpatialArm
+from diffdrive_odometry.arm.timing import Trajectory
+from diffdrive_odometry.arm.workspace import Workspace
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.geometry.spatial import Transform, Vector, rotate
@@ -95,7 +95,7 @@ def _draw_plane(
         labels = "distance from the turret's axis (m)", "height along the turret's axis (m)"
     axes.set(xlabel=labels[0], ylabel=labels[1])
     if rotate(view_from_base.rotation, (0.0, 0.0, 1.0))[1] < -_UPRIGHT:
-        axes.invert_yaxis()  # so that up is up, as where a turret's axis points down
+        axes.invert_yaxis()  # so that up is up
     axes.set_aspect('equal', adjustable='datalim')
     axes.legend()
 

@@ -1,39 +1,67 @@
-"""The arm as its users see it."""
+"""A planar arm, as its users see it: the general arm, with poses of (x, y, yaw)."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from math import hypot, inf, pi, sqrt
-from operator import mul
-from time import monotonic
+from functools import cached_property
+from math import cos, hypot, inf, pi, sin
 from typing import TYPE_CHECKING
 
-from diffdrive_odometry.arm.chain import MAX_VALUE, REVOLUTE, Chain, Joint, checked_positions
+import numpy as np
+from numpy.typing import NDArray
+
+from diffdrive_odometry.arm.chain import (
+    MAX_JOINTS,
+    MAX_VALUE,
+    REVOLUTE,
+    Joint,
+    Motor,
+    Skeleton,
+    checked_positions,
+    planar_links,
+    require_distinct,
+)
 from diffdrive_odometry.arm.diagnosis import off_plane
 from diffdrive_odometry.arm.linkage import Linkage
 from diffdrive_odometry.arm.result import IkResult
-from diffdrive_odometry.arm.solver import Solver, solve_directly
+from diffdrive_odometry.arm.spatial_arm import JOINTS_FOR_A_POSE, SpatialArm
+from diffdrive_odometry.arm.targets import OrientationBand
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry import Pose
 
 if TYPE_CHECKING:
     from diffdrive_odometry.arm.region import Region
     from diffdrive_odometry.arm.symbolic import Equations
 
-JOINTS_FOR_A_YAW = 3
 
+class Arm:
+    """A planar arm. Poses are in its base frame, at the first joint, in metres and radians.
 
-class Arm(Chain):
-    """A planar arm of revolute and prismatic joints. Units are metres and radians."""
+    `positions` are those of `joints`, in order. Every method raises InputError for a wrong number
+    of them, or for a value that is not finite.
+    """
 
     def __init__(self, joints: Iterable[Joint]) -> None:
-        """Take the joints from the base outwards, or raise InputError."""
-        super().__init__(joints)
+        """Take 1 to 64 joints of distinct names from the base outwards, or raise InputError."""
+        self.joints = tuple(joints)
+        self.joint_names = tuple(joint.name for joint in self.joints)
+        if not 1 <= len(self.joints) <= MAX_JOINTS:
+            raise InputError(f'an arm has 1 to {MAX_JOINTS} links, not {len(self.joints)}')
+        require_distinct('joint', self.joint_names)
         self._linkage = Linkage(self.joints)
         self.size = self._linkage.size  # the link lengths and the sliders' travel, added up
-        directions = [joint.direction for joint in self.joints]
-        self._directions = directions if -1 in directions else None
-        self._takes_yaw = len(self.joints) >= JOINTS_FOR_A_YAW
+        self._takes_yaw = len(self.joints) >= JOINTS_FOR_A_POSE
+
+    @cached_property
+    def _spatial(self) -> SpatialArm:
+        frames = [f'frame_{index}' for index in range(len(self.joints) + 2)]
+        motors = [Motor(joint.name, joint.lower, joint.upper) for joint in self.joints]
+        arm = SpatialArm(
+            Skeleton(frames[0], planar_links(self.joints, frames), motors), frames[-1]
+        )
+        arm.takes_orientation = self._takes_yaw
+        return arm
 
     @classmethod
     def from_lengths(
@@ -42,7 +70,10 @@ class Arm(Chain):
         limits: Sequence[Sequence[float] | None] | None = None,
         joint_types: Sequence[str] | None = None,
     ) -> Arm:
-        """Return an arm that lies along x at zero. A joint's limits are (lower, upper) or None."""
+        """Return an arm that lies along x at zero, from its links' lengths in metres.
+
+        A joint's limits are (lower, upper) or None, and its type is 'revolute' or 'prismatic'.
+        """
         limits = [None] * len(lengths) if limits is None else limits
         joint_types = [REVOLUTE] * len(lengths) if joint_types is None else joint_types
         if not len(lengths) == len(limits) == len(joint_types):
@@ -66,6 +97,19 @@ class Arm(Chain):
         arm._takes_yaw = self._takes_yaw
         return arm
 
+    def fk(self, positions: Sequence[float]) -> Pose:
+        """Return the tip's pose. Limits are not checked."""
+        return self.link_poses(positions)[-1]
+
+    def link_poses(self, positions: Sequence[float]) -> list[Pose]:
+        """Return each link's frame, which stands at its joint, and then the tip's."""
+        poses = self._spatial.chain.poses(checked_positions(self.joint_names, positions))
+        return [Pose(*pose.translation[:2], pose.yaw) for pose in poses]
+
+    def jacobian(self, positions: Sequence[float]) -> NDArray[np.float64]:
+        """Return the 3 x n derivative of the tip's (x, y, yaw) by the joint positions."""
+        return self._spatial.jacobian(positions)[[0, 1, 5]]
+
     def ik(
         self,
         x: float,
@@ -80,13 +124,11 @@ class Arm(Chain):
         orientation_tolerance: float = 1e-6,
         timeout: float | None = None,
     ) -> IkResult:
-        """Return the joint positions that put the tip at a target, nearest the seed first.
+        """Return the joint positions that put the tip at (x, y), or why there are none.
 
         The yaw is ignored if it is None or the arm has fewer than three joints; otherwise any
-        within `yaw_band` of it will do. The seed defaults to zeros. `z` and `tilt` say how far a
-        target in space is from the arm's plane. The tolerances apply only where there is no exact
-        solution. A search ends after a fixed number of steps, or sooner after `timeout` seconds.
-        Raises InputError for input that is not finite.
+        within `yaw_band` of it will do. `z` and `tilt` say by how many metres and radians a target
+        in space is out of the arm's plane. The other arguments are those of `SpatialArm.ik`.
         """
         if not hypot(x, y, yaw or 0.0, z, tilt) <= MAX_VALUE:
             raise InputError(
@@ -95,36 +137,24 @@ class Arm(Chain):
             )
         if not (position_tolerance > 0 and orientation_tolerance > 0 and yaw_band >= 0):
             raise InputError('tolerances must be positive, and the yaw band zero or positive')
-        seed = (
-            [0.0] * len(self.joints) if seed is None else checked_positions(self.joint_names, seed)
-        )
         if yaw is None or not self._takes_yaw:
             yaw, tilt = None, 0.0
         if abs(z) > position_tolerance or abs(tilt) > orientation_tolerance:
             return off_plane(z, tilt, position_tolerance)
-        if z:  # the plane gets what is left of the tolerance, but never less than rounding needs
-            position_tolerance *= max(sqrt(1 - (z / position_tolerance) ** 2), 1e-6)
-
-        linkage, point, directions = self._linkage, complex(x, y), self._directions
-        if directions:
-            seed = list(map(mul, directions, seed))
-        yaw = None if yaw is None or yaw_band >= pi else float(yaw)
-        deadline = inf if timeout is None else monotonic() + timeout
-        tolerances = position_tolerance, orientation_tolerance
-        if yaw is not None and yaw_band:
-            result = Solver(linkage, point, seed, tolerances, deadline).solve_in_band(
-                yaw, float(yaw_band)
-            )
-        else:
-            result = solve_directly(linkage, point, yaw, seed)
-            if not result.solutions:
-                result = Solver(linkage, point, seed, tolerances, deadline).solve(yaw)
-        if z and result.solutions:
-            result = result._replace(residual=hypot(result.residual, z))
-        if directions:
-            solutions = [tuple(map(mul, directions, each)) for each in result.solutions]
-            return result._replace(solutions=solutions)
-        return result
+        rotation = band = None
+        if yaw is not None and yaw_band < pi:
+            rotation = 0.0, 0.0, sin(yaw / 2), cos(yaw / 2)
+            if yaw_band:
+                band, rotation = OrientationBand(rotation, (0.0, 0.0, yaw_band)), None
+        return self._spatial.ik(
+            (x, y, z),
+            rotation,
+            seed,
+            band=band,
+            position_tolerance=position_tolerance,
+            orientation_tolerance=orientation_tolerance,
+            timeout=timeout,
+        )
 
     def reachable_region(self, tolerance: float | None = None) -> Region:
         """Return the points that the tip can reach, outlined to within `tolerance` metres.

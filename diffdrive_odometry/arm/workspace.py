@@ -10,8 +10,8 @@ from shapely import affinity
 from shapely.geometry import box
 from shapely.ops import unary_union
 
+from diffdrive_odometry.arm.layout import ArmLayout
 from diffdrive_odometry.arm.region import Region, largest_part, radii, reachable_region
-from diffdrive_odometry.arm.space.layout import Layout
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry.spatial import Transform
 
@@ -41,9 +41,9 @@ class Workspace:
         ]
 
 
-def find_workspace(layout: Layout, tolerance: float | None) -> Workspace:
+def find_workspace(layout: ArmLayout, tolerance: float | None) -> Workspace:
     """Return the workspace, or raise InputError if it has no bounds."""
-    for motor, joint in enumerate(layout.limits.joints):
+    for motor, joint in enumerate(layout.limits.motors):
         slides = any(each.slide and each.gains[motor] for each in layout.planar.described[0])
         if (slides or layout.lift_gains[motor]) and joint.upper - joint.lower == inf:
             raise InputError(f'the reach has no bounds; give {joint.name} both of its limits')
@@ -54,7 +54,7 @@ def find_workspace(layout: Layout, tolerance: float | None) -> Workspace:
     if layout.shape.turret is not None:
         turret_range = -inf, inf
         if layout.turret:
-            joint, sign = layout.limits.joints[layout.turret[0]], layout.turret[1]
+            joint, sign = layout.limits.motors[layout.turret[0]], layout.turret[1]
             turret_range = (joint.lower, joint.upper) if sign > 0 else (-joint.upper, -joint.lower)
         lower, upper = turret_range
         if upper - lower >= tau:
@@ -62,7 +62,7 @@ def find_workspace(layout: Layout, tolerance: float | None) -> Workspace:
         turns = np.linspace(
             lower, upper, ceil((upper - lower) / _SECTION_SPACING_RAD) + 1
         ).tolist()
-    lift_range = layout.lift_range() if layout.shape.lifts else None
+    lift_range = layout.lift_range if layout.shape.lifts else None
     sections = [
         layout.base_from_plane
         @ Transform.from_rotation_vector((0.0, turn, 0.0))
@@ -72,13 +72,13 @@ def find_workspace(layout: Layout, tolerance: float | None) -> Workspace:
     return Workspace(region, turret_range, lift_range, tuple(sections))
 
 
-def _sampled(layout: Layout) -> Region:
+def _sampled(layout: ArmLayout) -> Region:
     """Outline the cells that random postures fall in: coupled joints cannot be swept in turn."""
     generator, planar = np.random.default_rng(0), layout.planar
     joints, tip = planar.described
-    motors = np.zeros((len(layout.limits.joints), _SAMPLES))
+    motors = np.zeros((len(layout.limits.motors), _SAMPLES))
     for motor in planar.motors:
-        joint = layout.limits.joints[motor]
+        joint = layout.limits.motors[motor]
         lower = joint.lower if joint.lower > -inf else min(joint.upper, tau) - 2 * tau
         upper = min(joint.upper, lower + 2 * tau)
         shares = generator.uniform(-0.05, 1.05, _SAMPLES).clip(0, 1)  # some on each limit

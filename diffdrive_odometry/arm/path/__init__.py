@@ -1,1 +1,0 @@
-"""Straight tool paths: the postures along them, and then their times."""
