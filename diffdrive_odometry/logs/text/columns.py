@@ -1,6 +1,7 @@
 """Decides which columns of a table hold the joints, the gyroscope and the reference."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
 import re
@@ -79,63 +80,43 @@ class ColumnMap(NamedTuple):
     reference: ReferenceColumns
 
 
-def map_columns(
-    path: Path,
-    table: CsvTable,
-    needs: Needs,
-    selection: LogSelection,
-    follows_the_wheels: Callable[[str], bool] | None,
-) -> ColumnMap:
-    """Report and return what the table's titles mean, or raise an InputError that lists them.
+@dataclass
+class ColumnFinder:
+    """Looks a table's titles up, for what a caller needs and what the user has named."""
 
-    `follows_the_wheels` tells whether a topic's poses are merely the wheels' own odometry.
-    """
-    finder = _ColumnFinder(path, table, needs, selection, follows_the_wheels)
-    joints = None if table.has_messages else finder.joints()
-    gyro = finder.gyro() if needs.takes_gyro else GyroColumns([])
-    reference = finder.reference() if needs.takes_reference else ReferenceColumns([])
-    header = finder.header
-    if joints and needs.requires_reference and not reference.columns:
-        raise header.error('it holds no reference; add columns x and y (and yaw, if known)')
-    if joints and needs.takes_reference and reference.form is PoseForm.PLANAR:
-        finder.warn_of_unread_reference(joints, reference)
+    path: Path
+    table: CsvTable
+    needs: Needs
+    selection: LogSelection
+    follows_the_wheels: Callable[[str], bool]
+    """Tells whether a topic's poses are merely the wheels' own odometry."""
 
-    needs.report(f'wheels: {_listed(header, joints.places) if joints else "JointState messages"}')
-    for name, columns in (('gyroscope', gyro.columns), ('reference', reference.columns)):
-        if columns:
-            needs.report(f'{name}: {_listed(header, [column.place for column in columns])}')
-    for topic, reason in finder.passed_over.items():
-        needs.report(f'passed over: {topic}, {reason}')
-    return ColumnMap(header, joints, gyro, reference)
+    def __post_init__(self) -> None:
+        """Start from the table's own titles."""
+        self._header = self.table.header
+        self._passed_over: dict[str, str] = {}  # the reason, by topic
 
+    def find(self) -> ColumnMap:
+        """Report and return what the titles mean, or raise an InputError that lists them."""
+        needs = self.needs
+        joints = None if self.table.has_messages else self._joints()
+        gyro = self._gyro() if needs.takes_gyro else GyroColumns([])
+        reference = self._reference() if needs.takes_reference else ReferenceColumns([])
+        if joints and needs.takes_reference:
+            self._check_reference(joints, reference)
+        needs.report(f'wheels: {self._listed(joints.places) if joints else "JointState messages"}')
+        for name, columns in (('gyroscope', gyro.columns), ('reference', reference.columns)):
+            if columns:
+                needs.report(f'{name}: {self._listed([column.place for column in columns])}')
+        for topic, reason in self._passed_over.items():
+            needs.report(f'passed over: {topic}, {reason}')
+        return ColumnMap(self._header, joints, gyro, reference)
 
-def _listed(header: CsvHeader, places: list[int]) -> str:
-    titles = ', '.join(header.cells[place] for place in places)
-    return f'columns {titles}' if len(places) > 1 else f'column {titles}'
-
-
-class _ColumnFinder:
-    def __init__(
-        self,
-        path: Path,
-        table: CsvTable,
-        needs: Needs,
-        selection: LogSelection,
-        follows_the_wheels: Callable[[str], bool] | None,
-    ) -> None:
-        self.header = table.header
-        self.passed_over: dict[str, str] = {}  # the reason, by topic
-        self._path = path
-        self._first_rows = table.first_rows
-        self._needs = needs
-        self._selection = selection
-        self._follows_the_wheels = follows_the_wheels
-
-    def joints(self) -> JointColumns:
-        names, expected_names = self._needs.joint_names, {}
-        if self.header.count_joints(names) < len(names):
+    def _joints(self) -> JointColumns:
+        names, expected_names = self.needs.joint_names, {}
+        if self._header.count_joints(names) < len(names):
             expected_names = self._name_numbered_joints()
-        header = self.header
+        header = self._header
         if header.count_joints(names) < len(names):
             raise header.missing_joint_error(names)
         joints = JointColumns(
@@ -148,8 +129,8 @@ class _ColumnFinder:
                 self._warn_of_unit(place, "the parameters' scales")
         return joints
 
-    def gyro(self) -> GyroColumns:
-        header = self.header
+    def _gyro(self) -> GyroColumns:
+        header = self._header
         if places := header.find('gyro_z', *(f'gyro_z{unit}' for unit in _RATE_UNITS)):
             place = header.only(places)
             if header.units[place] in ('', *_RATE_UNITS):
@@ -157,14 +138,14 @@ class _ColumnFinder:
             self._warn_of_unit(place, "'gyro.scale'")
             return GyroColumns([Column(place)])
         topics = [match[1] for match in header.matching('(.*)/angular[_ ]velocity/z').values()]
-        named, is_required = self._selection.imu_topic, self._needs.expects_gyro
+        named, is_required = self.selection.imu_topic, self.needs.expects_gyro
         for topic in self._choose(topics, named, 'imu', is_required):
             columns = self._at_paths(*(f'{topic}/angular_velocity/{axis}' for axis in 'zxy'))
             return GyroColumns(columns if len(columns) == 3 else columns[:1], is_imu=True)
         return GyroColumns([])
 
-    def reference(self) -> ReferenceColumns:
-        header = self.header
+    def _reference(self) -> ReferenceColumns:
+        header = self._header
 
         def with_unit(name: str, scales: dict[str, float]) -> list[Column]:
             places = header.find(name, *(name + unit for unit in scales))
@@ -176,41 +157,45 @@ class _ColumnFinder:
         if all(fix):
             return ReferenceColumns([Column(header.only(each)) for each in fix], PoseForm.GNSS)
         # As in a bag, a point or a transform is the reference only if it is named.
-        named = self._selection.reference_topic
+        named = self.selection.reference_topic
         fields = 'position|translation|point' if named else 'position'
         firsts = header.matching(rf'(.*)/(?:(?:{fields})/x|latitude)').values()
         by_topic = {re.sub(r'(?<=.)(/pose|/transform)+$', '', each[1]): each for each in firsts}
         topics = [topic for topic in by_topic if named or self._may_be_measured(topic)]
-        for topic in self._choose(topics, named, 'reference', self._needs.requires_reference):
+        for topic in self._choose(topics, named, 'reference', self.needs.requires_reference):
             return self._message_reference(by_topic[topic][1], by_topic[topic][0])
         return ReferenceColumns([])
 
-    def warn_of_unread_reference(self, joints: JointColumns, reference: ReferenceColumns) -> None:
-        if len(reference.columns) == 3:
+    def _check_reference(self, joints: JointColumns, reference: ReferenceColumns) -> None:
+        """Refuse the lack of a required one, and warn of columns that seem meant for one."""
+        if self.needs.requires_reference and not reference.columns:
+            fix = 'add columns x and y (and yaw, if known)'
+            raise self._header.error(f'it holds no reference; {fix}')
+        if reference.form is not PoseForm.PLANAR or len(reference.columns) == 3:
             return
         pattern, fix = _LIKE_A_POSITION, 'them x, y, yaw'
         if reference.columns:
             pattern, fix = _LIKE_A_YAW, "it 'yaw'"
-        places = [at for at in self.header.matching(pattern) if at not in joints.places]
-        if unread := ', '.join(self.header.cells[at] for at in places):
+        places = [at for at in self._header.matching(pattern) if at not in joints.places]
+        if unread := ', '.join(self._header.cells[at] for at in places):
             message = '%s: not read as the reference: %s; to use that, name %s'
-            LOGGER.warning(message, self._path, unread, fix)
+            LOGGER.warning(message, self.path, unread, fix)
 
     def _name_numbered_joints(self) -> dict[int, str]:
         """Turn titles such as /joint_states.position[0] into /joint_states/left/position.
 
         Return what the columns of names hold, by place.
         """
-        header, wanted = self.header, self._needs.joint_names
+        header, wanted = self._header, self.needs.joint_names
         numbered = header.numbered('position|velocity')
         if not numbered:
             return {}
         topics = sorted({match[1] for match in numbered.values()})
-        [topic] = self._choose(topics, self._selection.joints_topic, 'joints')
+        [topic] = self._choose(topics, self.selection.joints_topic, 'joints')
         numbered = {place: match for place, match in numbered.items() if match[1] == topic}
-        names, order = {}, dict(enumerate(self._selection.joint_order or ()))
+        names, order = {}, dict(enumerate(self.selection.joint_order or ()))
         for place, match in header.numbered('name').items():
-            cells = (row[place].strip() for row in self._first_rows)
+            cells = (row[place].strip() for row in self.table.first_rows)
             if match[1] == topic and (name := next(filter(None, cells), '')):
                 names[place] = order[int(match[3])] = name
         indices = {int(match[3]) for match in numbered.values()}
@@ -221,7 +206,7 @@ class _ColumnFinder:
                 + "give the names in the order of the messages' name array, as in "
                 f'--joint-order {",".join(wanted)}'
             )
-        self.header = header.renamed(
+        self._header = header.renamed(
             {
                 place: f'{topic}/{order[int(match[3])]}/{match[2]}'
                 for place, match in numbered.items()
@@ -229,7 +214,7 @@ class _ColumnFinder:
             }
         )
         for index, name in order.items():
-            if name in wanted and not self.header.count_joints([name]):
+            if name in wanted and not self._header.count_joints([name]):
                 fix = f'export position[{index}] too'
                 raise header.error(f'the joint {name!r} has no column; {fix}')
         if not names and max(indices) >= len(order):
@@ -238,32 +223,32 @@ class _ColumnFinder:
                 'them all, in the order of the name array, or another joint may be taken for a '
                 'wheel'
             )
-            LOGGER.warning(message, self._path, len(order), max(indices) + 1)
+            LOGGER.warning(message, self.path, len(order), max(indices) + 1)
         return names
 
     def _one_of(self, places: list[int], joint: str) -> int:
         """Choose among the columns of one joint, which several topics may have."""
         depth = joint.count('/') + 2
-        by_topic = {self.header.paths[place].rsplit('/', depth)[0]: place for place in places}
+        by_topic = {self._header.paths[place].rsplit('/', depth)[0]: place for place in places}
         if len(by_topic) == 1:
-            return self.header.only(places)
-        [topic] = self._choose(list(by_topic), self._selection.joints_topic, 'joints')
+            return self._header.only(places)
+        [topic] = self._choose(list(by_topic), self.selection.joints_topic, 'joints')
         return by_topic[topic]
 
     def _may_be_measured(self, topic: str) -> bool:
         """Judge a topic by its name and its poses, as a bag's are, if the caller has a test."""
-        if not self._follows_the_wheels:
+        if not self.needs.is_wheel_odometry:
             return True
         says_measured = re.search(rf'(?<![a-z])({_MEASURED})(?![a-z])', topic.lower())
         if is_command(topic):
             reason = 'which holds commands and not measurements'
         elif is_odometry_frame(topic, None) and not says_measured:
             reason = "the robot's own odometry, by its name; --reference-topic would choose it"
-        elif self._follows_the_wheels(topic):
+        elif self.follows_the_wheels(topic):
             reason = FOLLOWS_THE_WHEELS
         else:
             return True
-        self.passed_over[topic] = reason
+        self._passed_over[topic] = reason
         return False
 
     def _message_reference(self, message: str, first: str) -> ReferenceColumns:
@@ -279,12 +264,16 @@ class _ColumnFinder:
         quaternion = self._at_paths(*(f'{rotation}/{part}' for part in 'xyzw'))
         if len(quaternion) == 4:
             return ReferenceColumns(position + quaternion, PoseForm.QUATERNION)
-        yaws = self.header.matching(rf'{re.escape(rotation)}(/@?rpy)?/yaw(_deg|_rad)?')
-        yaw = [self.header.column([place], RADIANS_PER_UNIT, ['yaw']) for place in yaws]
+        yaws = self._header.matching(rf'{re.escape(rotation)}(/@?rpy)?/yaw(_deg|_rad)?')
+        yaw = [self._header.column([place], RADIANS_PER_UNIT, ['yaw']) for place in yaws]
         return ReferenceColumns(position + yaw[:1])
 
+    def _listed(self, places: list[int]) -> str:
+        titles = ', '.join(self._header.cells[place] for place in places)
+        return f'columns {titles}' if len(places) > 1 else f'column {titles}'
+
     def _at_paths(self, *paths: str) -> list[Column]:
-        return [Column(place) for path in paths for place in self.header.at_path(path)]
+        return [Column(place) for path in paths for place in self._header.at_path(path)]
 
     def _choose(
         self, topics: list[str], named: str | None, kind: str, is_required: bool = True
@@ -292,15 +281,15 @@ class _ColumnFinder:
         """Return the named topic or the only one. Several are an error, or else a warning."""
         flag = f'--{kind}-topic'
         if not named or not topics:
-            return only_topic(None if is_required else self._path, topics, kind, flag)
+            return only_topic(None if is_required else self.path, topics, kind, flag)
         # The columns do not show whether /pose ends a topic's name or starts its field's.
         for wanted in (f'/{named.strip("/")}', f'/{named.strip("/")}'.removesuffix('/pose')):
             if wanted in topics:
                 others = (topic for topic in topics if topic != wanted)
-                self.passed_over |= dict.fromkeys(others, f'which {flag} does not name')
+                self._passed_over |= dict.fromkeys(others, f'which {flag} does not name')
                 return [wanted]
         raise InputError(f'it has no columns for {flag} {named}; {suggest(named, topics)}')
 
     def _warn_of_unit(self, place: int, scale: str) -> None:
         message = '%s: the unit of %r is not applied; %s must convert it'
-        LOGGER.warning(message, self._path, self.header.cells[place], scale)
+        LOGGER.warning(message, self.path, self._header.cells[place], scale)

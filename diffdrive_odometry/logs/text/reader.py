@@ -1,9 +1,8 @@
 """Turns the rows of a table into joint samples, gyroscope samples and reference poses."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from math import isfinite, nan
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,7 @@ from diffdrive_odometry.logs.common.records import (
 )
 from diffdrive_odometry.logs.common.selection import LogSelection
 from diffdrive_odometry.logs.text.clocks import message_clocks, row_clock
-from diffdrive_odometry.logs.text.columns import ColumnMap, JointColumns, PoseForm, map_columns
+from diffdrive_odometry.logs.text.columns import ColumnFinder, ColumnMap, JointColumns, PoseForm
 from diffdrive_odometry.logs.text.corruption import CorruptionCheck
 from diffdrive_odometry.logs.text.dialects import read_table
 from diffdrive_odometry.logs.text.lines import Lines
@@ -39,33 +38,25 @@ def read_csv(
     Rows that cannot be read are left out, with one warning. Raises InputError if most cannot, if
     a value is ambiguous, or if a column is missing.
     """
-    test = needs.is_wheel_odometry
-    follows_the_wheels = test and partial(_try_reference, path, needs, selection, test)
+
+    def follows_the_wheels(topic: str) -> bool:
+        named = replace(selection, reference_topic=topic)
+        plain = Needs(needs.joint_names, config=needs.config)
+        trial = read_csv(path, plain, named, ignore_progress)
+        return bool(needs.is_wheel_odometry and needs.is_wheel_odometry(trial))
+
     parameters = needs.config.parameters if needs.config else {}
     joint_order = selection.joint_order or parameters.get('joint_order') or ()
     with open_text(path) as file:
         lines = Lines(file, progress)
         table, body = read_table(path, lines, needs.joint_names, joint_order)
-        columns = map_columns(path, table, needs, selection, follows_the_wheels)
+        columns = ColumnFinder(path, table, needs, selection, follows_the_wheels).find()
         reader = _RowReader(path, table, columns, needs)
         yield from _intact_records(table, reader, body, set(needs.joint_names))
         body.finish()
     if reader.has_used_unset_status:
         message = '%s: its GNSS fixes leave their status unset (-2); they are taken as good'
         LOGGER.warning(message, path)
-
-
-def _try_reference(
-    path: Path,
-    needs: Needs,
-    selection: LogSelection,
-    test: Callable[[Iterator[Record]], bool],
-    topic: str,
-) -> bool:
-    """Read the log with this topic as its reference, for as long as the test needs."""
-    plain_needs = Needs(needs.joint_names, config=needs.config)
-    named = replace(selection, reference_topic=topic)
-    return test(read_csv(path, plain_needs, named, ignore_progress))
 
 
 def _intact_records(
