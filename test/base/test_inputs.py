@@ -167,6 +167,18 @@ def test_a_topic_for_each_wheel(feedback):
     assert odometry.pose == pytest.approx((-tau * 0.1, 0, 0), abs=1e-4)
 
 
+def test_lost_counts_cost_no_distance():
+    config = robot({**TICKS, 'tick_topics': ['a', 'b']})
+    adapters = [create_adapter(config, 'std_msgs/msg/Int32', index) for index in range(2)]
+    odometry = Odometry(config)
+    for step in range(101):
+        for index, adapter in enumerate(adapters):
+            if (step, index) not in ((50, 0), (51, 1)):  # so the two pair up out of step
+                arrival_ns = time_ns(step) + 1000 * index
+                odometry.update(adapter.convert(Message(data=10 * step), arrival_ns))
+    assert odometry.pose == pytest.approx((tau * 0.1, 0, 0), abs=1e-4)
+
+
 def test_joint_order_names_the_counts_of_an_array():
     message = Message(data=[1, 2, 3])
     with pytest.raises(InputError, match=r'holds 3 counts.*joint_order'):

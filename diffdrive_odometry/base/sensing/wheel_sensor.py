@@ -96,7 +96,7 @@ class WheelSensor:
                 self._use_raw_difference(step_m, interval)
             elif tracker.noise.tick_m > TUNING.negligible_m:
                 self._add_integral_term(step_m, duration_s)
-        if age_s > 0.0 or self._extrapolated_m:  # carry the reading forward to the sample's stamp
+        if age_s > 0.0 or self._extrapolated_m != 0.0:  # carry it forward to the sample's stamp
             before_m, self._extrapolated_m = self._extrapolated_m, self.speed * age_s
             travel_m += 0.0 if before_m is None else self._extrapolated_m - before_m
         return travel_m
