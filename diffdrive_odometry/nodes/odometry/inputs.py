@@ -56,7 +56,7 @@ class WheelInput:
         self._adapters: dict[int, Adapter] = {}  # by the topic's place
         self.configure(config)
         self._started_s = monotonic()
-        self._checked_stamp_ns = pipeline.used_stamp_ns
+        self._checked_use_s = pipeline.used_at_s
         self._misfit = ''  # why the last message gave no sample
         self._subscriptions = [
             MatchingSubscription(
@@ -79,10 +79,11 @@ class WheelInput:
     def problems(self) -> Iterator[Problem]:
         """Yield why the topics give no samples, if they do not. Call this about once a second."""
         misfit, self._misfit = self._misfit, ''
-        stamp_ns, self._checked_stamp_ns = self._checked_stamp_ns, self._pipeline.used_stamp_ns
-        if stamp_ns != self._checked_stamp_ns and len(self.topics) == 1:
+        is_flowing = self._pipeline.used_at_s != self._checked_use_s
+        self._checked_use_s = self._pipeline.used_at_s
+        if is_flowing and len(self.topics) == 1:
             return  # asking for the publishers costs CPU
-        if misfit:
+        if misfit and not is_flowing:
             yield Problem('messages do not fit', misfit, is_error=True, needs_logging=False)
         silent = []
         for subscription in self._subscriptions:
