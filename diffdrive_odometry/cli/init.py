@@ -8,11 +8,8 @@ import sys
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.files import atomic_output
-from diffdrive_odometry.urdf.arm.search import ArmOptions
-from diffdrive_odometry.urdf.base.rollers import ROLLER_KINDS
-from diffdrive_odometry.urdf.base.selection import BaseOptions
-from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL
-from diffdrive_odometry.urdf.convert import InitOptions, convert_files
+from diffdrive_odometry.urdf.convert import convert_files
+from diffdrive_odometry.urdf.sources.flags import EVERY_WHEEL, ROLLER_KINDS, Flags
 from diffdrive_odometry.urdf.writing import node_sections
 
 _LARGEST_LENGTH_M = 100.0
@@ -97,17 +94,23 @@ def _add_arm_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write or print the parameters."""
-    arm = ArmOptions(args.arm_base, args.arm_tip, args.tip_offset)
-    if not args.urdf and (not args.controllers or args.xacro_arg or arm != ArmOptions()):
-        raise InputError('give --urdf FILE; only a base can be made from --controllers FILE alone')
-    radii, angles = dict(args.wheel_radius), dict(args.roller_angle)
-    options = InitOptions(
-        base=BaseOptions(args.encoders, radii, args.rollers, angles, args.base_frame),
-        arm=None if args.no_arm else arm,
+    flags = Flags(
+        xacro_arguments=dict(args.xacro_arg),
         controllers=args.controllers,
-        controller_name=args.controller,
+        controller=args.controller,
+        base_frame=args.base_frame,
+        encoders=args.encoders,
+        wheel_radii=dict(args.wheel_radius),
+        rollers=args.rollers,
+        roller_angles=dict(args.roller_angle),
+        arm_base=args.arm_base,
+        arm_tip=args.arm_tip,
+        tip_offset=args.tip_offset,
+        no_arm=args.no_arm,
     )
-    conversion = convert_files(args.urdf, dict(args.xacro_arg), options)
+    if not args.urdf and (not flags.controllers or flags.xacro_arguments or flags.ask_for_arm):
+        raise InputError('give --urdf FILE; only a base can be made from --controllers FILE alone')
+    conversion = convert_files(args.urdf, flags)
     sections = node_sections(conversion, in_one_file=args.output is None)
     if args.output is None:
         sys.stdout.write('\n'.join(text for _, text in sections))

@@ -1,229 +1,133 @@
 """From a robot's own files to checked parameters for both nodes."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from diffdrive_odometry.arm import ArmConfig
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.urdf.arm.parameters import arm_parameters
-from diffdrive_odometry.urdf.arm.search import ArmOptions, find_arm
-from diffdrive_odometry.urdf.base.controller import apply_flags
-from diffdrive_odometry.urdf.base.resolution import resolve_base
-from diffdrive_odometry.urdf.base.selection import BaseOptions
-from diffdrive_odometry.urdf.base.wheels import UrdfWheel, find_wheels
+from diffdrive_odometry.urdf.base.controller import controller_alone
+from diffdrive_odometry.urdf.base.parameters import odometry_parameters
+from diffdrive_odometry.urdf.base.wheels import UrdfWheel, find_wheels, no_wheels_error
 from diffdrive_odometry.urdf.description.document import (
     Description,
     read_description,
     simulation_tags,
 )
-from diffdrive_odometry.urdf.description.expansion import MissingPackageError, needs_packages
-from diffdrive_odometry.urdf.description.meshes import Meshes
+from diffdrive_odometry.urdf.description.packages import MissingPackageError
 from diffdrive_odometry.urdf.description.tree import Body, build_tree
-from diffdrive_odometry.urdf.sources.controllers import KNOWN_CONTROLLERS, ControllerFiles
-from diffdrive_odometry.urdf.sources.drive_settings import DriveSettings
-from diffdrive_odometry.urdf.sources.gazebo import controller_files, is_simulated, plugin_settings
-from diffdrive_odometry.urdf.sources.imu import add_gyro_mount
-from diffdrive_odometry.urdf.sources.nearby import warn_of_other_controllers, warn_of_unread_files
+from diffdrive_odometry.urdf.sources.controllers import ControllerFiles
+from diffdrive_odometry.urdf.sources.drivers import plugin_settings
+from diffdrive_odometry.urdf.sources.flags import Flags
 from diffdrive_odometry.urdf.sources.table import ParameterTable
 
 
-class InitOptions(NamedTuple):
-    """What the user gives beside the URDF."""
-
-    base: BaseOptions
-    arm: ArmOptions | None = None  # with None, no arm is looked for
-    controllers: Sequence[Path] = ()
-    controller_name: str | None = None
-
-
 class Conversion(NamedTuple):
-    """Each node's parameters, empty where the robot lacks that part, and the files read."""
+    """Each node's parameters, or None where the robot lacks that part, and the files read."""
 
-    odometry: ParameterTable
-    arm: ParameterTable
+    odometry: ParameterTable | None
+    arm: ParameterTable | None
     inputs: list[Path]
 
 
-def convert_files(
-    urdf: Path | None, xacro_arguments: Mapping[str, str], options: InitOptions
-) -> Conversion:
-    """Read a URDF or xacro file, the controllers' files of `options`, or both.
+def convert_files(urdf: Path | None, flags: Flags) -> Conversion:
+    """Read a URDF or xacro file, the controllers' files that the flags give, or both.
 
     Whatever is assumed, left out or contradicted is logged as a warning.
 
     Raises:
         InputError: if they give neither an odometry nor an arm. It names the file and the fix.
     """
-    given = ControllerFiles(options.controllers, are_given=True)
+    given = ControllerFiles(flags.controllers, are_given=True)
     if not urdf:
-        return _convert_controller(given, options)
+        return Conversion(controller_alone(given, flags), None, given.paths)
     with errors_in(urdf):
         try:
-            description = _read_as_launched(urdf, xacro_arguments, given)
-            odometry, arm, files = convert_description(description, options, given)
+            description = _read_as_launched(urdf, flags, given)
+            odometry, arm, inputs = convert_description(description, flags, given)
         except MissingPackageError as error:
-            return _fall_back_on_controller(urdf, error, given, options)
-    return Conversion(odometry, arm, [urdf, *files])
+            return _without_description(urdf, error, given, flags)
+    return Conversion(odometry, arm, [urdf, *inputs])
 
 
 def convert_description(
-    description: Description, options: InitOptions, given: ControllerFiles | None = None
+    description: Description, flags: Flags, files: ControllerFiles | None = None
 ) -> Conversion:
-    """Do the same for a description that is loaded.
-
-    Unless controllers' files are `given`, those that the description names are read.
-    """
-    base = build_tree(description, options.base.base_link)
-    if given and given.paths:
-        files = given
-    else:
-        files = ControllerFiles(controller_files(description), are_given=False)
-    controller = files.drive(options.controller_name, [each.name for each in description.joints])
-    if not controller and options.controller_name:
+    """Do the same for a description that is loaded. With no `files`, it may name its own."""
+    base = build_tree(description, flags.base_frame)
+    if not (files and files.paths):
+        files = ControllerFiles(description.controller_files, are_given=False)
+    controller = files.drive(flags.controller, description.joints)
+    if not controller and flags.controller:
         raise InputError('--controller: there is no drive controller; give --controllers FILE')
 
-    wheels = find_wheels(base, Meshes(description.packages))
-    arm, odometry = ParameterTable(), ParameterTable()
-    warning = 'it has no wheels, so only the arm is configured'
+    # A wrist can look like a wheel. On a robot that may be only an arm, the odometry is optional.
+    wheels = find_wheels(base, description)
+    are_measured = len(wheels) > 1 and all(each.radius or each.is_castor for each in wheels)
+    needs_odometry = bool(controller) or flags.ask_for_odometry or are_measured
+
+    arm = _arm_beside(wheels, base, flags, needs_odometry)
+    reason = 'it has no wheels'
+    if controller or _outside(arm, wheels):
+        try:
+            odometry = odometry_parameters(
+                description, base, _outside(arm, wheels), files, controller, flags
+            )
+            return Conversion(odometry, arm, files.paths)
+        except InputError as error:
+            if needs_odometry or not (arm := arm or arm_parameters(base, [], flags)):
+                raise
+            if _outside(arm, wheels):
+                reason = str(error)
+    if not arm:
+        raise no_wheels_error(description, base, is_arm_sought=not flags.no_arm)
+    LOGGER.warning('only the arm is configured, and no odometry: %s', reason)
+    return Conversion(None, arm, files.paths)
+
+
+def _arm_beside(
+    wheels: list[UrdfWheel], base: Body, flags: Flags, are_surely_wheels: bool
+) -> ParameterTable | None:
+    """Look for an arm that carries no wheel. On a mobile base, one not asked for is optional."""
+    joints = [body for wheel in wheels for body in wheel.bodies]
     try:
-        arm = _convert_arm(base, wheels, options.arm)
-        if (others := _beside_arm(wheels, arm)) or controller:
-            odometry = _convert_base(description, base, others, controller, files, options.base)
-        elif not arm.entries:
-            raise _no_wheels(description, base, is_arm_sought=bool(options.arm))
+        return arm_parameters(base, joints, flags)
     except InputError as error:
-        if not wheels or _are_readable(wheels) or controller or options.base.mentions_wheels:
-            raise
-        # These wheels may be joints of an arm, and a robot with lost meshes still has its arm.
-        if not arm.entries:
-            arm = _convert_arm(base, [], options.arm)
-        if not arm.entries:
-            raise
-        if _beside_arm(wheels, arm):
-            warning = f'only the arm is configured. For the odometry: {error}'
-    if not odometry.entries:
-        LOGGER.warning('%s', warning)
-    return Conversion(odometry, arm, files.paths)
+        if wheels and not flags.ask_for_arm:
+            LOGGER.warning('the arm is left out: %s', error)
+            return None
+        if wheels and not are_surely_wheels:
+            return arm_parameters(base, [], flags)
+        raise
 
 
-def _beside_arm(wheels: list[UrdfWheel], arm: ParameterTable) -> list[UrdfWheel]:
-    arm_joints = arm.values.get('joint_names', ())
-    return [wheel for wheel in wheels if wheel.name not in arm_joints]
+def _outside(arm: ParameterTable | None, wheels: list[UrdfWheel]) -> list[UrdfWheel]:
+    return [wheel for wheel in wheels if not arm or wheel.name not in arm['joint_names']]
 
 
-def _are_readable(wheels: list[UrdfWheel]) -> bool:
-    return len(wheels) > 1 and all(wheel.radius or wheel.is_castor for wheel in wheels)
-
-
-def _convert_base(
-    description: Description,
-    base: Body,
-    wheels: list[UrdfWheel],
-    controller: ParameterTable | None,
-    files: ControllerFiles,
-    options: BaseOptions,
-) -> ParameterTable:
-    settings = files.driver_settings()
-    if not controller:
-        if files.are_given:
-            _warn_of_no_controller(files, settings)
-        joints = [body.joint for body in base.walk() if body is not base]
-        warn_of_unread_files(description, joints, files.are_given)
-    elif not files.are_given:
-        warn_of_other_controllers(description, controller)
-    settings += plugin_settings(description.root)
-    table = resolve_base(description, base, wheels, controller, settings, options)
-    add_gyro_mount(table, description, base, files.imu_frames())
-    return table
-
-
-def _read_as_launched(
-    path: Path, arguments: Mapping[str, str], given: ControllerFiles
-) -> Description:
+def _read_as_launched(path: Path, flags: Flags, given: ControllerFiles) -> Description:
     """Read it with what its launch files would add: the owner's sizes, and the simulation."""
-    offered = given.plain_numbers()
+    arguments = flags.xacro_arguments
+    offered = {} if given.controllers else {name: str(n) for name, n in given.numbers.items()}
     description = read_description(path, arguments, offered)
     if taken := sorted(offered.keys() & description.arguments.keys() - arguments.keys()):
         LOGGER.warning('taking the xacro arguments %s from %s', ', '.join(taken), given.name)
-    if not is_simulated(description):
+    has_drive_plugin = any(each.drive for each in plugin_settings(description.root))
+    if not (has_drive_plugin or description.controller_files):
         description.root.extend(simulation_tags(path, description, arguments))
     return description
 
 
-def _convert_controller(given: ControllerFiles, options: InitOptions) -> Conversion:
-    controller = given.drive(options.controller_name, ())
-    with errors_in(given.paths[0]):
-        if controller is None:
-            raise InputError(f'it has no {KNOWN_CONTROLLERS} controller; give --urdf')
-        apply_flags(controller, options.base)
-    return Conversion(controller, ParameterTable(), given.paths)
-
-
-def _fall_back_on_controller(
-    urdf: Path, error: InputError, given: ControllerFiles, options: InitOptions
+def _without_description(
+    urdf: Path, error: MissingPackageError, given: ControllerFiles, flags: Flags
 ) -> Conversion:
     """Go by the controller alone, if it is enough and no arm is asked for; else raise `error`."""
-    if not given.paths or options.arm not in (None, ArmOptions()):
+    if not given.paths or flags.ask_for_arm:
         raise error
     try:
-        conversion = _convert_controller(given, options)
+        odometry = controller_alone(given, flags)
     except InputError:
         raise error from None
     LOGGER.warning(
         "%s is left out, and with it the base frame's place, the IMU and any arm: %s", urdf, error
     )
-    return conversion
-
-
-def _convert_arm(
-    base: Body, wheels: list[UrdfWheel], options: ArmOptions | None
-) -> ParameterTable:
-    wheel_bodies = [body for wheel in wheels for body in (wheel.spin, wheel.swivel) if body]
-    wheel_bodies += [body for body in base.walk() if 'wheel' in body.joint.lower()]
-    try:
-        if options and (found := find_arm(base, wheel_bodies, options)):
-            table = arm_parameters(found)
-            ArmConfig.from_parameters(table.values)
-            return table
-    except InputError as error:
-        if not wheels or options != ArmOptions():
-            raise
-        LOGGER.warning('the arm is left out: %s', error)  # the odometry may be all that is wanted
-    return ParameterTable()
-
-
-def _warn_of_no_controller(files: ControllerFiles, settings: list[DriveSettings]) -> None:
-    if sizes := [name for each in settings for name in each.sizes]:
-        outcome = f'so it gives only {" and ".join(sizes)}'
-    else:
-        outcome = (
-            'and no number that is known as a radius, track or wheelbase; compare the sizes that '
-            'are written with those that the robot runs with'
-        )
-    LOGGER.warning('%s has no %s controller, %s', files.name, KNOWN_CONTROLLERS, outcome)
-
-
-def _no_wheels(description: Description, base: Body, is_arm_sought: bool) -> InputError:
-    if description.missing_packages:
-        return needs_packages(description.missing_packages)
-    fixed = [
-        joint.name
-        for joint in description.joints
-        if joint.type == 'fixed' and 'wheel' in f'{joint.name} {joint.child}'.lower()
-    ]
-    if fixed:
-        return InputError(
-            f'the joints of its wheels are fixed ({", ".join(fixed)}), so joint_states has no '
-            "angles for them; make them continuous, or give the robot's --controllers FILE"
-        )
-    if upright := [b.joint for b in base.walk() if 'wheel' in b.joint.lower() and not b.children]:
-        return InputError(
-            f'the axes of {", ".join(upright)} are not level in {base.link!r}, so these are no '
-            'wheels; correct the axes, or name an upright frame with --base-frame'
-        )
-    lacking = 'no planar arm, and no wheel' if is_arm_sought else 'no wheel'
-    return InputError(
-        f'it has {lacking}: a continuous joint whose axis is level in '
-        f'{base.link!r}; if that frame is not upright, name one that is with --base-frame'
-    )
+    return Conversion(odometry, None, given.paths)

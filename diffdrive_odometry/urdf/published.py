@@ -7,10 +7,9 @@ from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.params.controllers.reading import joints_of
 from diffdrive_odometry.urdf.base.rollers import ROLLERS_OF_DRIVE
-from diffdrive_odometry.urdf.base.selection import BaseOptions
-from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL
-from diffdrive_odometry.urdf.convert import InitOptions, convert_description
+from diffdrive_odometry.urdf.convert import convert_description
 from diffdrive_odometry.urdf.description.document import Description, parse_description
+from diffdrive_odometry.urdf.sources.flags import EVERY_WHEEL, Flags
 
 _OF_ANY_DRIVE = ('wheel_radius', 'base_frame_id', 'gyro.rotation')
 
@@ -27,28 +26,27 @@ def with_description(given: Mapping[str, Any], urdf: str) -> dict[str, Any]:
     """
     try:
         description = parse_description(urdf)
-        described = convert_description(description, _as_flags(given, description)).odometry.values
+        described = convert_description(description, _as_flags(given, description)).odometry
     except InputError as error:
         if not _is_complete(given):
             raise
         LOGGER.warning("the robot's description is left out, as the parameters suffice: %s", error)
         return dict(given)
-    return {**_fitted(described, given), **given}
+    return {**_compatible(described or {}, given), **given}
 
 
-def _as_flags(given: Mapping[str, Any], description: Description) -> InitOptions:
+def _as_flags(given: Mapping[str, Any], description: Description) -> Flags:
     """Three parameters answer what `init` would ask for with a flag."""
     radius, frame = given.get('wheel_radius'), given.get('base_frame_id')
-    return InitOptions(
-        BaseOptions(
-            radii={EVERY_WHEEL: radius} if radius else {},
-            rollers=ROLLERS_OF_DRIVE.get(given.get('drive', '')),
-            base_link=frame if any(link.name == frame for link in description.links) else None,
-        )
+    return Flags(
+        wheel_radii={EVERY_WHEEL: radius} if radius else {},
+        rollers=ROLLERS_OF_DRIVE.get(given.get('drive', '')),
+        base_frame=frame if frame in description.links else None,
+        no_arm=True,
     )
 
 
-def _fitted(described: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+def _compatible(described: dict[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """Return those of the described parameters that still hold beside the given ones."""
     if given.get('drive', described['drive']) != described['drive']:
         return {name: described[name] for name in _OF_ANY_DRIVE if name in described}
@@ -58,7 +56,7 @@ def _fitted(described: dict[str, Any], given: Mapping[str, Any]) -> dict[str, An
     has_directions = 'drive' in given and joints_of(given)
     steering = {described[name] for name in described if name.endswith('.steering_joint')}
     steering |= set(described.get('steering_names', ()))
-    fitted = {}
+    kept = {}
     for name, value in described.items():
         group, _, rest = name.partition('.')
         joint, _, key = rest.rpartition('.')
@@ -66,8 +64,8 @@ def _fitted(described: dict[str, Any], given: Mapping[str, Any]) -> dict[str, An
             continue
         if group == 'joints' and joint not in steering:
             value *= given.get(key, 1.0)  # a mirrored wheel's -1 must not hide the scale of all
-        fitted[name] = value
-    return fitted
+        kept[name] = value
+    return kept
 
 
 def _is_complete(parameters: Mapping[str, Any]) -> bool:

@@ -1,12 +1,10 @@
 """Writes parameters as YAML, each with its meaning and its source."""
 
-from typing import NamedTuple
-
 from diffdrive_odometry.arm.declarations import NODE_NAME as ARM_NODE_NAME
 from diffdrive_odometry.base.config import NODE_NAME as ODOMETRY_NODE_NAME
 from diffdrive_odometry.params.yaml_file import ANY_NODE, format_parameters
 from diffdrive_odometry.urdf.convert import Conversion
-from diffdrive_odometry.urdf.sources.table import DEFAULT, Entry
+from diffdrive_odometry.urdf.sources.table import DEFAULT, ValueSource
 
 _MEANINGS = {
     'base_frame_id': 'positions are in this frame',
@@ -39,41 +37,34 @@ _MEANINGS = {
 }
 
 
-class NodeSection(NamedTuple):
-    """One node's part of the output."""
-
-    summary: str
-    yaml: str
-
-
-def node_sections(conversion: Conversion, in_one_file: bool) -> list[NodeSection]:
-    """Return a section for each node that the robot needs, the odometry's first.
+def node_sections(conversion: Conversion, in_one_file: bool) -> list[tuple[str, str]]:
+    """Return a summary and the YAML of each node that the robot needs, the odometry's first.
 
     Sections that share a file are keyed by their node's name. One alone serves any node.
     """
     odometry, arm, inputs = conversion
     nodes = []
-    if odometry.entries:
-        summary = f'odometry for a drive of kind {odometry.values["drive"]}'
-        nodes.append((ODOMETRY_NODE_NAME, odometry.winners, summary))
-    if arm.entries:
-        summary = f'an arm of {", ".join(arm.values["joint_names"])}'
-        nodes.append((ARM_NODE_NAME, arm.winners, summary))
+    if odometry:
+        summary = f'odometry for a drive of kind {odometry["drive"]}'
+        nodes.append((ODOMETRY_NODE_NAME, odometry, summary))
+    if arm:
+        summary = f'an arm of {", ".join(arm["joint_names"])}'
+        nodes.append((ARM_NODE_NAME, arm, summary))
 
     files = ' and '.join(path.name for path in inputs)
     sections = []
-    for node, entries, summary in nodes:
+    for node, table, summary in nodes:
         text = format_parameters(
-            {name: entry.value for name, entry in entries.items()},
-            comments={name: _comment(entry) for name, entry in entries.items()},
+            table,
+            comments={name: _comment(name, source) for name, source in table.sources.items()},
             header=f'From {files}: {summary}.\nUnits are metres and radians.',
             node=f'{ANY_NODE}/{node}' if in_one_file and len(nodes) > 1 else ANY_NODE,
         )
-        sections.append(NodeSection(summary, text))
+        sections.append((summary, text))
     return sections
 
 
-def _comment(entry: Entry) -> str:
-    origin = str(entry.source) if entry.source == DEFAULT else f'from {entry.source}'
-    meaning = _MEANINGS.get(entry.parameter.split('.')[-1])
+def _comment(parameter: str, source: ValueSource) -> str:
+    origin = str(source) if source == DEFAULT else f'from {source}'
+    meaning = _MEANINGS.get(parameter.split('.')[-1])
     return f'{meaning}; {origin}' if meaning else origin

@@ -1,5 +1,6 @@
 """Writes a URDF's arm as the arm node's parameters, under the URDF's own names."""
 
+from collections.abc import Collection
 from itertools import pairwise
 from math import isfinite
 from typing import Any
@@ -7,25 +8,36 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from diffdrive_odometry.arm import Transform
+from diffdrive_odometry.arm import ArmConfig, Transform
 from diffdrive_odometry.arm.declarations import DEFAULT_RUN_UP_S, DEFAULT_VELOCITY
 from diffdrive_odometry.errors import LOGGER, InputError
-from diffdrive_odometry.urdf.arm.search import FoundArm
+from diffdrive_odometry.urdf.arm.search import FoundArm, find_arm
 from diffdrive_odometry.urdf.description.tree import Array, Body, Mimic
-from diffdrive_odometry.urdf.sources.table import DEFAULT, URDF, ParameterTable, ValueSource
+from diffdrive_odometry.urdf.sources.flags import Flags
+from diffdrive_odometry.urdf.sources.table import DEFAULT, URDF, ParameterTable
 
 _OWN_TIP = 'arm_tip'  # for a tip that the URDF has no frame at
 _ROUNDING = 1e-11
 _CONVENTION = DEFAULT.detailed("init's convention")
 
 
-def arm_parameters(arm: FoundArm) -> ParameterTable:
-    """Return parameters that put the arm's frames where the URDF does, at any joint positions.
+def arm_parameters(
+    robot: Body, wheel_bodies: Collection[Body], flags: Flags
+) -> ParameterTable | None:
+    """Return parameters that put an arm's frames where the URDF does, or None if it has no arm.
+
+    Args:
+        robot: the root of its tree.
+        wheel_bodies: those that are no part of an arm, unless the flags name them.
+        flags: the user's.
 
     Raises:
-        InputError: if no motor drives a mimic joint of the arm.
+        InputError: if the arm that is named or found cannot be served. It names the fix.
     """
-    by_joint = {body.joint: body for body in arm.base.walk()}
+    arm = None if flags.no_arm else find_arm(robot, wheel_bodies, flags)
+    if not arm:
+        return None
+    by_joint = {body.joint: body for body in robot.walk()}
     mimics = [_followed(body, by_joint) for body in arm.chain]
     motors = [by_joint[name] for name in dict.fromkeys(mimic.source for mimic in mimics)]
     static = {**arm.carrier.anchors, **arm.carrier.frames}
@@ -34,39 +46,40 @@ def arm_parameters(arm: FoundArm) -> ParameterTable:
     if _is_identity(_between(static[root], static[base])) and root == arm.carrier.link:
         base = root
     mount = _between(static[root], static[base])
-    tip = arm.tip_link or _unused_name(_OWN_TIP, arm.base)
+    tip = arm.tip_link or _unused_name(_OWN_TIP, robot)
 
     table = ParameterTable()
-    table.add_all({'joint_names': [motor.joint for motor in motors], **lengths}, URDF)
+    table.add({'joint_names': [motor.joint for motor in motors], **lengths}, URDF)
     _add_limits(table, motors)
-    table.add('base_frame_id', base, URDF)
-    table.add('tip_frame_id', tip, arm.tip_source if arm.tip_link else _CONVENTION)
-    table.add('enable_tf', False, _CONVENTION)
-    table.add('mount.parent_frame_id', root, URDF)
-    table.add_all({f'mount.{key}': value for key, value in _origin(mount).items()}, URDF)
+    table.add({'base_frame_id': base}, URDF)
+    table.add({'tip_frame_id': tip}, arm.tip_source if arm.tip_link else _CONVENTION)
+    table.add({'enable_tf': False}, _CONVENTION)
+    table.add({'mount.parent_frame_id': root}, URDF)
+    table.add({f'mount.{key}': value for key, value in _origin(mount).items()}, URDF)
     if root != base and _is_identity(mount):
-        table.add('mount.is_known', True, URDF)
+        table.add({'mount.is_known': True}, URDF)
 
     listed = _listed_frames(arm) - {root, base}
     if lengths:  # they place the tip and the moving links already
         listed -= {tip, *(body.link for body in arm.chain)}
     for name, frame in static.items():
         if name in listed:
-            table.add_all(_link(name, root, _between(static[root], frame)), URDF)
+            table.add(_link(name, root, _between(static[root], frame)), URDF)
     parent, parent_frame = base, static[base]
     for body, mimic in zip(arm.chain, mimics):
         frame = body.frames[body.link]
         if body.link in listed:
             origin = _between(parent_frame, frame)
-            table.add_all(_link(body.link, parent, origin, **_joint(body, mimic)), URDF)
+            table.add(_link(body.link, parent, origin, **_joint(body, mimic)), URDF)
         for name, other in body.frames.items():
             if name in listed and name != body.link:
-                table.add_all(_link(name, body.link, _between(frame, other)), URDF)
+                table.add(_link(name, body.link, _between(frame, other)), URDF)
         parent, parent_frame = body.link, frame
     if not arm.tip_link:
         origin = _between(parent_frame, arm.base_from_tip)
-        table.add_all(_link(tip, parent, origin), arm.tip_source)
-        table.add(f'links.{tip}.always_publish', True, _CONVENTION)
+        table.add(_link(tip, parent, origin), arm.tip_source)
+        table.add({f'links.{tip}.always_publish': True}, _CONVENTION)
+    ArmConfig.from_parameters(table)
     return table
 
 
@@ -93,39 +106,36 @@ def _unused_name(name: str, base: Body) -> str:
 
 def _add_limits(table: ParameterTable, motors: list[Body]) -> None:
     if any(isfinite(motor.travel) for motor in motors):
-        table.add('lower_limits', [motor.limits[0] for motor in motors], URDF)
-        table.add('upper_limits', [motor.limits[1] for motor in motors], URDF)
+        table.add({'lower_limits': [motor.limits[0] for motor in motors]}, URDF)
+        table.add({'upper_limits': [motor.limits[1] for motor in motors]}, URDF)
 
-    velocities = [_or_default(motor.max_velocity, DEFAULT_VELOCITY) for motor in motors]
-    lacking = [motor.joint for motor in motors if not isfinite(motor.max_velocity)]
-    table.add('velocity_limits', velocities, _limit_source(lacking, len(motors)))
-    if lacking:
+    speeds = {motor.joint: motor.max_velocity for motor in motors}
+    if lacking := _add_limit(table, 'velocity_limits', speeds, [DEFAULT_VELOCITY] * len(motors)):
         LOGGER.warning(
             'the URDF has no speed limit for %s, so a limit of %g is made up; put the real ones '
             'in velocity_limits before you send paths to the arm',
-            ', '.join(lacking),
+            lacking,
             DEFAULT_VELOCITY,
         )
-
-    lacking = [motor.joint for motor in motors if not isfinite(motor.max_acceleration)]
-    if len(lacking) < len(motors):
-        accelerations = [
-            _or_default(motor.max_acceleration, velocity / DEFAULT_RUN_UP_S)
-            for motor, velocity in zip(motors, velocities)
-        ]
-        table.add('acceleration_limits', accelerations, _limit_source(lacking, len(motors)))
+    accelerations = {motor.joint: motor.max_acceleration for motor in motors}
+    if any(map(isfinite, accelerations.values())):
+        defaults = [speed / DEFAULT_RUN_UP_S for speed in table['velocity_limits']]
+        _add_limit(table, 'acceleration_limits', accelerations, defaults)
+    if limited := ', '.join(motor.joint for motor in motors if isfinite(motor.max_jerk)):
+        LOGGER.warning('paths do not keep to the jerk limits of %s; the controller must', limited)
 
 
-def _or_default(limit: float, default: float) -> float:
-    return limit if isfinite(limit) else default
-
-
-def _limit_source(lacking: list[str], motor_count: int) -> ValueSource:
-    if len(lacking) == motor_count:
-        return DEFAULT
-    if lacking:
-        return DEFAULT.detailed(f'the default for {", ".join(lacking)}, and otherwise the URDF')
-    return URDF
+def _add_limit(
+    table: ParameterTable, parameter: str, limits: dict[str, float], defaults: list[float]
+) -> str:
+    """Enter each joint's limit, or its default if that is infinite; name the joints of those."""
+    lacking = [joint for joint, limit in limits.items() if not isfinite(limit)]
+    source = DEFAULT if lacking else URDF
+    if 0 < len(lacking) < len(limits):
+        source = DEFAULT.detailed(f'the default for {", ".join(lacking)}, and otherwise the URDF')
+    pairs = zip(limits.values(), defaults)
+    table.add({parameter: [own if isfinite(own) else default for own, default in pairs]}, source)
+    return ', '.join(lacking)
 
 
 def _followed(body: Body, by_joint: dict[str, Body]) -> Mimic:

@@ -1,7 +1,6 @@
 """Finds the joints of an arm, and its tip."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 import re
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from diffdrive_odometry.arm.shape import RULE, JointRoles, find_shape
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE, Array, Body
+from diffdrive_odometry.urdf.sources.flags import Flags
 from diffdrive_odometry.urdf.sources.table import GUESS, URDF, ValueSource, flag
 
 # In the plane, for an arm that nobody has pointed out: with fewer, it is more often a sensor's.
@@ -19,19 +19,9 @@ _FINGER_NAME = re.compile(r'finger|thumb|jaw|claw', re.I)
 _GRIPPER_JOINT_NAME = re.compile(r'^(?!.*(wrist|roll|rot|pitch|yaw|twist)).*grip', re.I)
 
 
-@dataclass(frozen=True)
-class ArmOptions:
-    """What the user says of the arm."""
-
-    base_link: str | None = None
-    tip_link: str | None = None
-    tip_offset: Sequence[float] | None = None
-
-
 class FoundArm(NamedTuple):
     """An arm, as the URDF has it."""
 
-    base: Body  # the root of the whole robot
     carrier: Body  # what the arm stands on
     chain: list[Body]
     tip_link: str | None  # None where the URDF has no frame at the tip
@@ -39,20 +29,22 @@ class FoundArm(NamedTuple):
     tip_source: ValueSource
 
 
-def find_arm(base: Body, wheel_bodies: Collection[Body], options: ArmOptions) -> FoundArm | None:
+def find_arm(base: Body, wheel_bodies: Collection[Body], flags: Flags) -> FoundArm | None:
     """Return the arm that the user names, or else the longest that can be solved, if any.
 
+    The longest carries none of the `wheel_bodies`, and no joint that is named a wheel.
+
     Raises:
-        InputError: if the options name no such arm, or nothing tells where its tip is.
+        InputError: if the flags name no such arm, or nothing tells where its tip is.
     """
-    carrier = _body_of(options.base_link, base, '--arm-base') if options.base_link else base
-    if options.tip_link:
-        chain = _chain_to(_body_of(options.tip_link, carrier, '--arm-tip'), carrier)
+    carrier = _body_of(flags.arm_base, base, '--arm-base') if flags.arm_base else base
+    if flags.arm_tip:
+        chain = _chain_to(_body_of(flags.arm_tip, carrier, '--arm-tip'), carrier)
     else:
-        chain = _longest_chain(carrier, wheel_bodies, is_wanted=options != ArmOptions())
+        chain = _longest_chain(carrier, wheel_bodies, is_wanted=flags.ask_for_arm)
     shape = _shape(chain)
     if shape is None:
-        if options == ArmOptions():
+        if not flags.ask_for_arm:
             return None
         raise InputError(
             f'the joints {_names(chain)} make no arm that can be solved: {RULE}; choose a part of '
@@ -61,8 +53,8 @@ def find_arm(base: Body, wheel_bodies: Collection[Body], options: ArmOptions) ->
             else f'{carrier.link!r} carries no arm; name its ends with --arm-base and --arm-tip'
         )
     # Otherwise the last joint would not move the tip, and could not serve to turn it either.
-    needs_a_lever = chain[-1].turns and shape.roll is None and len(shape.planar) < 3
-    return FoundArm(base, carrier, chain, *_tip(chain[-1], options, needs_a_lever))
+    needs_length = chain[-1].turns and shape.roll is None and len(shape.planar) < 3
+    return FoundArm(carrier, chain, *_tip(chain[-1], flags, needs_length))
 
 
 def _names(chain: Sequence[Body]) -> str:
@@ -90,7 +82,8 @@ def _chain_to(body: Body, carrier: Body) -> list[Body]:
 def _longest_chain(carrier: Body, wheel_bodies: Collection[Body], is_wanted: bool) -> list[Body]:
     chains = []
     for first in carrier.children:
-        if any(body in wheel_bodies and not _tool_frames(body) for body in first.walk()):
+        wheels = (b for b in first.walk() if b in wheel_bodies or 'wheel' in b.joint.lower())
+        if not all(map(_tool_frames, wheels)):
             continue
         serial = _up_to_gripper(first)
         solvable = serial[:]
@@ -164,20 +157,17 @@ def _is_arm(chain: Sequence[Body], is_wanted: bool) -> bool:
     if shape is None or is_wanted:
         return shape is not None
     beyond_turret = [chain[index] for index in shape.planar if index >= (shape.turret or 0)]
-    sources = {body.mimic.source if body.mimic else body.joint for body in beyond_turret}
-    return len(sources) >= _FEWEST_JOINTS
+    return len({body.motor for body in beyond_turret}) >= _FEWEST_JOINTS
 
 
-def _tip(
-    last: Body, options: ArmOptions, needs_a_lever: bool
-) -> tuple[str | None, Array, ValueSource]:
+def _tip(last: Body, flags: Flags, needs_length: bool) -> tuple[str | None, Array, ValueSource]:
     """Return the URDF's frame at the tip if it has one, the tip's pose, and what told it."""
-    link = options.tip_link or last.link
+    link = flags.arm_tip or last.link
     frame = last.frames[link].copy()
-    if options.tip_offset:
-        frame[:3, 3] += frame[:3, :3] @ np.array(options.tip_offset)
+    if flags.tip_offset:
+        frame[:3, 3] += frame[:3, :3] @ np.array(flags.tip_offset)
         return None, frame, flag('--tip-offset')
-    if options.tip_link:
+    if flags.arm_tip:
         return link, frame, flag('--arm-tip')
 
     reach = {name: np.linalg.norm(each[:3, 3] - last.origin) for name, each in last.frames.items()}
@@ -185,23 +175,23 @@ def _tip(
     named = [name for name in reach if name != last.link and _TIP_NAME.search(name)]
     if named or beyond:
         link = max(named or beyond, key=reach.__getitem__)
-        if len(named) != 1:
-            LOGGER.warning("taking %r as the arm's tip; if it is not, give --arm-tip", link)
-        return link, last.frames[link], URDF if len(named) == 1 else GUESS
+        source = URDF if len(named) == 1 else _guess_tip(repr(link), '--arm-tip')
+        return link, last.frames[link], source
     if last.children and not _tool_frames(last):
         frame[:3, 3] = np.mean([child.origin for child in last.children], axis=0)
-        LOGGER.warning(
-            "taking the arm's tip to be at %s; if it is not, give --tip-offset",
-            _names(last.children),
-        )
+        source = _guess_tip(_names(last.children), '--tip-offset')
         is_elsewhere = np.linalg.norm(frame[:3, 3] - last.origin) > 1e-9
-        return None if is_elsewhere else link, frame, GUESS
-    if needs_a_lever and not last.mimic:
+        return None if is_elsewhere else link, frame, source
+    if needs_length and not last.mimic:
         raise InputError(
             f'there is no frame at the end of {link!r}; give --tip-offset X Y Z, '
             "the place of the arm's tip in that link's frame"
         )
     if last.turns and not _tool_frames(last):
-        LOGGER.warning("taking %r as the arm's tip; if it is not, give --tip-offset", link)
-        return link, frame, GUESS
+        return link, frame, _guess_tip(repr(link), '--tip-offset')
     return link, frame, URDF
+
+
+def _guess_tip(place: str, remedy: str) -> ValueSource:
+    LOGGER.warning("taking the arm's tip to be at %s; if it is not, give %s", place, remedy)
+    return GUESS

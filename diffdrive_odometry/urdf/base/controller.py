@@ -10,13 +10,15 @@ from statistics import fmean
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.model.wheels import Wheel
-from diffdrive_odometry.errors import LOGGER, InputError, suggest
+from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.params.controllers.reading import joints_of
 from diffdrive_odometry.urdf.base.rollers import ROLLERS_OF_DRIVE
-from diffdrive_odometry.urdf.base.selection import BaseOptions, check_radii
-from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL, UrdfWheel, measure_sizes, rolling_with
+from diffdrive_odometry.urdf.base.selection import check_radii
+from diffdrive_odometry.urdf.base.wheels import UrdfWheel, measure_sizes, rolling_with
 from diffdrive_odometry.urdf.description.document import Description
 from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE, Body
+from diffdrive_odometry.urdf.sources.controllers import KNOWN_CONTROLLERS, ControllerFiles
+from diffdrive_odometry.urdf.sources.flags import EVERY_WHEEL, Flags, check_joint_names
 from diffdrive_odometry.urdf.sources.table import URDF, ParameterTable, flag
 
 _NEEDED_SIZES = {
@@ -34,79 +36,81 @@ def complete_controller(
     description: Description,
     base: Body,
     wheels: Sequence[UrdfWheel],
-    options: BaseOptions,
+    flags: Flags,
 ) -> None:
     """Add the URDF's entries and the flags' to a controller's table.
 
     Raises:
         InputError: if they still give no odometry.
     """
-    joints = joints_of(table.values)
-    moving = {body.joint for body in base.walk()}
-    if unknown := [joint for joint in joints if joint not in moving]:
+    joints = joints_of(table)
+    if unknown := [joint for joint in joints if joint not in base.moving_joints]:
         LOGGER.warning(
             '%s names %s, which the URDF has no moving joint for; check that both files '
             'are for this robot, and that joint_states has those names',
-            table.source('drive'),
+            table.sources['drive'],
             ', '.join(unknown),
         )
     _add_sizes(table, wheels)
     if unknown:
-        _require_sizes(table, is_radius_given=bool(options.radii))
-    if 'wheel_radius' not in table.values and not options.radii:
+        _require_sizes(table, is_radius_given=bool(flags.wheel_radii))
+    if 'wheel_radius' not in table and not flags.wheel_radii:
         check_radii([wheel for wheel in wheels if wheel.name in joints])
-    apply_flags(table, options)
+    _apply_flags(table, flags)
     _place_wheels(table, wheels)
-    _track_base_link(table, base.link, is_chosen=bool(options.base_link))
+    if not flags.base_frame:
+        _track_base_link(table, base.link)
     has_positions = all(map(description.reports_position, joints))
-    if has_positions and table.values.get('feedback') == 'velocity':
+    if has_positions and table.get('feedback') == 'velocity':
         # Positions lose nothing when a message is lost.
         source = URDF.detailed('<ros2_control>, which reports positions too')
-        table.replace('feedback', 'auto', source)
+        table.replace({'feedback': 'auto'}, source)
 
 
-def apply_flags(table: ParameterTable, options: BaseOptions) -> None:
-    """Add the flags' entries to a controller's table.
+def controller_alone(files: ControllerFiles, flags: Flags) -> ParameterTable:
+    """Return the parameters of a controller that has no URDF beside it.
 
     Raises:
-        InputError: if a flag contradicts the controller, or they give no odometry together.
+        InputError: if there is none, a flag contradicts it, or they give no odometry together.
     """
-    if contradiction := contradicting_flag(table, options):
-        raise InputError(
-            f'{contradiction} contradicts the controller; leave it out, or give --urdf'
-        )
-    table.add('base_frame_id', options.base_link, flag('--base-frame'))
-    steering = table.values.get('steering_names', ())
-    joints = [joint for joint in joints_of(table.values) if joint not in steering]
-    for joint, radius in sorted(options.radii.items()):  # EVERY_WHEEL sorts first
-        if joint != EVERY_WHEEL and joint not in joints:
-            hint = suggest(joint, joints)
-            raise InputError(f"--wheel-radius: {joint!r} is no wheel's joint; {hint}")
-        if joint == EVERY_WHEEL or 'wheel_radius' not in table.values:
-            table.add('wheel_radius', radius, flag('--wheel-radius'))
-        else:
-            multiplier = radius / table.values['wheel_radius']
-            table.add(f'wheels.{joint}.radius_multiplier', multiplier, flag('--wheel-radius'))
-    try:
-        OdometryConfig.from_parameters(table.values)
-    except InputError as error:
-        raise InputError(f'{table.source("drive")} gives no odometry: {error}') from None
+    table = files.drive(flags.controller, ())
+    with errors_in(files.paths[0]):
+        if not table:
+            raise InputError(f'it has no {KNOWN_CONTROLLERS} controller; give --urdf')
+        if name := contradicting_flag(table, flags):
+            raise InputError(f'{name} contradicts the controller; leave it out, or give --urdf')
+        _apply_flags(table, flags)
+    return table
 
 
-def contradicting_flag(controller: ParameterTable, options: BaseOptions) -> str | None:
+def contradicting_flag(controller: ParameterTable, flags: Flags) -> str | None:
     """Return a flag that asks for another kind of drive than the controller's, if any does."""
-    if options.roller_angles:
+    if flags.roller_angles:
         return '--roller-angle'
-    if options.rollers not in (None, ROLLERS_OF_DRIVE[controller.values['drive']]):
+    if flags.rollers not in (None, ROLLERS_OF_DRIVE[controller['drive']]):
         return '--rollers'
-    if options.encoders and set(options.encoders) != set(joints_of(controller.values)):
+    if flags.encoders and set(flags.encoders) != set(joints_of(controller)):
         return '--encoders'
     return None
 
 
+def _apply_flags(table: ParameterTable, flags: Flags) -> None:
+    table.add({'base_frame_id': flags.base_frame}, flag('--base-frame'))
+    joints = [joint for joint in joints_of(table) if joint not in table.get('steering_names', ())]
+    check_joint_names('--wheel-radius', flags.wheel_radii, joints)
+    for joint, radius in sorted(flags.wheel_radii.items()):  # EVERY_WHEEL sorts first
+        if joint == EVERY_WHEEL or 'wheel_radius' not in table:
+            table.add({'wheel_radius': radius}, flag('--wheel-radius'))
+        else:
+            multiplier = radius / table['wheel_radius']
+            table.add({f'wheels.{joint}.radius_multiplier': multiplier}, flag('--wheel-radius'))
+    with errors_in(f'{table.sources["drive"]} gives no odometry'):
+        OdometryConfig.from_parameters(table)
+
+
 def _add_sizes(table: ParameterTable, wheels: Sequence[UrdfWheel]) -> None:
     """Enter the URDF's sizes, which count only where the controller lacks them."""
-    theirs = table.values
+    theirs = dict(table)
     driven = [wheel for wheel in wheels if wheel.spin and wheel.name in joints_of(theirs)]
     if not driven:
         return
@@ -116,10 +120,10 @@ def _add_sizes(table: ParameterTable, wheels: Sequence[UrdfWheel]) -> None:
     if theirs.get('steering_names') and not any(wheel.swivel for wheel in wheels):
         measured.pop('wheelbase', None)
     if theirs['drive'] == 'mecanum':
-        _share_out_length(table, measured)
+        _split_mecanum_length(table, measured)
     for name in _NEEDED_SIZES[theirs['drive']]:
         source = driven[0].radius_source if name == 'wheel_radius' else URDF
-        table.add(name, measured.get(name), source)
+        table.add({name: measured.get(name)}, source)
 
     # Given no track, a ROS 1 controller takes its joints', and its multiplier is of that.
     lacks_track = 'wheel_separation' not in theirs and 'wheel_separation' in measured
@@ -127,67 +131,65 @@ def _add_sizes(table: ParameterTable, wheels: Sequence[UrdfWheel]) -> None:
     track = max(sides) - min(sides)
     if lacks_track and track and theirs.get('wheel_separation_multiplier', 1) != 1:
         source = URDF.detailed("the URDF's joints, as the controller takes it")
-        table.add('wheel_separation', track, source)
+        table.add({'wheel_separation': track}, source)
 
 
 def _require_sizes(table: ParameterTable, is_radius_given: bool) -> None:
-    values = table.values
-    known = {*values, *(['wheel_radius'] if is_radius_given else [])}
-    if max(len(values.get(name, ())) for name in ('wheel_names', 'steering_names')) == 1:
+    known = {*table, *(['wheel_radius'] if is_radius_given else [])}
+    if max(len(table.get(name, ())) for name in ('wheel_names', 'steering_names')) == 1:
         known.add('wheel_separation')  # a bicycle has no track
-    if lacking := [name for name in _NEEDED_SIZES[values['drive']] if name not in known]:
+    if lacking := [name for name in _NEEDED_SIZES[table['drive']] if name not in known]:
         raise InputError(
-            f'{table.source("drive")} leaves {" and ".join(lacking)} to the URDF, which has other '
-            'names for its joints; make the names alike, or leave out --controllers'
+            f'{table.sources["drive"]} leaves {" and ".join(lacking)} to the URDF, which has '
+            'other names for its joints; make the names alike, or leave out --controllers'
         )
 
 
 def _drive_the_steered_axle(table: ParameterTable, driven: Sequence[UrdfWheel]) -> None:
-    if table.values.get('traction_axle') != 'front':
+    if table.get('traction_axle') != 'front':
         LOGGER.warning(
             'the controller takes %r not to steer, but in the URDF it does; going by the URDF',
             driven[0].name,
         )
-        table.replace('traction_axle', 'front', URDF)
-        table.discard(*(name for name in table.values if name.startswith('wheels.')))
+        table.replace({'traction_axle': 'front'}, URDF)
+        table.discard(*(name for name in table if name.startswith('wheels.')))
     for wheel in driven:
         if abs(wheel.tyre_offset) > LENGTH_TOLERANCE:
-            table.add(f'wheels.{wheel.name}.tyre_offset', wheel.tyre_offset, URDF)
+            table.add({f'wheels.{wheel.name}.tyre_offset': wheel.tyre_offset}, URDF)
 
 
-def _share_out_length(table: ParameterTable, measured: Mapping[str, float]) -> None:
+def _split_mecanum_length(table: ParameterTable, measured: Mapping[str, float]) -> None:
     """Split a mecanum controller's one length into wheelbase and track, in the URDF's ratio."""
-    sides, values = ('wheelbase', 'wheel_separation'), table.values
-    if _has_own_offsets(table) or not all(side in measured and side in values for side in sides):
+    sides = 'wheelbase', 'wheel_separation'
+    if _has_own_offsets(table) or not all(side in measured and side in table for side in sides):
         return
-    source, other_source = map(table.source, sides)
+    source, other_source = (table.sources[side] for side in sides)
     if source == other_source:
-        stretch = sum(values[side] for side in sides) / sum(measured[side] for side in sides)
+        stretch = sum(table[side] for side in sides) / sum(measured[side] for side in sides)
         source = source.detailed(f'{source}, shared as in the URDF')
-        table.add_all({side: stretch * measured[side] for side in sides}, source)
+        table.add({side: stretch * measured[side] for side in sides}, source)
 
 
-def _track_base_link(table: ParameterTable, link: str, is_chosen: bool) -> None:
-    theirs = table.values.get('base_frame_id', link)
-    if theirs != link and not is_chosen:
+def _track_base_link(table: ParameterTable, link: str) -> None:
+    theirs = table.get('base_frame_id', link)
+    if theirs != link:
         LOGGER.warning(
             'tracking %r, the top of the chassis in the URDF, although the controller '
             'tracks %r; to choose, give --base-frame',
             link,
             theirs,
         )
-    table.replace('base_frame_id', link, URDF)
+    table.replace({'base_frame_id': link}, URDF)
 
 
 def _place_wheels(table: ParameterTable, wheels: Sequence[UrdfWheel]) -> None:
     """Move the controller's wheels to where the URDF has them, if it agrees on their layout."""
-    values = table.values
-    model = OdometryConfig.from_parameters(values).kinematics.wheels
+    model = OdometryConfig.from_parameters(table).kinematics.wheels
     by_joint = {wheel.name: wheel for wheel in wheels if wheel.spin}
     pairs = [(each, by_joint[each.joint]) for each in model if each.joint in by_joint]
-    if not pairs or not _agree(pairs) or _has_own_offsets(table):
+    if not pairs or not _layouts_agree(pairs) or _has_own_offsets(table):
         return
-    if values['drive'] == 'ackermann':  # the wheels whose middle the controller's frame is at
+    if table['drive'] == 'ackermann':  # the wheels whose middle the controller's frame is at
         about = [wheel for wheel in wheels if not wheel.swivel and not wheel.is_castor]
         _check_steering(model, wheels, about)
     else:
@@ -196,44 +198,39 @@ def _place_wheels(table: ParameterTable, wheels: Sequence[UrdfWheel]) -> None:
         if abs(offset := fmean(getattr(wheel, key) for wheel in about)) > LENGTH_TOLERANCE:
             for each in model:
                 name = f'wheels.{each.name}.{key}_offset'
-                table.replace(name, values.get(name, 0.0) + offset, URDF)
+                table.replace({name: table.get(name, 0.0) + offset}, URDF)
 
 
 def _has_own_offsets(table: ParameterTable) -> bool:
     """Tell whether a mecanum controller says where its base frame is, as only that kind can."""
-    values = table.values
-    return values['drive'] == 'mecanum' and any(name.startswith('wheels.') for name in values)
+    return table['drive'] == 'mecanum' and any(name.startswith('wheels.') for name in table)
 
 
-def _agree(pairs: Sequence[tuple[Wheel, UrdfWheel]]) -> bool:
+def _layouts_agree(pairs: Sequence[tuple[Wheel, UrdfWheel]]) -> bool:
     """Warn of each difference in layout, and tell whether the two share their axes."""
-    alignments = {
-        found.name: cos(model.heading - found.heading) * found.spin_scale * model.radius
-        for model, found in pairs
-    }
     if any(abs(cos(model.heading - found.heading)) < _LEAST_ALIGNMENT for model, found in pairs):
-        LOGGER.warning(
-            "the URDF's wheels roll in other directions than the controller's; going by the "
-            "controller, so check that the base frame's x axis points forward"
+        _warn_of_conflict(
+            "the URDF's wheels roll in other directions than the controller's",
+            "the base frame's x axis points forward",
         )
         return False
-    if mirrored := [name for name, alignment in alignments.items() if alignment < 0]:
-        LOGGER.warning(
-            "by the URDF's axes, %s would count the other way from the controller; going by the "
-            'controller, so check that driving forward makes x grow',
-            ', '.join(mirrored),
+    if mirrored := ', '.join(
+        found.name
+        for model, found in pairs
+        if cos(model.heading - found.heading) * found.spin_scale * model.radius < 0
+    ):
+        _warn_of_conflict(
+            f"by the URDF's axes, {mirrored} would count the other way from the controller",
+            'driving forward makes x grow',
         )
     for key, places in (('y', ('left', 'right')), ('x', ('front', 'rear'))):
         ours, theirs = ([getattr(wheel, key) for wheel in side] for side in zip(*pairs))
         for (model, _), our, their in zip(pairs, ours, theirs):
             our, their = our - fmean(ours), their - fmean(theirs)
             if our * their < 0 and min(abs(our), abs(their)) > _LEAST_SIDE_M:
-                LOGGER.warning(
-                    '%r is at the %s for the controller, but at the %s in the URDF; going by '
-                    'the controller, so check that turning left makes the yaw grow',
-                    model.joint,
-                    places[our < 0],
-                    places[their < 0],
+                _warn_of_conflict(
+                    f'{model.joint!r} is at the {places[our < 0]} for the controller, '
+                    f'but at the {places[their < 0]} in the URDF'
                 )
                 return False
     return True
@@ -244,14 +241,16 @@ def _check_steering(
 ) -> None:
     joints = {each.steering_joint for each in model}
     axle_x = fmean([each.x for each in fixed] or [0.0])
-    if mirrored := [
+    if mirrored := ', '.join(
         wheel.swivel.joint
         for wheel in wheels
         if wheel.swivel and wheel.swivel.joint in joints
         if (wheel.x - axle_x) * wheel.steering_scale < 0
-    ]:
-        LOGGER.warning(
-            'a positive angle of %s turns left for the controller, but right in the URDF; '
-            'going by the controller, so check that turning left makes the yaw grow',
-            ', '.join(mirrored),
+    ):
+        _warn_of_conflict(
+            f'a positive angle of {mirrored} turns left for the controller, but right in the URDF'
         )
+
+
+def _warn_of_conflict(conflict: str, check: str = 'turning left makes the yaw grow') -> None:
+    LOGGER.warning('%s; going by the controller, so check that %s', conflict, check)

@@ -1,40 +1,25 @@
 """Selects the wheels that the odometry uses, and gives each its encoders and its radius."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from statistics import fmean
 
-from diffdrive_odometry.errors import LOGGER, InputError, suggest
+from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.urdf.base.rollers import RollerEvidence, with_rollers
-from diffdrive_odometry.urdf.base.wheels import EVERY_WHEEL, UrdfWheel, rolling_with, share_an_axle
+from diffdrive_odometry.urdf.base.wheels import UrdfWheel, rolling_with, share_an_axle
 from diffdrive_odometry.urdf.description.tree import Body
-from diffdrive_odometry.urdf.sources.drive_settings import DriveSettings
+from diffdrive_odometry.urdf.sources.drivers import DriveSettings
+from diffdrive_odometry.urdf.sources.flags import EVERY_WHEEL, Flags, check_joint_names
 from diffdrive_odometry.urdf.sources.table import GUESS, URDF, ValueSource, flag
 
 _MOST_GROUND_CLEARANCE = 0.5  # in radii; suspension may hang loose at 0
 
 
-@dataclass(frozen=True)
-class BaseOptions:
-    """What the user says of the base. Mappings are by joint name, or for EVERY_WHEEL."""
-
-    encoders: Sequence[str] = ()
-    radii: Mapping[str, float] = field(default_factory=dict)
-    rollers: str | None = None
-    roller_angles: Mapping[str, float] = field(default_factory=dict)
-    base_link: str | None = None
-
-    @property
-    def mentions_wheels(self) -> bool:
-        """Whether a flag is about the wheels, which shows that the odometry is wanted."""
-        return bool(self.encoders or self.radii or self.rollers or self.roller_angles)
-
-
 def select_wheels(
     wheels: list[UrdfWheel],
     hardware_joints: Collection[str],
-    options: BaseOptions,
+    flags: Flags,
     settings: Sequence[DriveSettings],
     rollers: Sequence[RollerEvidence],
 ) -> list[UrdfWheel]:
@@ -43,70 +28,50 @@ def select_wheels(
     Raises:
         InputError: if a flag names no wheel, or nothing tells the rollers or a radius.
     """
-    _check_names(wheels, options)
-    wheels = _on_the_floor([_with_radius(wheel, wheels, options, settings) for wheel in wheels])
-    if options.encoders:
-        reported = set(options.encoders)
+    joints = {body.joint for wheel in wheels for body in wheel.bodies} | _motor_joints(wheels)
+    check_joint_names('--encoders', flags.encoders, sorted(joints))
+    check_joint_names('--wheel-radius', flags.wheel_radii, [wheel.name for wheel in wheels])
+    check_joint_names('--roller-angle', flags.roller_angles, [wheel.name for wheel in wheels])
+
+    wheels = _on_the_floor([_with_radius(wheel, wheels, flags, settings) for wheel in wheels])
+    if flags.encoders:
+        reported = set(flags.encoders)
         wheels = _with_encoders(wheels, reported, flag('--encoders'))
     else:
         wheels = _without_castors(wheels, settings)
-        reported = _probable_encoders(wheels, hardware_joints)
+        has_hardware = any(wheel.spin and wheel.name in hardware_joints for wheel in wheels)
+        reported = set(hardware_joints) if has_hardware else _motor_joints(wheels)
         wheels = _with_one_driven_axle(_with_encoders(wheels, reported, URDF))
-    given = None
-    if options.rollers or options.roller_angles:
-        source = flag('--rollers' if options.rollers else '--roller-angle')
-        given = RollerEvidence(source, options.rollers, options.roller_angles)
-    wheels = with_rollers(_with_linked_steering(wheels, reported), given, rollers)
+    wheels = with_rollers(_with_linked_steering(wheels, reported), flags, rollers)
     for wheel in wheels:
         if wheel.swivel and not wheel.steering_joint and not wheel.is_castor:
             LOGGER.warning('%r is left out, as its steering has no encoder', wheel.name)
     wheels = [wheel for wheel in wheels if _is_informative(wheel)]
     check_radii([wheel for wheel in wheels if wheel.joint])
     # Only now, since the URDF's radii tell which wheels reach the floor.
-    if radius := options.radii.get(EVERY_WHEEL):
+    if radius := flags.wheel_radii.get(EVERY_WHEEL):
         source = flag('--wheel-radius')
         wheels = [
-            replace(w, radius=options.radii.get(w.name, radius), radius_source=source)
+            replace(w, radius=flags.wheel_radii.get(w.name, radius), radius_source=source)
             for w in wheels
         ]
     return wheels
 
 
-def _joints(wheels: Iterable[UrdfWheel]) -> list[Body]:
-    return [body for wheel in wheels for body in (wheel.spin, wheel.swivel) if body]
-
-
-def _motor_joints(wheels: Iterable[UrdfWheel]) -> list[str]:
-    """Return the joints that move the wheels: for one that mimics another, the other."""
-    return [body.mimic.source if body.mimic else body.joint for body in _joints(wheels)]
-
-
-def _check_names(wheels: list[UrdfWheel], options: BaseOptions) -> None:
-    wheel_names = [wheel.name for wheel in wheels]
-    joint_names = sorted({*(body.joint for body in _joints(wheels)), *_motor_joints(wheels)})
-    for option, names, valid in (
-        ('--encoders', options.encoders, joint_names),
-        ('--wheel-radius', options.radii, wheel_names),
-        ('--roller-angle', options.roller_angles, wheel_names),
-    ):
-        for name in names:
-            if name not in (*valid, EVERY_WHEEL):
-                raise InputError(f"{option}: {name!r} is no wheel's joint; {suggest(name, valid)}")
+def _motor_joints(wheels: Iterable[UrdfWheel]) -> set[str]:
+    return {body.motor for wheel in wheels for body in wheel.bodies}
 
 
 def _with_radius(
-    wheel: UrdfWheel,
-    wheels: list[UrdfWheel],
-    options: BaseOptions,
-    settings: Sequence[DriveSettings],
+    wheel: UrdfWheel, wheels: list[UrdfWheel], flags: Flags, settings: Sequence[DriveSettings]
 ) -> UrdfWheel:
     """Take the radius that is given for this wheel, else the URDF's, else any that is known."""
     # A joint that stands for a whole axle has no shape, but the wheels that mimic it do.
-    followers = [each for each in wheels if _motor_joints([each])[0] == wheel.name]
-    radii = [(options.radii.get(wheel.name), flag('--wheel-radius'))]
+    followers = [each for each in wheels if each.bodies[0].motor == wheel.name]
+    radii = [(flags.wheel_radii.get(wheel.name), flag('--wheel-radius'))]
     radii += [(each.radius, each.radius_source) for each in (wheel, *followers)]
     if not wheel.is_castor:
-        radii.append((options.radii.get(EVERY_WHEEL), flag('--wheel-radius')))
+        radii.append((flags.wheel_radii.get(EVERY_WHEEL), flag('--wheel-radius')))
         radii += [(each.sizes.get('wheel_radius'), each.source) for each in settings]
     radius, source = next((each for each in radii if each[0]), (None, URDF))
     return replace(wheel, radius=radius, radius_source=source)
@@ -139,13 +104,6 @@ def _without_castors(
             ', '.join(wheel.name for wheel in wheels if wheel not in others),
         )
     return others or wheels
-
-
-def _probable_encoders(wheels: list[UrdfWheel], hardware_joints: Collection[str]) -> set[str]:
-    """Go by the hardware's joints if they include a wheel, and else take all that move freely."""
-    if any(wheel.spin and wheel.spin.joint in hardware_joints for wheel in wheels):
-        return set(hardware_joints)
-    return set(_motor_joints(wheels))
 
 
 def _with_encoders(

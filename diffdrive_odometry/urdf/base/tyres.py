@@ -1,6 +1,6 @@
 """Measures a tyre from a wheel's cylinders, spheres and meshes."""
 
-from collections.abc import Iterator
+from contextlib import suppress
 from math import cos, radians
 from typing import NamedTuple
 
@@ -8,16 +8,21 @@ import numpy as np
 
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.urdf.description.meshes import Meshes
-from diffdrive_odometry.urdf.description.tree import Array, Body, PlacedMesh
+from diffdrive_odometry.urdf.description.tree import Array, Body, LinkShape
 
 MESH = 'the mesh'
 MOST_LEAN = radians(20)  # camber, and the lean of a kingpin
+_FEWEST_ROLLERS = 3
 _MOST_OFF_AXIS = 0.25  # for the centre of a tyre, in radii; many are placed by eye
 _LEAST_ROUNDNESS = 0.85  # the least reach from the axle over the greatest; an octagon has 0.92
 _TREAD_DEPTH = 0.1  # in radii
 _RADII_M = 0.003, 2.5  # beyond these, a mesh is in other units than it is taken to be
 _DIRECTIONS = 72  # around the axle, in which a mesh's reach is measured
 _MESH_DECIMALS = 5  # meshes hold seven digits at best
+
+
+class TyreError(InputError):
+    """A wheel has no tyre that can be measured."""
 
 
 class Tyre(NamedTuple):
@@ -28,46 +33,69 @@ class Tyre(NamedTuple):
     origin: str  # the shape that it was measured on, in words
 
 
-def find_tyre(body: Body, axle: Array, meshes: Meshes, least_radius: float = 0.0) -> Tyre:
-    """Return the largest round shape on the axle; collision shapes count before visual ones.
+def find_tyre(body: Body, axle: Array, meshes: Meshes) -> Tyre:
+    """Return the largest round shape on a wheel's axle, or its ring of rollers.
 
-    If there is none, raise InputError with the reason.
+    Raises:
+        TyreError: if there is none, with the reason.
     """
+    if not has_rollers(body):
+        return _largest_shape(body, axle, meshes)
+    roller = body.children[0]
+    reach = _distance_from_axle(roller.origin, body)
+    tyres = []
+    with suppress(TyreError):
+        radius = reach + _largest_shape(roller, roller.axis, meshes).radius
+        centre = np.mean([each.origin for each in body.children], axis=0)
+        tyres.append(Tyre(centre, round(radius, 6), "the URDF's rollers"))
+    try:  # what lies within a ring of rollers is only a hub
+        tyres.append(_largest_shape(body, axle, meshes, least_radius=reach))
+    except TyreError:
+        if not tyres:
+            raise
+    return max(tyres, key=lambda tyre: tyre.radius)
+
+
+def has_rollers(body: Body) -> bool:
+    """Tell whether a wheel's rollers have joints of their own."""
+    return len(body.children) >= _FEWEST_ROLLERS and all(
+        child.turns and not child.children for child in body.children
+    )
+
+
+def _largest_shape(body: Body, axle: Array, meshes: Meshes, least_radius: float = 0.0) -> Tyre:
+    """Collision shapes count before visual ones."""
+    spins = body.axis @ axle > cos(MOST_LEAN)  # else the tyre is fixed to a steering knuckle
     problems = []
-    for is_collision in (True, False):
-        tyres = list(_primitives(body, axle, is_collision))
-        for mesh in body.meshes:
-            if mesh.is_collision == is_collision and body.axis @ axle > cos(MOST_LEAN):
-                name = mesh.reference.rpartition('/')[2]
+    for role in ('collision', 'visual'):
+        primitives, measured = [], []
+        for shape in (each for each in body.shapes if each.role == role):
+            centre = shape.base_from_shape[:3, 3]
+            if shape.kind != 'mesh':
+                is_upright = shape.kind == 'sphere' or abs(shape.axis @ axle) > cos(MOST_LEAN)
+                is_centred = _distance_from_axle(centre, body) < _MOST_OFF_AXIS * shape.radius
+                if is_upright and (is_centred or not spins):
+                    primitives.append(Tyre(centre, shape.radius, f"the URDF's {shape.kind}"))
+            elif spins:
                 try:
-                    vertices = meshes.vertices(mesh.reference)
-                    tyres.append(Tyre(*_measure(vertices, mesh, body), f'{MESH} {name}'))
+                    centre, radius = _measure(meshes.vertices(shape.mesh), shape, body)
+                    measured.append(Tyre(centre, radius, f'{MESH} {shape.mesh_name}'))
                 except InputError as error:
-                    problems.append(f'{MESH} {name} {error}')
-        if tyres := [tyre for tyre in tyres if tyre.radius > least_radius]:
+                    problems.append(f'{MESH} {shape.mesh_name} {error}')
+        if tyres := [tyre for tyre in primitives + measured if tyre.radius > least_radius]:
             return max(tyres, key=lambda tyre: tyre.radius)
-    raise InputError(problems[0] if problems else 'it has no cylinder, sphere or mesh on its axle')
+    raise TyreError(problems[0] if problems else 'it has no cylinder, sphere or mesh on its axle')
 
 
-def distance_from_axle(point: Array, body: Body) -> float:
-    """Return how far a point is from the axis of a body's joint."""
+def _distance_from_axle(point: Array, body: Body) -> float:
     return float(np.linalg.norm(np.cross(point - body.origin, body.axis)))
 
 
-def _primitives(body: Body, axle: Array, is_collision: bool) -> Iterator[Tyre]:
-    spins = body.axis @ axle > cos(MOST_LEAN)  # else the tyre is fixed to a steering knuckle
-    for shape in body.shapes:
-        is_upright = shape.axis is None or abs(shape.axis @ axle) > cos(MOST_LEAN)
-        is_centred = distance_from_axle(shape.centre, body) < _MOST_OFF_AXIS * shape.radius
-        if shape.is_collision == is_collision and is_upright and (is_centred or not spins):
-            kind = 'sphere' if shape.axis is None else 'cylinder'
-            yield Tyre(shape.centre, shape.radius, f"the URDF's {kind}")
-
-
-def _measure(vertices: Array, mesh: PlacedMesh, body: Body) -> tuple[Array, float]:
+def _measure(vertices: Array, mesh: LinkShape, body: Body) -> tuple[Array, float]:
     """Return the middle of the tread, and the radius of its outermost points."""
     across = np.linalg.svd(body.axis[None])[2][1:]
-    points = vertices @ mesh.base_from_mesh[:3, :3].T + (mesh.base_from_mesh[:3, 3] - body.origin)
+    frame = mesh.base_from_shape
+    points = vertices @ frame[:3, :3].T + (frame[:3, 3] - body.origin)
     along, flat = points @ body.axis, points @ across.T
     distances = np.hypot(*flat.T)
     is_tread = distances >= _LEAST_ROUNDNESS * distances.max()

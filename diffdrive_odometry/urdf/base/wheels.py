@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import atan2, cos, hypot, isclose, pi, remainder, sin, tau
 import re
@@ -11,20 +10,19 @@ from statistics import fmean
 
 import numpy as np
 
-from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.geometry import Pose, wrap_angle
-from diffdrive_odometry.urdf.base.tyres import MESH, MOST_LEAN, Tyre, distance_from_axle, find_tyre
+from diffdrive_odometry.urdf.base.tyres import MESH, MOST_LEAN, TyreError, find_tyre, has_rollers
+from diffdrive_odometry.urdf.description.document import Description
 from diffdrive_odometry.urdf.description.meshes import Meshes
+from diffdrive_odometry.urdf.description.packages import MissingPackageError
 from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE, Array, Body
 from diffdrive_odometry.urdf.sources.table import URDF, ValueSource
-
-EVERY_WHEEL = ''  # in place of a wheel's name
 
 _MOST_SUSPENSION_TURN = pi / 2
 _SAME_TRACK = 0.1  # the relative difference, in y and in radius, of wheels that roll together
 _MESH_ACCURACY = 0.005  # relative, in the radius
 _LEAST_TRAIL_M = 0.002
-_FEWEST_ROLLERS = 3
 _CASTOR_NAME = re.compile('cast[eo]r', re.IGNORECASE)
 
 
@@ -60,6 +58,11 @@ class UrdfWheel:
             return 'castor' if self.is_castor and self.trail else 'steered'
         return 'fixed' if self.roller_angle is None else 'swedish'
 
+    @property
+    def bodies(self) -> list[Body]:
+        """Return the body that spins and the one that swivels, where it has them."""
+        return [body for body in (self.spin, self.swivel) if body]
+
     def facing(self, heading: float) -> UrdfWheel:
         """Return the same wheel, described from whichever side is nearer this heading."""
         if cos(self.heading - heading) > -ANGLE_TOLERANCE:
@@ -73,9 +76,17 @@ class UrdfWheel:
         )
 
 
-def find_wheels(base: Body, meshes: Meshes) -> list[UrdfWheel]:
-    """Return all that is built like a wheel, whether or not it reaches the floor."""
-    wheels = list(_wheels(base, meshes))
+def find_wheels(base: Body, description: Description) -> list[UrdfWheel]:
+    """Return all that is built like a wheel, whether or not it reaches the floor.
+
+    Raises:
+        InputError: if one has a shape that is not valid, or mimics a joint that does not exist.
+    """
+    wheels = list(_wheels(base, Meshes(description.packages)))
+    for body in (body for wheel in wheels for body in wheel.bodies):
+        if body.motor not in description.joints:
+            hint = suggest(body.motor, description.joints)
+            raise InputError(f'{body.joint!r} mimics no joint: {body.motor!r}; {hint}')
     # Copies of one tyre may be triangulated differently, and so measure a little apart.
     measured = [w.radius for w in wheels if w.radius and str(w.radius_source).startswith(MESH)]
     for index, wheel in enumerate(wheels):
@@ -95,10 +106,36 @@ def _wheels(base: Body, meshes: Meshes) -> Iterator[UrdfWheel]:
         elif body.turns and abs(body.axis[2]) > cos(MOST_LEAN) and not swivel:
             waiting += [(child, body) for child in body.children]
             # A wheel with no encoder is often fixed to its knuckle, with no joint of its own.
-            axes = [each.axis for each in body.shapes if each.axis is not None]
-            axle = next(filter(_is_level, axes), None)
-            if axle is not None and not body.children and 'wheel' in body.link.lower():
-                yield _wheel(body, axle, body, meshes)
+            if not body.children and 'wheel' in body.link.lower():
+                axes = (shape.axis for shape in body.shapes if shape.kind == 'cylinder')
+                if (axle := next(filter(_is_level, axes), None)) is not None:
+                    yield _wheel(body, axle, body, meshes)
+
+
+def no_wheels_error(description: Description, base: Body, is_arm_sought: bool) -> InputError:
+    """Return the error for a description in which no wheel was found, with the likely cause."""
+    if description.missing_packages:
+        return MissingPackageError(description.missing_packages)
+    fixed = [
+        joint.name
+        for joint in description.joints.values()
+        if joint.type == 'fixed' and 'wheel' in f'{joint.name} {joint.child}'.lower()
+    ]
+    if fixed:
+        return InputError(
+            f'the joints of its wheels are fixed ({", ".join(fixed)}), so joint_states has no '
+            "angles for them; make them continuous, or give the robot's --controllers FILE"
+        )
+    if upright := [b.joint for b in base.walk() if 'wheel' in b.joint.lower() and not b.children]:
+        return InputError(
+            f'the axes of {", ".join(upright)} are not level in {base.link!r}, so these are no '
+            'wheels; correct the axes, or name an upright frame with --base-frame'
+        )
+    lacking = 'no planar arm, and no wheel' if is_arm_sought else 'no wheel'
+    return InputError(
+        f'it has {lacking}: a continuous joint whose axis is level in '
+        f'{base.link!r}; if that frame is not upright, name one that is with --base-frame'
+    )
 
 
 def measure_sizes(driven: Sequence[UrdfWheel], every: Sequence[UrdfWheel]) -> dict[str, float]:
@@ -148,13 +185,7 @@ def _is_level(axis: Array) -> bool:
 def _is_axle(body: Body) -> bool:
     # CAD exporters leave both limits at 0.
     spins = body.turns and (body.travel > 2 * tau or 'wheel' in body.joint.lower())
-    return spins and _is_level(body.axis) and (not body.children or _has_rollers(body))
-
-
-def _has_rollers(body: Body) -> bool:
-    return len(body.children) >= _FEWEST_ROLLERS and all(
-        child.turns and not child.children for child in body.children
-    )
+    return spins and _is_level(body.axis) and (not body.children or has_rollers(body))
 
 
 def _is_suspension(body: Body) -> bool:
@@ -166,9 +197,9 @@ def _is_suspension(body: Body) -> bool:
 def _wheel(body: Body, axle: Array, swivel: Body | None, meshes: Meshes) -> UrdfWheel:
     tyre, problem = None, ''
     try:
-        tyre = _tyre(body, axle, meshes)
-    except InputError as error:
-        problem = str(error) if body.meshes else ''
+        tyre = find_tyre(body, axle, meshes)
+    except TyreError as error:
+        problem = str(error) if any(shape.kind == 'mesh' for shape in body.shapes) else ''
     centre = body.origin
     if tyre:  # the joint may be at the motor, with the tyre further out on its axis
         centre = tyre.centre if body is swivel else centre + axle * (axle @ (tyre.centre - centre))
@@ -186,7 +217,7 @@ def _wheel(body: Body, axle: Array, swivel: Body | None, meshes: Meshes) -> Urdf
         spin=None if body is swivel else body,
         swivel=swivel,
         is_castor=bool(_CASTOR_NAME.search(body.joint + (swivel.joint if swivel else ''))),
-        roller_angle=_roller_angle(body) if _has_rollers(body) else None,
+        roller_angle=_roller_angle(body) if has_rollers(body) else None,
         radius_source=URDF.detailed(tyre.origin) if tyre else URDF,
         mesh_problem=problem,
     )
@@ -213,24 +244,6 @@ def _at_pivot(wheel: UrdfWheel, swivel: Body) -> UrdfWheel:
     )
     towards_pivot = wheel.heading + (pi if trail < 0 else 0.0)
     return wheel.facing(towards_pivot if wheel.type == 'castor' else 0.0)
-
-
-def _tyre(body: Body, axle: Array, meshes: Meshes) -> Tyre:
-    if not _has_rollers(body):
-        return find_tyre(body, axle, meshes)
-    roller = body.children[0]
-    reach = distance_from_axle(roller.origin, body)
-    tyres = []
-    with suppress(InputError):
-        radius = reach + find_tyre(roller, roller.axis, meshes).radius
-        centre = np.mean([each.origin for each in body.children], axis=0)
-        tyres.append(Tyre(centre, round(radius, 6), "the URDF's rollers"))
-    try:  # what lies within a ring of rollers is only a hub
-        tyres.append(find_tyre(body, axle, meshes, least_radius=reach))
-    except InputError:
-        if not tyres:
-            raise
-    return max(tyres, key=lambda tyre: tyre.radius)
 
 
 def _roller_angle(body: Body) -> float:

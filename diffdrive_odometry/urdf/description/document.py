@@ -11,12 +11,13 @@ from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import read_text
 from diffdrive_odometry.urdf.description.elements import (
     MAX_CHARACTERS,
+    apply_version,
     has_xacro,
-    parse_links_and_joints,
+    parse_element,
     parse_xml,
 )
-from diffdrive_odometry.urdf.description.expansion import expand, needs_packages
-from diffdrive_odometry.urdf.description.packages import Packages
+from diffdrive_odometry.urdf.description.expansion import expand
+from diffdrive_odometry.urdf.description.packages import MissingPackageError, Packages
 
 MAX_LINKS = 2000
 
@@ -24,10 +25,10 @@ _SIMULATION_SWITCH = re.compile(r'(^|_)(sim(ulat[a-z]+)?|gazebo|gz|ign(ition)?)(
 
 
 class Description(NamedTuple):
-    """A URDF, with its links and joints as urdfdom_py's objects."""
+    """A URDF, with its links and joints by name."""
 
-    links: list[Any]
-    joints: list[Any]
+    links: dict[str, Element]  # their shapes are parsed only when they are needed
+    joints: dict[str, Any]  # urdfdom_py's objects
     root: Element
     packages: Packages
     missing_packages: list[str]  # those whose xacro files are left out
@@ -39,6 +40,13 @@ class Description(NamedTuple):
         joints = self.root.findall('ros2_control/joint') + self.root.findall('transmission/joint')
         return frozenset(joint.get('name', '') for joint in joints)
 
+    @property
+    def controller_files(self) -> list[Path]:
+        """The parameter files that a Gazebo plugin hands to ros2_control."""
+        elements = self.root.findall('gazebo/plugin/parameters')
+        names = [name for each in elements if (name := (each.text or '').strip())]
+        return list(dict.fromkeys(map(self.packages.file, names)))
+
     def reports_position(self, joint: str) -> bool:
         """Tell whether `<ros2_control>` says that this joint's position is read."""
         joints = (e for e in self.root.findall('ros2_control/joint') if e.get('name') == joint)
@@ -46,7 +54,7 @@ class Description(NamedTuple):
 
 
 def read_description(
-    path: Path, xacro_arguments: Mapping[str, str], offered: Mapping[str, str] | None = None
+    path: Path, xacro_arguments: Mapping[str, str], offered: Mapping[str, str]
 ) -> Description:
     """Read a URDF file, expanding it first if it is xacro.
 
@@ -61,7 +69,7 @@ def read_description(
     text = read_text(path, MAX_CHARACTERS)
     root, missing, arguments = parse_xml(text), list[str](), dict[str, str]()
     if has_xacro(root):
-        text, missing, arguments, unset = expand(path, text, xacro_arguments, offered or {})
+        text, missing, arguments, unset = expand(path, text, xacro_arguments, offered)
         for name in unset:
             LOGGER.warning('taking %r to be empty; if it is not, give --xacro-arg', name)
         root = parse_xml(text)
@@ -91,18 +99,31 @@ def _description(
     link_elements, joint_elements = root.findall('link'), root.findall('joint')
     if not link_elements:
         if missing:
-            raise needs_packages(missing)
+            raise MissingPackageError(missing)
         raise InputError('it has no links; give the top-level file of the description')
     if max(len(link_elements), len(joint_elements)) > MAX_LINKS:
         raise InputError(f'it is over the limit of {MAX_LINKS} links; describe one robot')
-    links, joints = parse_links_and_joints(root)
+    apply_version(root)
+    links = [(parse_element(each).name, each) for each in link_elements]
+    joints = [parse_element(each) for each in joint_elements]
     if missing:
         LOGGER.warning(
             'the parts that come from %s are left out, as no such package was found',
             ', '.join(map(repr, missing)),
         )
-        links, joints = _largest_tree(links, joints)
-    return Description(links, joints, root, packages, missing, arguments)
+        kept = _largest_tree([name for name, _ in links], joints)
+        links = [(name, link) for name, link in links if name in kept]
+        joints = [joint for joint in joints if {joint.parent, joint.child} <= kept]
+    by_name = _by_name(links, 'link'), _by_name([(each.name, each) for each in joints], 'joint')
+    return Description(*by_name, root, packages, missing, arguments)
+
+
+def _by_name(items: list[tuple[str, Any]], kind: str) -> dict[str, Any]:
+    by_name: dict[str, Any] = {}
+    for name, item in items:
+        if by_name.setdefault(name, item) is not item:
+            raise InputError(f'two {kind}s are named {name!r}; rename one')
+    return by_name
 
 
 def simulation_tags(path: Path, description: Description, given: Collection[str]) -> list[Element]:
@@ -120,15 +141,11 @@ def simulation_tags(path: Path, description: Description, given: Collection[str]
     return []
 
 
-def _largest_tree(links: list[Any], joints: list[Any]) -> tuple[list[Any], list[Any]]:
-    """Drop whatever hung on links that were left out."""
-    groups = {link.name: {link.name} for link in links}
+def _largest_tree(links: list[str], joints: list[Any]) -> set[str]:
+    """Return the links, without whatever hung on those that were left out."""
+    groups = {link: {link} for link in links}
     for joint in joints:
         if joint.parent in groups and joint.child in groups:
             joined = groups[joint.parent] | groups[joint.child]
             groups.update(dict.fromkeys(joined, joined))
-    kept = max(groups.values(), key=len)
-    return (
-        [link for link in links if link.name in kept],
-        [joint for joint in joints if {joint.parent, joint.child} <= kept],
-    )
+    return max(groups.values(), key=len)

@@ -4,8 +4,6 @@ urdfdom_py does the parsing. It knows only version 1.0, and refuses a whole file
 so it is shown only what the kinematics depend on, in the terms of 1.0.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from math import hypot, inf
 import re
 from typing import Any
@@ -23,10 +21,15 @@ _ADDED_IN_VERSION = {  # urdfdom ignores these attributes in a file of an older 
     ('origin', 'quat_xyzw'): (1, 1),
     ('limit', 'acceleration'): (1, 2),
     ('limit', 'deceleration'): (1, 2),
+    ('limit', 'jerk'): (1, 2),
 }
+# urdfdom's XML parser allows any comment anywhere, and a bare &. The last two parts are skipped.
+_NOT_STRICT_XML = re.compile(
+    r'(?P<comment><!--.*?-->)|&(?!#?[\w.-]+;)|<!--.*|<!\[CDATA\[.*?(]]>|\Z)', re.DOTALL
+)
 # What the kinematics depend on, as each element's attributes and children.
 _NEEDED = {
-    'link': (('name',), ('collision', 'visual')),
+    'link': (('name',), ()),
     'collision': ((), ('origin', 'geometry')),
     'visual': ((), ('origin', 'geometry')),
     'geometry': ((), ('cylinder', 'sphere', 'mesh')),
@@ -48,6 +51,7 @@ def parse_xml(text: str) -> Element:
     builder, parser = TreeBuilder(), expat.ParserCreate()
     parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
     parser.CharacterDataHandler = builder.data
+    text = _NOT_STRICT_XML.sub(_as_strict_xml, text)
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
@@ -55,6 +59,12 @@ def parse_xml(text: str) -> Element:
         problem = expat.ErrorString(error.code)
         raise InputError(f'line {line}: {problem}; a URDF must be well-formed XML') from None
     return builder.close()
+
+
+def _as_strict_xml(match: re.Match[str]) -> str:
+    if match['comment']:
+        return '\n' * match[0].count('\n')  # so that errors keep their line numbers
+    return '&amp;' if match[0] == '&' else match[0]
 
 
 def has_xacro(root: Element) -> bool:
@@ -67,48 +77,45 @@ def has_xacro(root: Element) -> bool:
     return any(re.search(r'\$[{(]', value) for value in values)
 
 
-def parse_links_and_joints(root: Element) -> tuple[list[Any], list[Any]]:
-    """Return urdfdom_py's links and joints, or raise InputError for one that is not valid.
+def parse_element(element: Element, owner: Element | None = None) -> Any:
+    """Return urdfdom_py's object for a joint, a link without its shapes, or a shape of `owner`.
 
-    Each joint also has `max_acceleration`, in rad/s^2 or m/s^2, which is infinite if not given.
+    A joint also has `max_acceleration` and `max_jerk`, in SI units, and infinite if not given.
+
+    Raises:
+        InputError: if it is not valid.
     """
     try:
         from urdf_parser_py import urdf
     except ImportError:
         raise InputError('reading URDF needs urdfdom_py: pip install urdfdom-py') from None
 
-    _drop_newer_attributes(root)
-    links, joints = [], []
-    for element in root.findall('link'):
-        with _faults_of(element):
-            links.append(urdf.Link.from_xml_string(ElementTree.tostring(_needed_part(element))))
-    for element in root.findall('joint'):
-        with _faults_of(element):
-            joint = urdf.Joint.from_xml_string(ElementTree.tostring(_needed_part(element)))
-            joint.max_acceleration = _max_acceleration(element)
-            joints.append(joint)
-    return links, joints
-
-
-@contextmanager
-def _faults_of(element: Element) -> Iterator[None]:
-    subject = f'{element.tag} {element.get("name", "")!r}'
+    named = element if owner is None else owner
+    subject = f'{named.tag} {named.get("name", "")!r}'
     if '\ufffd' in subject:
         raise InputError(f'{subject} is not UTF-8 text; save the file as UTF-8')
     try:
-        yield
+        kind = getattr(urdf, element.tag.title())
+        parsed = kind.from_xml_string(ElementTree.tostring(_needed_part(element)))
+        if element.tag == 'joint':
+            parsed.max_acceleration = _least_limit(element, 'acceleration', 'deceleration')
+            parsed.max_jerk = _least_limit(element, 'jerk')
     except Exception as error:  # urdfdom_py raises bare ones
         problem = ' '.join(str(error).split()).removeprefix('ParseError ')
         raise InputError(f'{subject} is not valid URDF ({problem}); correct it') from None
+    return parsed
 
 
-def _drop_newer_attributes(root: Element) -> None:
+def apply_version(root: Element) -> None:
     """Remove what the file's version does not have, since the running robot ignores it too."""
     match = re.fullmatch(r'\s*(\d{1,4})\.(\d{1,4})\s*', root.get('version', ''))
     version = (int(match[1]), int(match[2])) if match else (1, 0)
     if version > _NEWEST_VERSION:
         LOGGER.warning('it is URDF %d.%d, and is read as %d.%d', *version, *_NEWEST_VERSION)
     parts = root.findall('link') + root.findall('joint')
+    if version >= (1, 1):
+        for capsule in root.findall('link/*/geometry/capsule'):
+            capsule.tag = 'cylinder'  # as a tyre, it has the same radius and axis
     for (tag, attribute), added in _ADDED_IN_VERSION.items():
         users = [each for part in parts for each in part.iter(tag) if attribute in each.attrib]
         if users and version < added:
@@ -139,16 +146,14 @@ def _needed_part(element: Element) -> Element:
     elif tag == 'mesh' and len(scale := part.get('scale', '').split()) < 3:
         part.set('scale', ' '.join(3 * (scale[:1] or ['1'])))
     for child in element:
-        if tag == 'link':
-            is_wanted = _may_be_round(child)
-        else:  # ROS reads the first of each
-            is_wanted = not len(part) if tag == 'geometry' else part.find(child.tag) is None
-        if is_wanted and child.tag in child_tags:
+        is_first = not len(part) if tag == 'geometry' else part.find(child.tag) is None
+        if is_first and child.tag in child_tags:  # ROS reads the first of each
             part.append(_needed_part(child))
     return part
 
 
-def _may_be_round(shape: Element) -> bool:
+def may_be_round(shape: Element) -> bool:
+    """Tell whether a `<collision>` or `<visual>` is a cylinder, a sphere or a mesh."""
     kinds = shape.findall('geometry/*')
     return any(each.tag in ('cylinder', 'sphere') or each.get('filename') for each in kinds)
 
@@ -162,9 +167,7 @@ def _to_rpy(quaternion: str) -> str:
     return ' '.join(map(repr, Transform(rotation=(x, y, z, w)).rpy))
 
 
-def _max_acceleration(joint: Element) -> float:
-    """Return the smaller of the limits on speeding up and slowing down. Zero stands for none."""
-    limit = joint.find('limit')
-    attributes = {} if limit is None else limit.attrib
-    limits = (float(attributes.get(name, inf)) for name in ('acceleration', 'deceleration'))
+def _least_limit(joint: Element, *names: str) -> float:
+    """Zero stands for no limit."""
+    limits = (float(each.get(name, inf)) for each in joint.findall('limit')[:1] for name in names)
     return min((each for each in limits if each > 0), default=inf)

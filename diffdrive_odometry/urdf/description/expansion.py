@@ -1,6 +1,6 @@
 """Expands a xacro file in a process of its own, which can be stopped if it runs away."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from importlib.util import find_spec
 import json
 import os
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.urdf.description import xacro_process
 from diffdrive_odometry.urdf.description.elements import MAX_CHARACTERS
-from diffdrive_odometry.urdf.description.packages import missing_package
+from diffdrive_odometry.urdf.description.packages import MissingPackageError, missing_package
 
 _MAX_WAIT_S = 20  # for a process that is blocked, and so uses none of its processor time
 _RUNS_AWAY = (
@@ -20,10 +20,6 @@ _RUNS_AWAY = (
     f'{xacro_process.MAX_BYTES >> 30} GB, {MAX_CHARACTERS} characters); look for a macro or an '
     'include that repeats without end, or expand the file yourself'
 )
-
-
-class MissingPackageError(InputError):
-    """A description cannot do without a package that was not found."""
 
 
 class Expansion(NamedTuple):
@@ -44,9 +40,9 @@ def expand(
     answer = _run({'path': str(path), 'text': text, 'arguments': {**offered, **arguments}})
     missing, problem = list(dict.fromkeys(answer['missing'])), answer.get('problem', '')
     if package := missing_package(problem):
-        raise needs_packages([package])
+        raise MissingPackageError([package])
     if problem and missing:
-        raise needs_packages(missing, problem)
+        raise MissingPackageError(missing, problem)
     # After a failure, an argument may belong to a file that xacro did not reach.
     if not problem or 'Undefined substitution argument' in problem:
         for name in sorted(arguments.keys() - set(answer['arguments'])):
@@ -59,14 +55,6 @@ def expand(
         )
     values = {n: value for n, value in answer['values'].items() if n in answer['arguments']}
     return Expansion(answer['urdf'], missing, values, answer['taken_as_empty'])
-
-
-def needs_packages(names: Sequence[str], problem: str = '') -> InputError:
-    """Return the error for a description that cannot do without these packages."""
-    return MissingPackageError(
-        f'it needs the package {" or ".join(map(repr, names))}{problem and f" ({problem})"}; '
-        "source a workspace that has it, or put its folder beside this file's repository"
-    )
 
 
 def _run(request: Mapping[str, Any]) -> dict[str, Any]:

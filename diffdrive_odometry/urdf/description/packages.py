@@ -1,6 +1,6 @@
 """Finds ROS packages and their files, in a sourced workspace or in an unbuilt source tree."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 import os
@@ -21,6 +21,17 @@ _NOT_SOURCES = ('build', 'install', 'log', 'node_modules', '__pycache__')
 _PACKAGE_PREFIX = re.compile(
     r'(?:package|model)://([^/]+)/|(?:file://)?\$\(\s*find(?:-pkg-share)?\s+([\w-]+)\s*\)/'
 )
+
+
+class MissingPackageError(InputError):
+    """A description cannot do without a package that was not found."""
+
+    def __init__(self, names: Sequence[str], problem: str = '') -> None:
+        """`names` are the packages that may be the cause of xacro's `problem`."""
+        super().__init__(
+            f'it needs the package {" or ".join(map(repr, names))}{problem and f" ({problem})"}; '
+            "source a workspace that has it, or put its folder beside this file's repository"
+        )
 
 
 class Packages:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +16,7 @@ from scipy.spatial.transform import Rotation
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.urdf.description.document import Description
+from diffdrive_odometry.urdf.description.elements import may_be_round, parse_element
 
 Array = NDArray[Any]
 
@@ -26,21 +29,24 @@ _USUAL_BASE_LINKS = ('base_footprint', 'base_link')
 _LARGEST_NUMBER = 1e6
 
 
-class RoundShape(NamedTuple):
-    """A cylinder, or a sphere, which has no axis."""
+class LinkShape(NamedTuple):
+    """A shape that may be round."""
 
-    centre: Array
-    axis: Array | None
-    radius: float
-    is_collision: bool
+    role: str  # 'collision' or 'visual'
+    kind: str  # 'cylinder', 'sphere' or 'mesh'
+    base_from_shape: Array  # which includes a mesh's scale
+    radius: float = 0.0
+    mesh: str = ''  # its address; the file has not been read
 
+    @property
+    def axis(self) -> Array:
+        """Return a cylinder's axis."""
+        return self.base_from_shape[:3, 2]
 
-class PlacedMesh(NamedTuple):
-    """A mesh that has not been read. `base_from_mesh` includes its scale."""
-
-    reference: str
-    base_from_mesh: Array
-    is_collision: bool
+    @property
+    def mesh_name(self) -> str:
+        """Return the name of a mesh's file."""
+        return self.mesh.rpartition('/')[2]
 
 
 class Mimic(NamedTuple):
@@ -63,12 +69,12 @@ class Body:
     limits: tuple[float, float] = (-inf, inf)
     max_velocity: float = inf
     max_acceleration: float = inf
+    max_jerk: float = inf
     mimic: Mimic | None = None
     frames: dict[str, Array] = field(default_factory=dict)  # each `base_from_link`, as 4x4
     parent_links: dict[str, str] = field(default_factory=dict)  # of each link that has one
     anchors: dict[str, Array] = field(default_factory=dict)  # `base_from_world`, if fixed to it
-    shapes: list[RoundShape] = field(default_factory=list)
-    meshes: list[PlacedMesh] = field(default_factory=list)
+    elements: dict[str, Element] = field(default_factory=dict)  # each link's XML
     children: list[Body] = field(default_factory=list)
 
     @property
@@ -80,6 +86,27 @@ class Body:
     def travel(self) -> float:
         """Return the joint's range."""
         return self.limits[1] - self.limits[0]
+
+    @property
+    def motor(self) -> str:
+        """Return the joint that moves this one: the one that it mimics, or else itself."""
+        return self.mimic.source if self.mimic else self.joint
+
+    @property
+    def moving_joints(self) -> list[str]:
+        """Return the joints of all that this body carries."""
+        return [body.joint for body in self.walk() if body is not self]
+
+    @cached_property
+    def shapes(self) -> list[LinkShape]:
+        """Parse them only now, or raise InputError: ROS runs a robot that has a bad shape."""
+        shapes = [
+            _shape(element, link, self.frames[name])
+            for name, link in self.elements.items()
+            for element in link.findall('collision') + link.findall('visual')
+            if may_be_round(element)
+        ]
+        return [shape for shape in shapes if shape.mesh or shape.radius > 0]
 
     def walk(self) -> Iterator[Body]:
         """Yield this body and all that it carries."""
@@ -97,10 +124,10 @@ def build_tree(description: Description, base_link: str | None = None) -> Body:
     Raises:
         InputError: if there is no such link, or the joints do not make one tree.
     """
-    links = _by_name(description.links, 'link')
-    joint_by_child = _joints_by_child(description, links)
+    links = description.links
+    joint_by_child = _joints_by_child(description)
     joints_by_parent = defaultdict(list)
-    for joint in description.joints:
+    for joint in description.joints.values():
         joints_by_parent[joint.parent].append(joint)
     if base_link is not None and base_link not in links:
         raise InputError(f'it has no link {base_link!r}; {suggest(base_link, links)}')
@@ -122,7 +149,7 @@ def build_tree(description: Description, base_link: str | None = None) -> Body:
     waiting = [(top, base_from_top, base)]
     for link, base_from_link, body in waiting:
         body.frames[link] = base_from_link
-        _add_shapes(body, links[link], base_from_link)
+        body.elements[link] = links[link]
         for joint in joints_by_parent[link]:
             base_from_child = base_from_link @ _origin(joint)
             if joint.type != 'fixed':
@@ -133,24 +160,14 @@ def build_tree(description: Description, base_link: str | None = None) -> Body:
     return base
 
 
-def _by_name(items: list[Any], kind: str) -> dict[str, Any]:
-    by_name: dict[str, Any] = {}
-    for item in items:
-        if by_name.setdefault(item.name, item) is not item:
-            raise InputError(f'two {kind}s are named {item.name!r}; rename one')
-    return by_name
-
-
-def _joints_by_child(description: Description, links: dict[str, Any]) -> dict[str, Any]:
+def _joints_by_child(description: Description) -> dict[str, Any]:
     """Check on the way that the joints make one tree of the links."""
-    joints = _by_name(description.joints, 'joint')
+    links = description.links
     by_child: dict[str, Any] = {}
-    for name, joint in joints.items():
+    for name, joint in description.joints.items():
         for link in (joint.parent, joint.child):
             if link not in links:
                 raise InputError(f'joint {name!r} names no link: {link!r}; {suggest(link, links)}')
-        if joint.mimic and (source := joint.mimic.joint) not in joints:
-            raise InputError(f'{name!r} mimics no joint: {source!r}; {suggest(source, joints)}')
         if by_child.setdefault(joint.child, joint) is not joint:
             raise InputError(f'link {joint.child!r} has two parents; remove one of its joints')
     roots = sorted({_lineage(link, by_child)[-1] for link in links})
@@ -190,7 +207,7 @@ def _default_base_link(links: dict[str, Any], joint_by_child: dict[str, Any]) ->
 
 
 def _moving_body(joint: Any, base_from_child: Array) -> Body:
-    axis = _finite(joint.axis or (1, 0, 0), joint)
+    axis = _finite(joint.axis or (1, 0, 0), joint.name)
     body = Body(joint.child, joint.name, joint.type, base_from_child[:3, 3])
     if body.turns or body.kind == 'prismatic':
         if np.linalg.norm(axis) < 1e-9:
@@ -200,40 +217,35 @@ def _moving_body(joint: Any, base_from_child: Array) -> Body:
         body.limits = float(joint.limit.lower or 0), float(joint.limit.upper or 0)
     if joint.limit and joint.limit.velocity > 0:
         body.max_velocity = float(joint.limit.velocity)
-    body.max_acceleration = joint.max_acceleration
+    body.max_acceleration, body.max_jerk = joint.max_acceleration, joint.max_jerk
     if mimic := joint.mimic:
         multiplier = 1 if mimic.multiplier is None else mimic.multiplier
-        body.mimic = Mimic(mimic.joint, *_finite((multiplier, mimic.offset or 0), joint).tolist())
+        numbers = _finite((multiplier, mimic.offset or 0), joint.name)
+        body.mimic = Mimic(mimic.joint, *numbers.tolist())
     return body
 
 
-def _add_shapes(body: Body, link: Any, base_from_link: Array) -> None:
-    for shapes, is_collision in ((link.collisions, True), (link.visuals, False)):
-        for shape in shapes:
-            frame = base_from_link @ _origin(shape, link)
-            if hasattr(shape.geometry, 'filename'):
-                scale = np.diag([*_finite(shape.geometry.scale, link), 1.0])
-                body.meshes.append(
-                    PlacedMesh(shape.geometry.filename, frame @ scale, is_collision)
-                )
-                continue
-            axis = frame[:3, 2] if hasattr(shape.geometry, 'length') else None
-            [radius] = _finite([shape.geometry.radius], link).tolist()
-            if radius > 0:
-                body.shapes.append(RoundShape(frame[:3, 3], axis, radius, is_collision))
+def _shape(element: Element, link: Element, base_from_link: Array) -> LinkShape:
+    shape, name = parse_element(element, link), link.attrib['name']
+    frame, geometry = base_from_link @ _origin(shape, name), shape.geometry
+    kind = type(geometry).__name__.lower()
+    if kind == 'mesh':
+        scale = np.diag([*_finite(geometry.scale, name), 1.0])
+        return LinkShape(element.tag, kind, frame @ scale, mesh=geometry.filename)
+    return LinkShape(element.tag, kind, frame, float(_finite(geometry.radius, name)))
 
 
-def _origin(element: Any, owner: Any = None) -> Array:
+def _origin(element: Any, owner: str = '') -> Array:
     matrix = np.eye(4)
     if origin := element.origin:
-        rpy = _finite(origin.rpy or (0, 0, 0), owner or element)
+        rpy = _finite(origin.rpy or (0, 0, 0), owner or element.name)
         matrix[:3, :3] = Rotation.from_euler('xyz', rpy).as_matrix()
-        matrix[:3, 3] = _finite(origin.xyz or (0, 0, 0), owner or element)
+        matrix[:3, 3] = _finite(origin.xyz or (0, 0, 0), owner or element.name)
     return matrix
 
 
-def _finite(numbers: Any, owner: Any) -> Array:
+def _finite(numbers: Any, owner: str) -> Array:
     array = np.array(numbers, dtype=float)
     if not np.all(np.abs(array) < _LARGEST_NUMBER):
-        raise InputError(f'{owner.name!r} has a number out of range in {numbers}; correct it')
+        raise InputError(f'{owner!r} has a number out of range in {numbers}; correct it')
     return array

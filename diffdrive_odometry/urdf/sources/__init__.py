@@ -1,1 +1,1 @@
-"""Reads controllers, drivers, Gazebo plugins and the IMU, and ranks what they say."""
+"""Reads the flags, controllers, drivers and Gazebo plugins, and ranks what they say."""

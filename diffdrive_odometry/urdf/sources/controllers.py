@@ -1,4 +1,4 @@
-"""Chooses the drive controller that belongs to a robot."""
+"""Reads a robot's parameter files, and chooses the drive controller that belongs to it."""
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,11 +16,7 @@ from diffdrive_odometry.params.controllers.reading import (
 from diffdrive_odometry.params.controllers.translation import Translation
 from diffdrive_odometry.params.yaml_file import Sections, read_sections
 from diffdrive_odometry.urdf.description.packages import missing_package
-from diffdrive_odometry.urdf.sources.drive_settings import (
-    DriveSettings,
-    number,
-    read_drive_settings,
-)
+from diffdrive_odometry.urdf.sources.drivers import number, read_drive_settings
 from diffdrive_odometry.urdf.sources.table import DEFAULT, ParameterTable, Rank, ValueSource
 
 KNOWN_CONTROLLERS = 'diff_drive, steering, tricycle, mecanum or omni'
@@ -29,7 +25,14 @@ _SIZE_MULTIPLIER = re.compile(r'(radius|separation|base|track).*multiplier')
 
 
 class ControllerFiles:
-    """What a robot's ros2_control parameter files hold."""
+    """What a robot's ros2_control parameter files hold.
+
+    Attributes:
+        name: theirs, for messages and comments.
+        controllers: the drive controllers of a kind that we know.
+        driver: what the files say of the drive, if they have no such controller.
+        numbers: every setting that is a number.
+    """
 
     def __init__(self, paths: Sequence[Path], are_given: bool) -> None:
         """Read them in order, as ROS does.
@@ -50,6 +53,15 @@ class ControllerFiles:
                     self.sections.setdefault(pattern, {}).update(values)
                 self.paths.append(path)
 
+        self.name = ' and '.join(path.name for path in self.paths)
+        self.controllers = find_controllers(self.sections)
+        settings = [item for values in self.sections.values() for item in values.items()]
+        self.numbers = {name: value for name, value in settings if type(value) in (int, float)}
+        self._driver_values = [] if self.controllers else settings
+        types = [str(value) for key, value in self._driver_values if key.split('.')[-1] == 'type']
+        source = ValueSource(Rank.DRIVER, self.name)
+        self.driver = read_drive_settings(source, types, self._driver_values)
+
     @contextmanager
     def _faults(self) -> Iterator[None]:
         try:
@@ -63,11 +75,6 @@ class ControllerFiles:
                 error,
             )
 
-    @property
-    def name(self) -> str:
-        """For messages and comments."""
-        return ' and '.join(path.name for path in self.paths)
-
     def imu_frames(self) -> list[str]:
         """Return the frames that imu_sensor_broadcaster is given."""
         sections = (
@@ -75,32 +82,30 @@ class ControllerFiles:
         )
         return [_PLACEHOLDER.sub('', str(each.get('frame_id', ''))) for each in sections]
 
-    def plain_numbers(self) -> dict[str, str]:
-        """Return what a launch file may hand to xacro, from files with no known controller."""
-        if find_controllers(self.sections):
-            return {}
-        settings = (item for values in self.sections.values() for item in values.items())
-        return {name: str(value) for name, value in settings if type(value) in (int, float)}
-
-    def driver_settings(self) -> list[DriveSettings]:
-        """Return what the files say, if they have no controller that we know."""
-        if find_controllers(self.sections):
-            return []
-        for values in self.sections.values():
-            for name, value in values.items():
-                if _SIZE_MULTIPLIER.search(name) and number(value, 1.0) != 1:
-                    LOGGER.warning(
-                        '%s has %s %s, which is not applied, as its controller is of an unknown '
-                        'kind; multiply that size by it',
-                        self.name,
-                        name,
-                        value,
-                    )
-        return [driver_settings_of(self.name, self.sections)]
+    def warn_of_unknown_driver(self) -> None:
+        """Say how little is taken from files that have no known controller."""
+        for name, value in self._driver_values:
+            if _SIZE_MULTIPLIER.search(name) and number(value, 1.0) != 1:
+                LOGGER.warning(
+                    '%s has %s %s, which is not applied, as its controller is of an unknown '
+                    'kind; multiply that size by it',
+                    self.name,
+                    name,
+                    value,
+                )
+        if self.driver.sizes:
+            outcome = f'so it gives only {" and ".join(self.driver.sizes)}'
+        else:
+            outcome = (
+                'and no number that is known as a radius, track or wheelbase; compare the sizes '
+                'that are written with those that the robot runs with'
+            )
+        if self.are_given:
+            LOGGER.warning('%s has no %s controller, %s', self.name, KNOWN_CONTROLLERS, outcome)
 
     def drive(self, name: str | None, joints: Collection[str]) -> ParameterTable | None:
         """Return the named controller's parameters, or those of the one that has these joints."""
-        controllers = [_with_joints(each, joints) for each in find_controllers(self.sections)]
+        controllers = [_with_joints(each, joints) for each in self.controllers]
         if not controllers:
             return None
         with errors_in(self.name):
@@ -124,17 +129,11 @@ class ControllerFiles:
             is_renamed = theirs != ours and theirs in controller.values
             if isinstance(value, str):
                 value = _PLACEHOLDER.sub('', value)
-            table.add(ours, value, source.detailed(f'{theirs} of {source}' if is_renamed else ''))
+            detail = f'{theirs} of {source}' if is_renamed else ''
+            table.add({ours: value}, source.detailed(detail))
         # The owner turns the controller's transform off so that this node can publish it.
-        table.replace('enable_odom_tf', True, DEFAULT)
+        table.replace({'enable_odom_tf': True}, DEFAULT)
         return table
-
-
-def driver_settings_of(name: str, sections: Sections) -> DriveSettings:
-    """Return what the file of this name says of the drive, if its controllers are unknown."""
-    settings = [item for values in sections.values() for item in values.items()]
-    types = [str(value) for key, value in settings if key.split('.')[-1] == 'type']
-    return read_drive_settings(ValueSource(Rank.DRIVER, name), types, settings)
 
 
 def drives(controller: Controller, joints: Collection[str]) -> bool:

@@ -1,18 +1,17 @@
 """Warns of files in the robot's repository that may know better than its description."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import islice
-from pathlib import Path
 import re
 
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import read_text
-from diffdrive_odometry.params.controllers.reading import find_controllers, joints_of
-from diffdrive_odometry.params.yaml_file import MAX_CHARACTERS, Sections, read_sections
+from diffdrive_odometry.params.controllers.reading import joints_of
+from diffdrive_odometry.params.yaml_file import MAX_CHARACTERS
 from diffdrive_odometry.urdf.description.document import Description
-from diffdrive_odometry.urdf.sources.controllers import driver_settings_of, drives
-from diffdrive_odometry.urdf.sources.drive_settings import number
+from diffdrive_odometry.urdf.sources.controllers import ControllerFiles, drives
+from diffdrive_odometry.urdf.sources.drivers import number
 from diffdrive_odometry.urdf.sources.table import SIZES, ParameterTable, rounded
 
 _MOST_FILES_TRIED = 300
@@ -35,11 +34,17 @@ def warn_of_unread_files(
     """
     sizes = [name for name in description.arguments if _SIZES_THE_DRIVE.search(name)]
     controllers, arguments = [], []
-    for path, text, sections in _files(description, [*joints, *sizes]):
-        if any(joint in text for joint in joints) and _has_controller(sections, joints):
-            controllers.append(path)
-        elif (values := _other_arguments(sections, description.arguments)).keys() & set(sizes):
-            arguments.append((path, values))
+    for text, file in _neighbours(description, [*joints, *sizes]):
+        has_drive = file.driver.sizes or any(drives(each, joints) for each in file.controllers)
+        others = {
+            name: value
+            for name, value in file.numbers.items()
+            if number(description.arguments.get(name), value) != value
+        }
+        if has_drive and any(joint in text for joint in joints):
+            controllers.append(file.paths[0])
+        elif others.keys() & sizes:
+            arguments.append((file.paths[0], others))
     if controllers and not has_controllers:
         LOGGER.warning(
             "a controller for these wheels was not read; for its owner's sizes, give %s",
@@ -56,10 +61,10 @@ def warn_of_unread_files(
 
 def warn_of_other_controllers(description: Description, used: ParameterTable) -> None:
     """Warn of other sizes for a controller's joints: a description names its simulation's."""
-    ours = _GEOMETRY | used.values
+    ours = _GEOMETRY | used
     joints = joints_of(ours)
-    for path, _, sections in _files(description, joints):
-        for controller in (each for each in find_controllers(sections) if drives(each, joints)):
+    for _, file in _neighbours(description, joints):
+        for controller in (each for each in file.controllers if drives(each, joints)):
             theirs = _GEOMETRY | controller.translate().parameters
             other = [
                 f'{name} {theirs[name]:.4g}'
@@ -70,35 +75,20 @@ def warn_of_other_controllers(description: Description, used: ParameterTable) ->
                 LOGGER.warning(
                     'using %s, which the URDF names; if the real robot runs with %s, give '
                     '--controllers %s',
-                    used.source('drive'),
+                    used.sources['drive'],
                     ' and '.join(other),
-                    path,
+                    file.paths[0],
                 )
 
 
-def _files(
+def _neighbours(
     description: Description, words: Collection[str]
-) -> Iterator[tuple[Path, str, Sections]]:
-    """Yield other software's parameter files that have any of these words."""
+) -> Iterator[tuple[str, ControllerFiles]]:
+    """Yield the text and the content of other software's files that have any of these words."""
     for path in islice(description.packages.neighbours('*.yaml'), _MOST_FILES_TRIED):
         with suppress(InputError):
             text = read_text(path, MAX_CHARACTERS)
             if _NOT_THE_ROBOTS.isdisjoint(path.parts[-3:]) and any(word in text for word in words):
-                sections = read_sections(path, is_foreign=True)
-                if not any('drive' in values for values in sections.values()):
-                    yield path, text, sections
-
-
-def _has_controller(sections: Sections, joints: Collection[str]) -> bool:
-    if controllers := find_controllers(sections):
-        return any(drives(each, joints) for each in controllers)
-    return bool(driver_settings_of('', sections).sizes)
-
-
-def _other_arguments(sections: Sections, arguments: Mapping[str, str]) -> dict[str, float]:
-    return {
-        name: value
-        for values in sections.values()
-        for name, value in values.items()
-        if type(value) in (int, float) and number(arguments.get(name), value) != value
-    }
+                file = ControllerFiles([path], are_given=True)
+                if not any('drive' in values for values in file.sections.values()):
+                    yield text, file

@@ -25,7 +25,6 @@ class Rank(IntEnum):
     SIMULATION = auto()  # a Gazebo plugin, or the hardware's parameters in <ros2_control>
     URDF = auto()  # the joints and shapes
     ASSUMED = auto()  # a default or a guess
-    REJECTED = auto()  # never used, but reported where it disagrees
 
 
 class ValueSource(NamedTuple):
@@ -43,10 +42,6 @@ class ValueSource(NamedTuple):
         """Return this source under a more exact name."""
         return self._replace(detail=detail)
 
-    def rejected(self) -> ValueSource:
-        """Return this source, for a value that must not be used."""
-        return self._replace(rank=Rank.REJECTED)
-
 
 URDF = ValueSource(Rank.URDF, 'the URDF')
 DEFAULT = ValueSource(Rank.ASSUMED, 'the default')
@@ -58,73 +53,44 @@ def flag(name: str) -> ValueSource:
     return ValueSource(Rank.FLAG, name)
 
 
-class Entry(NamedTuple):
-    """One source's value for one parameter."""
+class ParameterTable(dict[str, Any]):
+    """A node's parameters. Each has the value of the best rank, and of equal ranks the last.
 
-    parameter: str
-    value: Any
-    source: ValueSource
-
-
-class ParameterTable:
-    """What every source says of a node's parameters.
-
-    For each parameter, the entry of the best rank counts, and of equal ranks the last.
+    Attributes:
+        sources: where each value came from.
     """
 
     def __init__(self) -> None:
-        """Start with no entries."""
-        self.entries: list[Entry] = []
+        """Start with no parameters."""
+        self.sources: dict[str, ValueSource] = {}
+        self._entries: list[tuple[str, Any, ValueSource]] = []  # those that lost, too
 
-    def add(self, parameter: str, value: Any, source: ValueSource) -> None:
-        """Add an entry, unless the value is None."""
-        if value is not None:
-            self.entries.append(Entry(parameter, rounded(value), source))
-
-    def add_all(self, values: Mapping[str, Any], source: ValueSource) -> None:
-        """Add an entry for each of these values."""
+    def add(self, values: Mapping[str, Any], source: ValueSource, is_usable: bool = True) -> None:
+        """Enter a source's values, but for None. Those that are not usable are only compared."""
         for parameter, value in values.items():
-            self.add(parameter, value, source)
+            if value is not None:
+                self._entries.append((parameter, rounded(value), source))
+                if is_usable and source.rank <= self.sources.get(parameter, source).rank:
+                    self[parameter], self.sources[parameter] = rounded(value), source
+
+    def replace(self, values: Mapping[str, Any], source: ValueSource) -> None:
+        """Enter values whatever their rank, for what only this source can know."""
+        self.discard(*values)
+        self.add(values, source)
 
     def discard(self, *parameters: str) -> None:
-        """Remove every entry of these parameters."""
-        self.entries = [entry for entry in self.entries if entry.parameter not in parameters]
-
-    def replace(self, parameter: str, value: Any, source: ValueSource) -> None:
-        """Make this a parameter's only entry, for what only one source can know."""
-        self.discard(parameter)
-        self.add(parameter, value, source)
-
-    @property
-    def winners(self) -> dict[str, Entry]:
-        """The entry that counts for each parameter, in the order of their first entries."""
-        winners: dict[str, Entry] = {}
-        for entry in self.entries:
-            if entry.source.rank == Rank.REJECTED:
-                continue
-            if entry.source.rank <= winners.get(entry.parameter, entry).source.rank:
-                winners[entry.parameter] = entry
-        return winners
-
-    @property
-    def values(self) -> dict[str, Any]:
-        """The value that counts for each parameter."""
-        return {parameter: entry.value for parameter, entry in self.winners.items()}
-
-    def source(self, parameter: str) -> ValueSource:
-        """Return the source that counts for a parameter; raise KeyError if it has none."""
-        return self.winners[parameter].source
+        """Remove these parameters, whoever gave them."""
+        for parameter in self.keys() & parameters:
+            del self[parameter], self.sources[parameter]
 
     def warn_of_disagreements(self) -> None:
         """Give both values of each size that two sources differ on, unless a flag settles it."""
-        winners = self.winners
         disputes = defaultdict(list)
-        for parameter, value, source in self.entries:
-            used = winners.get(parameter)
-            if not used or used.source.rank == Rank.FLAG or used.source.name == source.name:
-                continue
-            if differing({parameter: used.value}, {parameter: value}):
-                disputes[used.source.name, source.name].append((parameter, used.value, value))
+        for parameter, value, source in self._entries:
+            if differing(self, {parameter: value}):
+                used = self.sources[parameter]
+                if used.rank != Rank.FLAG and used.name != source.name:
+                    disputes[used.name, source.name].append((parameter, self[parameter], value))
         for (winner, loser), sizes in disputes.items():
             LOGGER.warning(
                 'using %s from %s, although %s has %s',

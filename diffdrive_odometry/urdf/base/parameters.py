@@ -12,19 +12,21 @@ from typing import Any
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.urdf.base.controller import complete_controller, contradicting_flag
-from diffdrive_odometry.urdf.base.drive import drive_parameters
+from diffdrive_odometry.urdf.base.imu import add_gyro_mount
+from diffdrive_odometry.urdf.base.layout import layout_parameters
 from diffdrive_odometry.urdf.base.rollers import (
     ROLLERS_OF_DRIVE,
-    RollerEvidence,
     roller_evidence,
     warn_of_other_rollers,
 )
-from diffdrive_odometry.urdf.base.selection import BaseOptions, select_wheels
+from diffdrive_odometry.urdf.base.selection import select_wheels
 from diffdrive_odometry.urdf.base.wheels import UrdfWheel, measure_sizes
 from diffdrive_odometry.urdf.description.document import Description
 from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, Body
-from diffdrive_odometry.urdf.sources.drive_settings import DriveSettings
-from diffdrive_odometry.urdf.sources.gazebo import frictions
+from diffdrive_odometry.urdf.sources.controllers import ControllerFiles
+from diffdrive_odometry.urdf.sources.drivers import DriveSettings, plugin_settings
+from diffdrive_odometry.urdf.sources.flags import Flags
+from diffdrive_odometry.urdf.sources.nearby import warn_of_other_controllers, warn_of_unread_files
 from diffdrive_odometry.urdf.sources.table import URDF, ParameterTable, Rank, differing, flag
 
 # How far a source's sizes may be from the URDF's and still be believed, as a relative tolerance.
@@ -36,50 +38,53 @@ _PLAUSIBLE_WITHOUT_MESH = 0.5  # a tyre whose mesh is lost may be anywhere along
 _SAME_TYRE = 0.1  # the relative difference in radius within which wheels share one correction
 
 
-def resolve_base(
+def odometry_parameters(
     description: Description,
     base: Body,
     wheels: list[UrdfWheel],
+    files: ControllerFiles,
     controller: ParameterTable | None,
-    settings: Sequence[DriveSettings],
-    options: BaseOptions,
+    flags: Flags,
 ) -> ParameterTable:
     """Return the odometry's checked parameters, with a warning wherever sources disagree.
 
     Args:
         description: the robot's URDF.
         base: its tree, in the frame that the odometry tracks.
-        wheels: all that `find_wheels` found there.
-        controller: the drive controller's parameters, if there is one. They are added to.
-        settings: those of drivers and plugins, the most trusted first.
-        options: the user's flags.
+        wheels: those that `find_wheels` found there.
+        files: its parameter files.
+        controller: the parameters of their drive controller, if any. They are added to.
+        flags: the user's.
 
     Raises:
         InputError: if the sources together give no odometry. It names the flag that would help.
     """
-    rollers = roller_evidence(
-        wheels, frictions(description.root, base), settings, description.arguments
-    )
-    if controller and (contradiction := contradicting_flag(controller, options)):
-        source = controller.source('drive')
+    if not controller:
+        files.warn_of_unknown_driver()
+        warn_of_unread_files(description, base.moving_joints, files.are_given)
+    elif not files.are_given:
+        warn_of_other_controllers(description, controller)
+    if controller and (contradiction := contradicting_flag(controller, flags)):
+        source = controller.sources['drive']
         LOGGER.warning('%s is left out, as %s contradicts it', source, contradiction)
         controller = None
 
+    settings = [files.driver, *plugin_settings(description.root)]
+    rollers = roller_evidence(description, base, wheels, settings)
     if controller:
         table = controller
-        complete_controller(table, description, base, wheels, options)
-        kind = ROLLERS_OF_DRIVE[table.values['drive']]
-        warn_of_other_rollers(RollerEvidence(table.source('drive'), kind), rollers)
+        complete_controller(table, description, base, wheels, flags)
+        warn_of_other_rollers(ROLLERS_OF_DRIVE[table['drive']], table.sources['drive'], rollers)
         for each in settings:
-            table.add_all(each.sizes, each.source.rejected())
+            table.add(each.sizes, each.source, is_usable=False)
         table.warn_of_disagreements()
     else:
-        wheels = select_wheels(wheels, description.hardware_joints, options, settings, rollers)
-        table = drive_parameters(wheels, base.link)
-        _correct_sizes(table, wheels, settings, is_radius_given=bool(options.radii))
+        wheels = select_wheels(wheels, description.hardware_joints, flags, settings, rollers)
+        table = layout_parameters(wheels, base.link)
+        table.add({'base_frame_id': flags.base_frame}, flag('--base-frame'))
+        _correct_sizes(table, wheels, settings, is_radius_given=bool(flags.wheel_radii))
         _check(table)
-    if options.base_link:
-        table.add('base_frame_id', options.base_link, flag('--base-frame'))
+    add_gyro_mount(table, description, base, files.imu_frames())
     return table
 
 
@@ -90,11 +95,11 @@ def _correct_sizes(
     is_radius_given: bool,
 ) -> None:
     """Enter the sizes of drivers and plugins. Only the first plausible correction counts."""
-    layout = table.values
+    layout = dict(table)
     driven = [wheel for wheel in wheels if wheel.joint]
     measured = measure_sizes(driven, wheels)
     derived = {name: size for name, size in measured.items() if name not in layout}
-    table.add_all(derived, URDF)
+    table.add(derived, URDF)
 
     in_urdf = {**layout, **derived}
     if is_radius_given:
@@ -102,16 +107,25 @@ def _correct_sizes(
     correctable = set(layout)
     if layout['drive'] == 'custom' and all(map(_faces_forward, wheels)):
         correctable |= {'wheelbase', 'wheel_separation'}
-    least_tolerance = _PLAUSIBLE_WITHOUT_MESH if _warn_of_lost_mesh(driven) else 0.0
+    tolerances = _PLAUSIBLE
+    if lost := next((wheel for wheel in driven if wheel.mesh_problem), None):
+        tolerances = dict.fromkeys(_PLAUSIBLE, _PLAUSIBLE_WITHOUT_MESH)
+        LOGGER.warning(
+            '%s, so the radius is from %s, and the tyre is taken to be at its joint; '
+            'check the track',
+            lost.mesh_problem,
+            lost.radius_source,
+        )
 
     corrected: set[str] = set()
     for each in settings:
-        sizes, is_driver = _as_meant(each.sizes, in_urdf), each.source.rank == Rank.DRIVER
+        sizes = _with_track_named(each.sizes, in_urdf)
+        is_driver = each.source.rank == Rank.DRIVER
         accepted = set() if corrected else correctable & differing(in_urdf, sizes)
-        if differing(in_urdf, sizes, max(_PLAUSIBLE[each.source.rank], least_tolerance)):
+        if differing(in_urdf, sizes, tolerances[each.source.rank]):
             accepted &= {'wheel_radius'} if is_driver else set()  # a radius has only one meaning
         for name, size in sizes.items():
-            table.add(name, size, each.source if name in accepted else each.source.rejected())
+            table.add({name: size}, each.source, is_usable=name in accepted)
         corrected |= accepted
         if is_driver:  # it outranks the plugins, also where it agrees with the URDF
             correctable -= sizes.keys()
@@ -122,24 +136,11 @@ def _correct_sizes(
         usual = layout['wheel_radius']
         table.discard(*(name for name in radii if isclose(radii[name], usual, rel_tol=_SAME_TYRE)))
     for name in sorted(corrected & derived.keys()):
-        _stretch(table, name, table.values[name] / derived[name])
+        _stretch(table, name, table[name] / derived[name])
     table.discard(*derived)  # this drive has no such parameters
 
 
-def _warn_of_lost_mesh(driven: list[UrdfWheel]) -> bool:
-    """Tell whether a tyre could not be measured."""
-    wheel = next((wheel for wheel in driven if wheel.mesh_problem), None)
-    if wheel:
-        LOGGER.warning(
-            '%s, so the radius is from %s, and the tyre is taken to be at its joint; '
-            'check the track',
-            wheel.mesh_problem,
-            wheel.radius_source,
-        )
-    return wheel is not None
-
-
-def _as_meant(sizes: Mapping[str, float], in_urdf: Mapping[str, Any]) -> Mapping[str, float]:
+def _with_track_named(sizes: dict[str, float], in_urdf: Mapping[str, Any]) -> dict[str, float]:
     """Many drivers of differential bases call the track their wheel base."""
     others = dict(sizes)
     length = others.pop('wheelbase', None)
@@ -156,22 +157,21 @@ def _faces_forward(wheel: UrdfWheel) -> bool:
 
 def _stretch(table: ParameterTable, size: str, factor: float) -> None:
     """A custom drive has no wheelbase or track, so its wheels move apart or together."""
-    values = table.values
-    wheels = [f'wheels.{each}' for each in values['wheel_names']]
+    wheels = [f'wheels.{each}' for each in table['wheel_names']]
     if size == 'wheelbase':  # an axle that does not steer stays, since the robot turns about it
-        key, about = 'x', [each for each in wheels if values[f'{each}.type'] == 'fixed'] or wheels
+        key, about = 'x', [each for each in wheels if table[f'{each}.type'] == 'fixed'] or wheels
     else:  # the track is that of the wheels with encoders
-        wheels = [each for each in wheels if f'{each}.joint' in values]
+        wheels = [each for each in wheels if f'{each}.joint' in table]
         key, about = 'y', wheels
-    middle = fmean(values[f'{each}.{key}'] for each in about)
-    source = table.source(size).detailed(f'{URDF} and the {size} of {table.source(size)}')
+    middle = fmean(table[f'{each}.{key}'] for each in about)
+    source = table.sources[size].detailed(f'{URDF} and the {size} of {table.sources[size]}')
     for place in (f'{each}.{key}' for each in wheels):
-        table.add(place, middle + factor * (values[place] - middle), source)
+        table.add({place: middle + factor * (table[place] - middle)}, source)
 
 
 def _check(table: ParameterTable) -> None:
     try:
-        OdometryConfig.from_parameters(table.values)
+        OdometryConfig.from_parameters(table)
     except InputError as error:
         raise InputError(
             f'its wheels give no odometry ({error}); check --encoders and --rollers'

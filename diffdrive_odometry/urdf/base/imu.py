@@ -47,10 +47,10 @@ def add_gyro_mount(
                 link,
                 [round(angle, 4) + 0.0 for angle in _angles(other)],
             )
-    table.add('gyro.enabled', False, DEFAULT)
+    table.add({'gyro.enabled': False}, DEFAULT)
     # Left unset it is level too, unless TF knows better of the frame that the messages name.
     if any(angles := rounded(_angles(rotation))):
-        table.add('gyro.rotation', angles, URDF.detailed(f"the URDF's link {links[0]}"))
+        table.add({'gyro.rotation': angles}, URDF.detailed(f"the URDF's link {links[0]}"))
 
 
 def _angles(rotation: np.ndarray) -> list[float]:

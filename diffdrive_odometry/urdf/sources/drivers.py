@@ -8,8 +8,9 @@ from contextlib import suppress
 from math import isfinite
 import re
 from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
 
-from diffdrive_odometry.urdf.sources.table import ValueSource
+from diffdrive_odometry.urdf.sources.table import Rank, ValueSource
 
 _DRIVES = {
     'mecanum': 'mecanum',
@@ -65,6 +66,22 @@ def read_drive_settings(
             if any(re.fullmatch(f'({pattern}){_UNIT}', key) for key in keys):
                 sizes.setdefault(ours, factor * size)
     return DriveSettings(source, next(drives, ''), joints, sizes)
+
+
+def plugin_settings(root: Element) -> list[DriveSettings]:
+    """Return the settings of the plugins that move the robot, then of the hardware interfaces."""
+    found = []
+    for plugin in root.findall('gazebo/plugin'):
+        names = [plugin.get('filename', ''), plugin.get('name', '')]
+        source = ValueSource(Rank.SIMULATION, f'the Gazebo plugin {names[0] or names[1]}')
+        settings = read_drive_settings(source, names, ((each.tag, each.text) for each in plugin))
+        if settings.drive:
+            found.append(settings)
+    for hardware in root.findall('ros2_control/hardware'):
+        values = ((each.get('name', ''), each.text) for each in hardware.findall('param'))
+        source = ValueSource(Rank.SIMULATION, '<ros2_control>')
+        found.append(read_drive_settings(source, (), values))
+    return found
 
 
 def number(value: Any, default: float) -> float:
