@@ -1,7 +1,8 @@
 """The cheapest way to spin a node on each ROS 2.
 
 rclpy's stock executor builds a wait set, a timer and a task for every message, which costs more
-than the odometry does. Its events executor avoids that, but Humble has none.
+than the odometry does. Its events executor avoids that, but Humble has none, and for a fast stream
+of messages a small wait set is cheaper still.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,7 +16,8 @@ from rclpy.utilities import remove_ros_args, timeout_sec_to_nsec
 
 from diffdrive_odometry.nodes.scripts import SINGLE_THREADED_FLAG
 
-_STOCK_PASS_PERIOD_S = 0.2
+_STOCK_PASS_PERIOD_S = 1.0
+_STREAM_TURN_S, _STREAM_TIMEOUT_NS = 0.02, 50_000_000
 
 _Work = Callable[[], object]
 
@@ -37,12 +39,13 @@ class WaitSetExecutor(SingleThreadedExecutor):
 
     Their callbacks must be plain functions, and only the spinning thread may change the node.
     Whatever else a node has, such as the warning of a QoS mismatch, is left to the stock executor,
-    which gets a few turns a second. It takes over for good if rclpy's internals have changed.
+    which gets a turn each second. It takes over for good if rclpy's internals have changed.
     """
 
     def __init__(self, **options: Any) -> None:
         self._wait_set: _WaitSet | None = None
         self._knows_rclpy = True
+        self._has_taken_a_message = False  # which also shows rclpy's internals to be as expected
         self._stock_pass_due_s = 0.0
         super().__init__(**options)
 
@@ -79,6 +82,7 @@ class WaitSetExecutor(SingleThreadedExecutor):
                 if self._wait_set is None:  # a callback may have destroyed this entity
                     return
                 if work := take(entity):
+                    self._has_taken_a_message |= take is _take_message
                     yield work
         except (ImportError, AttributeError, TypeError) as error:
             self._knows_rclpy, self._wait_set = False, None
@@ -87,8 +91,37 @@ class WaitSetExecutor(SingleThreadedExecutor):
             )
 
 
+class StreamExecutor(WaitSetExecutor):
+    """For a node that lives on a fast stream of messages, which it takes as bytes.
+
+    Each entity in a wait set adds to the cost of every message. So the raw subscriptions get turns
+    of 20 ms on a wait set of their own, and the rest of the node is served between those turns.
+    """
+
+    def spin_once(self, timeout_sec: float | None = None) -> None:
+        """Serve everything once, and if that included a message, give the stream its turn."""
+        self._has_taken_a_message = False
+        super().spin_once(timeout_sec)
+        if self._has_taken_a_message and (wait_set := self._wait_set):
+            self._serve_stream(wait_set)
+
+    def _serve_stream(self, wait_set: '_WaitSet') -> None:
+        stream, subscriptions = wait_set.stream_handle, wait_set.stream
+        ends_s = monotonic() + _STREAM_TURN_S
+        while subscriptions and monotonic() < ends_s:
+            stream.clear_entities()
+            for handle, _, _ in subscriptions:
+                stream.add_subscription(handle)
+            stream.wait(_STREAM_TIMEOUT_NS)
+            for handle, message_type, callback in subscriptions:
+                if taken := handle.take_message(message_type, True):
+                    callback(taken[0])
+                    if self._wait_set is not wait_set:  # the callback has changed the node
+                        return
+
+
 class _WaitSet:
-    """An rcl wait set, sized for the entities that some nodes have now."""
+    """An rcl wait set, for the entities that some nodes have now, and one for their stream."""
 
     def __init__(self, nodes: list[Any], context: Any) -> None:
         from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -99,6 +132,10 @@ class _WaitSet:
         # The zeros are for guard conditions, clients and events.
         self._handle = rclpy_implementation.WaitSet(
             len(subscriptions), 0, len(timers), 0, len(services), 0, context.handle
+        )
+        self.stream = [(s.handle, s.msg_type, s.callback) for s in subscriptions if s.raw]
+        self.stream_handle = rclpy_implementation.WaitSet(
+            len(self.stream), 0, 0, 0, 0, 0, context.handle
         )
         self._additions = []
         self._slots = []

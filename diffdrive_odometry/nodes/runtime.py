@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 import rclpy
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -102,7 +102,9 @@ class ConfiguredNode(PollingNode, Generic[Config]):
         return SetParametersResult(successful=True)
 
 
-def run(create_node: Callable[[], Node]) -> int:
+def run(
+    create_node: Callable[[], Node], create_executor: Callable[[], Executor] = create_executor
+) -> int:
     """Run a node until Ctrl-C or SIGTERM, and return the exit status."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _frame: _stop_signals.append(received))

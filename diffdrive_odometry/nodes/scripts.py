@@ -54,7 +54,7 @@ def _answer_help_and_version(name: str, description: str) -> None:
     parser.add_argument(
         SINGLE_THREADED_FLAG,
         action='store_true',
-        help="spin as on Humble, without rclpy's events executor",
+        help="spin as on Humble, without rclpy's events executor, as the odometry always does",
     )
     own_arguments = list(takewhile('--ros-args'.__ne__, sys.argv[1:]))
     if parser.parse_known_args(own_arguments)[0].version:

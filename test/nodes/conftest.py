@@ -1,4 +1,4 @@
-"""Every test of a node runs on both executors."""
+"""A test of a node runs on both executors, unless its node uses only one."""
 
 import os
 

@@ -1,5 +1,6 @@
 """The wait-set executor, in this process, beside a stock one that talks to it."""
 
+import sys
 import time
 
 import pytest
@@ -8,17 +9,17 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Int32
 from std_srvs.srv import Trigger
 
-from diffdrive_odometry.nodes.executors import WaitSetExecutor
+from diffdrive_odometry.nodes.executors import StreamExecutor, WaitSetExecutor
 from ros_harness import DEEP_QOS
 
 
 class Served:
     """A node on the executor under test."""
 
-    def __init__(self, ros):
+    def __init__(self, ros, executor_type):
         self.ros = ros
         self.node = rclpy.create_node('served', context=ros.node.context)
-        self.executor = WaitSetExecutor(context=ros.node.context)
+        self.executor = executor_type(context=ros.node.context)
         self.executor.add_node(self.node)
 
     def spin_until(self, condition):
@@ -36,9 +37,9 @@ def executor_args():
     return ()
 
 
-@pytest.fixture
-def served(ros):
-    served = Served(ros)
+@pytest.fixture(params=[WaitSetExecutor, StreamExecutor])
+def served(ros, request):
+    served = Served(ros, request.param)
     yield served
     served.executor.shutdown()
     served.node.destroy_node()
@@ -100,6 +101,26 @@ def test_a_callback_may_destroy_or_cancel_what_is_ready_behind_it(served):
     for _ in range(5):
         served.executor.spin_once(0.01)
     assert calls == ['first']
+
+
+def test_an_endless_stream_starves_nothing_and_may_end_itself(served):
+    received, ticks = [], []
+    publisher = served.node.create_publisher(Int32, 'stream', DEEP_QOS)
+
+    def send_another(data):
+        received.append(data)
+        publisher.publish(Int32(data=len(received)))
+        if len(ticks) > 3:
+            served.node.destroy_subscription(stream)
+
+    stream = served.node.create_subscription(Int32, 'stream', send_another, DEEP_QOS, raw=True)
+    served.node.create_timer(0.01, lambda: received and ticks.append(None))
+    served.spin_until(publisher.get_subscription_count)
+    publisher.publish(Int32())
+    served.spin_until(lambda: not publisher.get_subscription_count())
+    numbers = [int.from_bytes(each[4:8], sys.byteorder) for each in received]
+    assert numbers == list(range(len(numbers)))
+    assert_serves_messages_timers_and_services(served)
 
 
 def test_a_qos_mismatch_is_still_reported(served, capfd):

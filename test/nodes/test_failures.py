@@ -9,6 +9,7 @@ from time import monotonic, time_ns
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
+import pytest
 from pytest import approx
 from robots import CONFIG_FOLDER
 from rosgraph_msgs.msg import Clock
@@ -20,6 +21,12 @@ from diffdrive_odometry.nodes.messages import LATCHED_QOS, set_stamp, to_nanosec
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 NAMES = ['left_wheel_joint', 'right_wheel_joint']
 NOBODY, TWO = 'nobody publishes the transform from odom to base_link', 'also publishes'
+
+
+@pytest.fixture(scope='module')
+def executor_args():
+    """The odometry node has one executor."""
+    return ()
 
 
 def tf_message(parent, child, stamp_ns=0, x=0.0):

@@ -36,6 +36,12 @@ CONFIG = CONFIG_FOLDER / 'differential.yaml'
 NAMES = ['left_wheel_joint', 'right_wheel_joint']
 
 
+@pytest.fixture(scope='module')
+def executor_args():
+    """The odometry node has one executor."""
+    return ()
+
+
 def joint_state(time_s, positions=(), velocities=(), names=NAMES):
     message = JointState(name=list(names))
     message.position, message.velocity = [*map(float, positions)], [*map(float, velocities)]

@@ -58,7 +58,6 @@ ROWS = {
         _with('online_calibration.enabled:=true'), {'differential': 1.25}, has_localiser=True
     ),
     'publish_rate_50': Row(_with('publish_rate:=50.0'), {'tutorial': 0.5}),
-    'single_threaded': Row((*ODOMETRY, '--single-threaded'), {'cpp': 3.0}),
 }
 ROWS['differential'].limits['cpp'] = 2.3
 

@@ -10,6 +10,7 @@ from diffdrive_odometry.base.config import NODE_NAME, declarations_for
 from diffdrive_odometry.base.state_keeper import StateKeeper
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.nodes.executors import StreamExecutor
 from diffdrive_odometry.nodes.messages import to_planar_covariance, to_yaw
 from diffdrive_odometry.nodes.odometry.description import wait_for_description
 from diffdrive_odometry.nodes.odometry.diagnostics import Diagnostics
@@ -99,4 +100,4 @@ class OdometryNode(ConfiguredNode[OdometryConfig]):
 
 def main() -> int:
     """Run the node until it is stopped."""
-    return run(OdometryNode)
+    return run(OdometryNode, StreamExecutor)
