@@ -47,7 +47,7 @@ def time_path(
         velocity_scale: The share of each joint's top velocity to use.
         acceleration_scale: The share of each joint's top acceleration to use.
         least_durations: For each step, the seconds that it would take at a further speed limit,
-            such as the tool's. No part of the step is then faster than that.
+            such as the tool's.
 
     Raises:
         InputError: For a scale that is not positive, or points that do not suit the joints.

@@ -7,18 +7,21 @@ from diffdrive_odometry.arm.declarations import NODE_NAME
 from diffdrive_odometry.params.yaml_file import read_parameters
 from tools.processes import ROOT
 
-TOLERANCES = {'position_tolerance': 1e-3, 'orientation_tolerance': 1e-3}  # the node's defaults
+TOLERANCES = {'position_tolerance': 1e-3, 'orientation_tolerance': 1e-3}
 
 
 def shipped(name, changes=()):
+    return ArmConfig.from_parameters(parameters_of(name, changes)).spatial_arm
+
+
+def parameters_of(name, changes=()):
     """Return an arm of `config/`. A change to None takes out the parameters that start so."""
     values, changes = (
         read_parameters(ROOT / 'config' / f'arm_{name}.yaml', NODE_NAME),
         dict(changes),
     )
     gone = tuple(key for key, value in changes.items() if value is None)
-    kept = {key: v for key, v in {**values, **changes}.items() if not key.startswith(gone)}
-    return ArmConfig.from_parameters(kept).spatial_arm
+    return {key: v for key, v in {**values, **changes}.items() if not key.startswith(gone)}
 
 
 def turn(roll=0.0, pitch=0.0, yaw=0.0):

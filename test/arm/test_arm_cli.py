@@ -119,6 +119,49 @@ def test_a_turret_arm_is_drawn_upright_and_on_its_base(axis):
     assert (posture[-1] > posture[0]).all()
 
 
+@pytest.mark.parametrize('axis', [1.0, -1.0])
+def test_a_target_is_drawn_at_its_height_whichever_way_the_turrets_axis_points(axis):
+    from matplotlib.figure import Figure
+    from spatial_arms import shipped
+
+    from diffdrive_odometry.cli.arm_plot import draw_scene
+
+    figure = Figure()
+    draw_scene(figure, shipped('turret', {'links.turret.axis': [0, 0, axis]}), {}, [(0.3, 0, 0.4)])
+    assert figure.axes[0].lines[-1].get_xydata()[0] == pytest.approx((0.3, 0.4))
+    assert not figure.axes[0].yaxis_inverted()
+
+
+def test_a_direction_a_pitch_and_an_elbow(arm):
+    def tool_pitch(*options):
+        rows = arm('ik', 0.3, 0.1, 0.05, *options, config='turret')[1]
+        return sum(map(float, rows[1][2:5]))
+
+    assert tool_pitch('--direction', 0, 0, -2) == pytest.approx(1.5708, abs=1e-4)
+    assert tool_pitch('--direction', 0, 0, 1, '--axis=-x') == pytest.approx(1.5708, abs=1e-4)
+    assert tool_pitch('--pitch', 0.7) == pytest.approx(0.7, abs=1e-4)
+    assert arm('ik', 0.5, 0.4, '--elbow', 'left')[1][1:] == [['1', '1.349482', '-1.570796']]
+    assert "give 'left' or 'right'" in arm('ik', 0.5, 0.4, '--elbow', 'up')[2]
+    assert 'leave them out' in arm('ik', 0.3, 0, 0.1, 0, 0, 0, '--pitch', 1, config='turret')[2]
+    line = '--start', 0, 0, 0, 0, 0, '--to', 0.3, 0.1, 0.05
+    status, rows, _ = arm('path', *line, '--pitch', 1.2, config='turret')
+    assert (status, sum(map(float, rows[-1][3:6]))) == (0, pytest.approx(1.2, abs=1e-4))
+
+
+def test_the_equations_of_an_arm_in_space_have_the_lengths_that_were_typed():
+    from spatial_arms import NO_ROLL, parameters_of
+
+    from diffdrive_odometry.arm import ArmConfig
+
+    straight = parameters_of('turret', {**NO_ROLL, 'links.forearm.xyz': [0.15, 0.0, 0.0]})
+    x = ArmConfig.from_parameters(straight).arm.equations().x
+    assert {str(abs(each)) for each in x.as_coefficients_dict().values()} == {
+        '3/20',
+        '1/4',
+        '7/50',
+    }
+
+
 def test_ik_imports_neither_ros_nor_anything_slow(config_folder):
     arguments = ['arm', 'ik', '--config', str(config_folder / 'arm_two_link.yaml'), '0.5', '0.4']
     script = (

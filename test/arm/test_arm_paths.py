@@ -179,3 +179,38 @@ def test_bad_input_is_refused_with_its_cause(changes, message):
 def test_a_start_just_beyond_a_limit_is_taken_to_be_on_it():
     path = trace_path(SCARA, [0, 1, -0.001, 0], [((0.4, 0.2, 0.1), None)], 0.01)
     assert (path.fraction, path.points[0]) == (1, (0, 1, 0, 0))
+
+
+def test_each_line_may_count_alike():
+    waypoints = [((0.5, 0, 0), None), ((1.3, 0, 0), None)]
+    start = TWO_LINK.ik((0.5, 0.2, 0)).solutions[0]
+    path = trace_path(TWO_LINK, start, waypoints, 0.001, count_waypoints=True)
+    assert path.fraction == approx(0.75, abs=0.001)
+
+
+@pytest.mark.parametrize('arm', [SCARA, TURRET, FOUR_JOINTS])
+@pytest.mark.parametrize('max_step', [0.001, 0.005, 1.0])
+def test_a_controllers_splines_keep_every_limit_at_corners_and_reversals(arm, max_step):
+    corners = np.random.default_rng(0).uniform((0.3, -0.1, 0.08), (0.45, 0.1, 0.2), (4, 3))
+    corners = corners[[0, 1, 2, 2, 1, 3]]
+    start = arm.ik(corners[0]).solutions[0]
+    path = trace_path(arm, start, [(each, None) for each in corners[1:]], max_step)
+    times, positions, velocities = time_path(arm.joints, path.points, 1.0, 0.5)
+    spline = CubicHermiteSpline(times.round(9), positions, velocities)
+    samples = (times[:-1, None] + np.diff(times)[:, None] * [1e-4, 0.5, 1 - 1e-4]).ravel()
+    assert path.fraction == 1
+    assert (abs(spline(samples, 1)) <= [1.001 * joint.max_velocity for joint in arm.joints]).all()
+    shares = abs(spline(samples, 2)) / [0.5 * joint.max_acceleration for joint in arm.joints]
+    assert 0.9 < shares.max() < 1.01
+    assert (spline(samples) <= positions.max(axis=0) + 1e-12).all()
+    assert (spline(samples) >= positions.min(axis=0) - 1e-12).all()
+
+
+def test_a_straight_move_of_one_joint_takes_the_least_time_that_its_limits_allow():
+    points = [[0, 0, lift, 0] for lift in np.linspace(0, 0.2, 201)]
+    assert time_path(SCARA.joints, points).times[-1] == approx(0.2 / 0.5 + 0.25, rel=0.01)
+    assert time_path(SCARA.joints, points[::200]).times[-1] == approx((6 * 0.2 / 2) ** 0.5)
+    assert np.diff(time_path(SCARA.joints, [points[0]] * 2 + points[:3]).times).min() > 0
+    for bad in ([[0, 0, 0]] * 2, [[0, 0, 0, nan]] * 2):
+        with pytest.raises(InputError, match='give 4 finite positions'):
+            time_path(SCARA.joints, bad)

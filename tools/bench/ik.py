@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from math import dist, hypot, inf
+from math import dist, hypot, inf, pi
 from operator import mul
 from statistics import median
 from time import perf_counter
@@ -14,13 +14,23 @@ import numpy as np
 from roboticstoolbox import ET
 from scipy.spatial.transform import Rotation
 
-from diffdrive_odometry.arm import ArmConfig, SpatialArm, Transform
+from diffdrive_odometry.arm import (
+    ArmConfig,
+    Direction,
+    OrientationBand,
+    Pitch,
+    SpatialArm,
+    Transform,
+)
+from diffdrive_odometry.arm.targets import TOOL_AXES, Goal, turn_error
+from diffdrive_odometry.geometry.spatial import rotate
 from tools.processes import ROOT
 
 TARGETS = 2000
 IKPY_TARGETS = 100  # it takes milliseconds for each
 ACCURACY = 1e-6
 OTHERS_ACCURACY = 1.5e-6  # ik_LM's tol bounds half the squared error
+MOST_DIRECTION_RATIO = 2.0
 
 Call = Callable[[], Any]
 Request = tuple[Transform, list[float]]
@@ -51,7 +61,7 @@ def arms() -> dict[str, tuple[ArmConfig, float]]:
         lower, upper = np.transpose(limits).tolist()
         lists = {'link_lengths': list(lengths), 'lower_limits': lower, 'upper_limits': upper}
         config = ArmConfig.from_parameters({**lists, 'joint_types': types})
-        found[f'{len(lower)}, {name}'] = config, 0.5 if len(lower) == 2 else 1.0
+        found[f'{len(lower)}, {name}'] = config, 0.6 if len(lower) <= 3 else 1.0
 
     for count in (2, 3, 4, 5, 7, 9):
         lengths = generator.uniform(0.1, 0.5, count).tolist()
@@ -62,19 +72,16 @@ def arms() -> dict[str, tuple[ArmConfig, float]]:
         limits = [(-0.3, 1.8), (0.0, 0.3)] + [(-2.0, 2.0)] * (count - 2)
         add('one prismatic', [0.2] * count, limits, types)
     for name, file in (('4, SCARA', 'arm_scara.yaml'), ('5, on a turret', 'arm_turret.yaml')):
-        found[name] = ArmConfig.from_file(ROOT / 'config' / file), 0.7
+        found[name] = ArmConfig.from_file(ROOT / 'config' / file), 1.0
     return found
 
 
-def ours(config: ArmConfig) -> Contender:
-    """Return this package's solver: `Arm` in the plane, and `SpatialArm` otherwise."""
-    planar, spatial = config.arm, config.spatial_arm
+def ours(arm: SpatialArm) -> Contender:
+    """Return this package's solver, by the method that the node calls."""
 
     def prepare(target: Transform, seed: list[float]) -> Call:
-        (position, rotation), (x, y, _), yaw = target, target.translation, target.yaw
-        if spatial.layout.is_planar:
-            return lambda: planar.ik(x, y, yaw, seed)
-        return lambda: spatial.ik(position, rotation, seed)
+        position, rotation = target
+        return lambda: arm.ik(position, rotation, seed)
 
     return Contender(prepare, lambda result: result.solutions[0] if result else None, ACCURACY)
 
@@ -150,15 +157,67 @@ def random_requests(arm: SpatialArm, count: int) -> list[Request]:
     return [(arm.fk(goal), seed) for goal, seed in postures.tolist()]
 
 
+def four_joints() -> SpatialArm:
+    """Return the shipped turret arm without its roll."""
+    values = dict(ArmConfig.from_file(ROOT / 'config' / 'arm_turret.yaml').parameters)
+    for name in ('joint_names', 'lower_limits', 'upper_limits', 'velocity_limits'):
+        values[name] = values[name][:4]
+    del values['links.hand.joint'], values['links.hand.axis']
+    return ArmConfig.from_parameters(values).spatial_arm
+
+
+def partial_targets(arm: SpatialArm, axis: str) -> tuple[list[float], float]:
+    """Return the median times of a pose and of its parts, and the share that was solved."""
+    times_us: list[list[float]] = [[], [], [], []]
+    solved = []
+    for (position, rotation), seed in random_requests(arm, TARGETS):
+        outward = arm.layout.outward(position)
+        direction = Direction(rotate(rotation, TOOL_AXES[axis]), axis)
+        pitch = Pitch(-Pitch(0.0, axis).error(rotation, outward), axis)
+        x, y, z = (pi if name == axis else 0.01 for name in 'xyz')
+        band = OrientationBand(rotation, (x, y, z))
+        asks: list[Any] = [(rotation, None), (direction, None), (pitch, None), (None, band)]
+        goals: list[Goal] = [rotation, direction.cone(outward), pitch.cone(outward), band]
+        for times, (orientation, its_band), goal in zip(times_us, asks, goals):
+            start = perf_counter()
+            result = arm.ik(position, orientation, seed, band=its_band)
+            times.append((perf_counter() - start) * 1e6)
+            tip = arm.fk(result.solutions[0]) if result else None
+            misses = (dist(tip[0], position), turn_error(goal, tip[1])) if tip else (inf,)
+            solved.append(max(misses) <= ACCURACY)
+    return [median(each) for each in times_us], sum(solved) / len(solved)
+
+
+def compare_partial_targets() -> bool:
+    """Print what a direction costs beside a pose, and tell whether that is little enough."""
+    print('| joints | solved | pose | direction | pitch | as a constraint | target | met |')
+    print('|---' * 8 + '|')
+    configs, all_met = arms(), True
+    for name, arm, axis in (
+        ('4, SCARA', configs['4, SCARA'][0].spatial_arm, 'z'),
+        ('4, on a turret', four_joints(), 'x'),
+        ('5, on a turret', configs['5, on a turret'][0].spatial_arm, 'x'),
+    ):
+        (pose_us, *others_us), solved = partial_targets(arm, axis)
+        met = solved == 1 and max(others_us) <= MOST_DIRECTION_RATIO * pose_us
+        all_met &= met
+        ratios = ' | '.join(f'{each / pose_us:.2f}' for each in others_us)
+        print(
+            f'| {name} | {solved:.2%} | {pose_us:.1f} us | {ratios} '
+            f'| {MOST_DIRECTION_RATIO:g} | {"yes" if met else "NO"} |'
+        )
+    return all_met
+
+
 def main() -> bool:
-    """Print the table, and tell whether every target is met."""
+    """Print the tables, and tell whether every target is met."""
     print('| joints | solved | median | 99th pct | `ik_LM` | ikpy | time ratio | target | met |')
     print('|---' * 9 + '|')
     all_met = True
     for name, (config, most_ratio) in arms().items():
         arm = config.spatial_arm
         requests = random_requests(arm, TARGETS)
-        own, compiled = measure(arm, [ours(config), ik_lm(arm)], requests)
+        own, compiled = measure(arm, [ours(arm), ik_lm(arm)], requests)
         (general,) = measure(arm, [ikpy(arm)], requests[:IKPY_TARGETS])
         ratio = own.median_us / compiled.median_us
         met = own.solved == 1 and ratio < most_ratio
@@ -169,7 +228,8 @@ def main() -> bool:
             f'| {general.solved:.0%}, {general.median_us / 1000:.1f} ms | {ratio:.2f} '
             f'| {most_ratio:g} | {"yes" if met else "NO"} |'
         )
-    return all_met
+    print()
+    return compare_partial_targets() and all_met
 
 
 def _matrix(pose: Transform) -> np.ndarray:

@@ -6,15 +6,18 @@ from math import dist, inf, isnan
 
 from moveit_msgs.srv import GetCartesianPath
 import numpy as np
+from numpy.typing import NDArray
 
 from diffdrive_odometry.arm import (
     ArmConfig,
     OrientationBand,
     Path,
     SpatialArm,
+    Trajectory,
     time_path,
     trace_path,
 )
+from diffdrive_odometry.arm.chain import SerialChain
 from diffdrive_odometry.arm.targets import Orientation
 from diffdrive_odometry.geometry.spatial import Vector
 from diffdrive_odometry.nodes.arm.messages import trajectory_points
@@ -24,6 +27,7 @@ MAX_PLANNING_S = 5.0  # the node serves nothing else meanwhile
 
 _MAX_DURATION_S = 2**31 - 1  # what a Duration holds
 _LEAST_SCALE = 1e-9
+_MOST_OVERSPEED = 1.01
 
 
 def plan(
@@ -50,10 +54,7 @@ def plan(
         count_waypoints=True,
     )
     path = _cut_at_threshold(path, arm, request)
-    least_durations = _least_durations(path, arm, request)
-    trajectory = time_path(
-        arm.joints, path.points, velocity_scale, acceleration_scale, least_durations
-    )
+    trajectory = _timed(path, arm, request, (velocity_scale, acceleration_scale))
     if not trajectory.times[-1] < _MAX_DURATION_S:
         raise bad_goal(f'the path would take {trajectory.times[-1]:.3g} s; allow it more speed')
 
@@ -98,13 +99,40 @@ def _cut_at_threshold(path: Path, arm: SpatialArm, request: GetCartesianPath.Req
     return Path(path.points[:end], path.fractions[:end], reason)
 
 
-def _least_durations(
-    path: Path, arm: SpatialArm, request: GetCartesianPath.Request
-) -> list[float] | None:
-    """Return each step's duration at the request's top speed for a link, if it has one."""
+def _timed(
+    path: Path, arm: SpatialArm, request: GetCartesianPath.Request, scales: tuple[float, float]
+) -> Trajectory:
+    """Time a path, within the request's top speed for a link if it has one."""
     speed = _limit(request, 'max_cartesian_speed')
     if speed == inf:
-        return None
+        return time_path(arm.joints, path.points, *scales)
     link = read_link(request.cartesian_speed_limited_link or arm.tip, arm.skeleton.moving_frames)
-    places = [arm.skeleton.pose(link, point).translation for point in path.points]
-    return [dist(*step) / speed for step in pairwise(places)]
+    chain = SerialChain(arm.skeleton.lineage(link), len(arm.joints))
+    places = [chain.poses(point)[-1].translation for point in path.points]
+    least_durations = np.array([dist(*step) for step in pairwise(places)]) / speed
+    trajectory = time_path(arm.joints, path.points, *scales, least_durations.tolist())
+    # At a corner the cubics swing a little wide, and so are faster than their steps.
+    overspeeds = _top_speeds(chain, trajectory) / speed
+    if overspeeds.max(initial=0.0) <= _MOST_OVERSPEED:
+        return trajectory
+    slowed = np.where(overspeeds > _MOST_OVERSPEED, np.diff(trajectory.times) * overspeeds, 0.0)
+    least_durations = np.maximum(least_durations, slowed)
+    trajectory = time_path(arm.joints, path.points, *scales, least_durations.tolist())
+    stretch = max(_top_speeds(chain, trajectory).max() / speed / _MOST_OVERSPEED, 1.0)
+    return Trajectory(
+        trajectory.times * stretch, trajectory.positions, trajectory.velocities / stretch
+    )
+
+
+def _top_speeds(chain: SerialChain, trajectory: Trajectory) -> NDArray[np.float64]:
+    """Return the top speed of a chain's tip in each step, from points on the step's cubic."""
+    times, positions, velocities = trajectory
+    jacobians = np.array([chain.jacobian(chain.poses(point))[:3] for point in positions.tolist()])
+    start, end = velocities[:-1], velocities[1:]
+    bulge = 6 * np.diff(positions, axis=0) / np.diff(times)[:, None] - 3 * (start + end)
+    speeds = []
+    for share in np.linspace(0, 1, 9):  # a step is short enough for the Jacobian to change evenly
+        jacobian = jacobians[:-1] + share * np.diff(jacobians, axis=0)
+        rates = start + share * (end - start) + share * (1 - share) * bulge
+        speeds.append(np.linalg.norm(np.einsum('sij,sj->si', jacobian, rates), axis=1))
+    return np.asarray(np.max(speeds, axis=0))
