@@ -113,6 +113,13 @@ def test_whole_turns_lost_in_a_dropout(speed, lost, wrap):
     assert speeds(estimates[1:]) == approx(speed)
 
 
+def test_a_wheel_may_pass_half_a_wrap_in_one_sample():
+    angles = np.minimum(0.05 * np.arange(120), 4.0).cumsum()
+    odometry = differential({'position_wrap': tau})
+    feed_positions(odometry, angles % tau, 0.05)
+    assert odometry.pose.x == approx(0.1 * angles[-1])
+
+
 @pytest.mark.parametrize('leap_s', [-1000, -3, -0.2, -0.07, -0.03, 0.7, 2, 1000])
 @pytest.mark.parametrize('wrap', [0.0, tau])
 @pytest.mark.parametrize('lasts', [1, 100])

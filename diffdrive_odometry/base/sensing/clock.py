@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from math import remainder, sqrt
 
 from diffdrive_odometry.base.sensing.faults import Faults
-from diffdrive_odometry.base.sensing.tuning import TUNING
+from diffdrive_odometry.base.sensing.tuning import KEPT, TUNING
 
 PERIODS_IN_A_GAP = 3.5
 """A longer silence is a gap in any stream. It is no whole number, so jitter does not decide."""
@@ -69,8 +69,8 @@ class SampleSchedule:
         """Take in the time that so many messages took. Return it without the stamps' jitter."""
         period_s = self.period_s or elapsed_s
         self._since_silence_s += elapsed_s
-        gain = period_s / (TUNING.phase_samples * period_s + TUNING.phase_memory_s)
-        if (count := self._count) < TUNING.rate_samples:
+        gain = TUNING.phase_gain
+        if (count := self._count) < TUNING.memory_samples:
             self._count = count = count + 1.0
             gain = max(gain, 2.0 / (count + 1.0))  # at first, that of a least-squares line
         spacing_s = period_s / self._usual_messages
@@ -85,7 +85,7 @@ class SampleSchedule:
         if abs(jitter_s) < TUNING.least_jitter * period_s:
             return elapsed_s
         self.jitter_s, steady_s = jitter_s, elapsed_s - self._stamp_share * jitter_s
-        return steady_s if steady_s > TUNING.burst_share * elapsed_s else elapsed_s
+        return steady_s if steady_s > TUNING.steady_share * elapsed_s else elapsed_s
 
     def compare(self, speed: float, shortfall_m: float, tick_m: float) -> None:
         """Learn what share of the jitter is only in the stamps, from a wheel of this speed.
@@ -93,24 +93,25 @@ class SampleSchedule:
         `shortfall_m` is how much less it went than the stamps say. Its regression on the last
         jitter is 1 where the encoder is read on time and stamped late, and 0 for true stamps.
         """
-        kept, jitter_m = TUNING.noise_memory, speed * self.jitter_s
+        jitter_m = speed * self.jitter_s
         if abs(shortfall_m) > 2.0 * (abs(jitter_m) + tick_m) + TUNING.negligible_m:
             return  # a fault, or a leap in speed
         product = shortfall_m * jitter_m
-        self._products = products = kept * self._products + product
-        self._squares = squares = kept * self._squares + jitter_m * jitter_m
-        self._products_variance = kept * kept * self._products_variance + product * product
-        is_significant = products > sqrt(TUNING.jitter_evidence * self._products_variance)
+        self._products = products = KEPT * self._products + product
+        self._squares = squares = KEPT * self._squares + jitter_m * jitter_m
+        self._products_variance = KEPT * KEPT * self._products_variance + product * product
+        is_significant = products > sqrt(TUNING.samples_as_proof * self._products_variance)
         self._stamp_share = min(products / squares, 1.0) if is_significant and squares else 0.0
 
     def add_silence(self, elapsed_s: float) -> None:
         """Take in a silence. Those that fill most of the time are the period, and no gaps."""
         is_usual = self._since_silence_s < min(elapsed_s / 2.0, TUNING.longest_burst_s)
         if is_usual or not self.period_s:
-            self._count = self.jitter_variance = 0.0
+            # A burst shows the period at once. Two silences in a row may be chance.
             is_burst = self._since_silence_s > 0.0
-            longest_s = ((not is_burst and self.period_s) or TUNING.first_gap_s) * PERIODS_IN_A_GAP
-            self.period_s = min(elapsed_s, longest_s)
+            usual_s = TUNING.first_gap_s if is_burst or not self.period_s else self.period_s
+            self.period_s = min(elapsed_s, PERIODS_IN_A_GAP * usual_s)
+            self._count = self.jitter_variance = 0.0
         self._phase_s = self._since_silence_s = 0.0
 
 
@@ -166,7 +167,7 @@ class Clock:
             if self._is_late(-elapsed_s):
                 return None
             self._stamp_before_reset_ns, late_count = last_stamp_ns, 0
-            elapsed_s = (period_s or TUNING.first_period_s) * self._late_in_a_row
+            elapsed_s = (period_s or TUNING.slow_period_s) * self._late_in_a_row
         elif self._stamp_before_reset_ns is not None:
             elapsed_s = self._after_reset(stamp_ns - self._stamp_before_reset_ns, elapsed_s)
         self._stamp_ns, self._arrival_ns, self._late_in_a_row = stamp_ns, arrival_ns, 0
@@ -178,8 +179,8 @@ class Clock:
             if is_silent or late_count * period_s > schedule.jitter_bound_s:
                 nominal_s = (late_count + 1) * period_s
         timed_s = self._untimed_s + elapsed_s
-        if timed_s < TUNING.shortest_interval_s or timed_s < TUNING.burst_share * period_s:
-            self._untimed_s, period_s = timed_s, period_s or TUNING.first_period_s
+        if timed_s < TUNING.shortest_interval_s or timed_s < TUNING.steady_share * period_s:
+            self._untimed_s, period_s = timed_s, period_s or TUNING.slow_period_s
             return Interval(time_ns, elapsed_s, period_s, nominal_s=nominal_s)
 
         # The variance is taken first, so that an odd stamp cannot widen its own outlier gate.
@@ -198,10 +199,9 @@ class Clock:
     def _is_late(self, lateness_s: float) -> bool:
         """Tell a straggler from a clock that was reset, and report whichever it is."""
         self._late_in_a_row += 1
-        period_s = self.period_s
-        most_late = TUNING.max_late_samples + self.schedule.jitter_bound_s / (period_s or 1.0)
-        latest_s = max(TUNING.max_lateness_s, 1.5 * min(period_s, 1.0))  # slow samples may swap
-        if self._late_in_a_row <= most_late and lateness_s < latest_s:
+        period_s = self.period_s or TUNING.slow_period_s
+        most_late = TUNING.max_late_samples + self.schedule.jitter_bound_s / period_s
+        if self._late_in_a_row <= most_late and lateness_s < TUNING.max_lateness_s:
             self._faults.drop('late', f'dropped a sample that came {lateness_s:.3f} s late')
             return True
         warning = f'time jumped back {lateness_s:.3f} s'
@@ -213,7 +213,7 @@ class Clock:
         if past_old_stamp_ns <= 0:
             return elapsed_s
         self._stamp_before_reset_ns = None
-        period_s = self.period_s or TUNING.first_period_s
+        period_s = self.period_s or TUNING.slow_period_s
         if elapsed_s <= PERIODS_IN_A_GAP * period_s:
             return elapsed_s
         return min(elapsed_s, max(past_old_stamp_ns * 1e-9 - period_s, period_s))
@@ -221,15 +221,15 @@ class Clock:
     def _check_pace(self, are_unset: bool, elapsed_s: float, waited_s: float) -> bool:
         """Choose between the stamps and the arrival times. Tell whether this interval is odd.
 
-        No single sample decides, since it may follow a pause or come out of a queue. It takes
-        three stamps that race, or a second and a half of stamps that crawl.
+        No single sample decides, since it may follow a pause or come out of a queue.
         """
         is_off_pace = is_wrong_pace(elapsed_s, waited_s)
         do_race = is_off_pace and elapsed_s > waited_s
         if are_unset:
             self._pace_evidence += 1.0
         elif is_off_pace:
-            self._pace_evidence += 0.34 if do_race else min(waited_s, TUNING.first_period_s) / 1.5
+            crawled = min(waited_s, TUNING.slow_period_s) / TUNING.wrong_pace_s
+            self._pace_evidence += 1.0 / TUNING.samples_as_proof if do_race else crawled
         elif elapsed_s or waited_s:  # between two ticks of a simulator's clock, nothing shows
             self._pace_evidence = 0.0
         used_stamps, self.uses_arrival = not self.uses_arrival, self._pace_evidence >= 1.0

@@ -1,15 +1,34 @@
 """Turns one joint's positions into travel, by the hypothesis that explains each reading."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isclose, remainder, tau
+from operator import attrgetter
 
 from diffdrive_odometry.base.model.encoders import Encoder
 from diffdrive_odometry.base.sensing import hypotheses
 from diffdrive_odometry.base.sensing.clock import Interval
 from diffdrive_odometry.base.sensing.faults import Faults
-from diffdrive_odometry.base.sensing.hypotheses import CountChange
+from diffdrive_odometry.base.sensing.hypotheses import CountChange, Hypothesis
 from diffdrive_odometry.base.sensing.tracker import SpeedTracker
 from diffdrive_odometry.base.sensing.tuning import TUNING
+
+_WARNINGS = {
+    'wrapped': (
+        'wrap not configured',
+        ', so its counter seems to wrap and is now unwrapped; set position_wrap: {0!r}',
+    ),
+    'restarted': (
+        'driver restarted',
+        '; its driver has probably restarted, so that adds no travel',
+    ),
+    'jump': (
+        'jump',
+        ": it jumped {1:.3g} m, beyond 'max_wheel_speed', so that adds no travel; unless its "
+        "driver restarted, check 'position_scale' and 'position_wrap'",
+    ),
+}
+_cost_of = attrgetter('cost_m')
 
 
 @dataclass
@@ -63,8 +82,8 @@ class WheelCounter:
         is_plain = self._break is None and self._uncounted_s == 0.0
         if not (is_plain and abs(step_m - expected_m) <= TUNING.negligible_m + self._tick_m):
             self.is_catching_up = self._uncounted_s > 0.0
-            change = self._change_to(position, expected_m, reported_speed, interval)
-            travel_m, given_m = self._judge(change, interval), self._uncounted_m
+            travel_m = self._judge(position, expected_m, reported_speed, interval)
+            given_m = self._uncounted_m
             self.rebase(position)
             if travel_m is None:
                 return None
@@ -100,13 +119,14 @@ class WheelCounter:
         tracker = self._tracker
         expected_m = tracker.filter.speed * (tracker.waited_s + duration_s) - tracker.pending_m
         step_m = self._between(self.position or 0.0, position)
-        return abs(step_m - expected_m) < TUNING.nominal_tolerance * abs(expected_m)
+        return abs(step_m - expected_m) < TUNING.steady_share * abs(expected_m)
 
     def would_leap_to(self, position: float, interval_s: float) -> bool:
         """Tell whether a reading would be more than dithering or a stop can explain."""
         step_m = self._between(self.position or 0.0, position)
-        residual_m = hypotheses.outside(step_m, 0.0, 2.0 * self._last_step_m)
-        dither_m = max(1.5 * self._tick_m, min(4.5 * self._tick_m, 0.035), 0.005)
+        residual_m = hypotheses.outside(step_m, 2.0 * self._last_step_m)
+        dither_m = min(TUNING.dither_ticks * self._tick_m, TUNING.largest_dither_m)
+        dither_m = max(dither_m, TUNING.overdue_ticks * self._tick_m, 2.0 * TUNING.negligible_m)
         return residual_m > dither_m + TUNING.max_acceleration * interval_s**2
 
     def breaks_too(self, travel_m: float) -> bool:
@@ -115,7 +135,7 @@ class WheelCounter:
             return False
         position_m = self.position * self._metres
         is_first = self._moves == 1 and isclose(position_m, travel_m)
-        if is_break := is_first or abs(position_m) < abs(travel_m) / TUNING.ratio_if_impossible:
+        if is_break := is_first or abs(position_m) < abs(travel_m) / TUNING.fault_weight:
             self._break = self._break or _Break((position_m - travel_m) / self._metres, travel_m)
         return is_break
 
@@ -123,129 +143,92 @@ class WheelCounter:
         step = after - before
         return (remainder(step, self._wrap) if self._wrap else step) * self._metres
 
-    def _change_to(
+    def _judge(
         self, position: float, expected_m: float, reported_speed: float, interval: Interval
-    ) -> CountChange:
+    ) -> float | None:
+        """Return the travel by the hypothesis of least cost, or None for a break."""
+        change = self._change_to(position, expected_m + self._uncounted_m, interval)
+        saved_s = min(self._tracker.waited_s, TUNING.slow_period_s)  # by a slow driver
+        saved_m = min(self._max_speed, TUNING.max_speed_change) * saved_s
+        most_m = max(self._max_speed * change.span_s, saved_m, self._tick_m + TUNING.negligible_m)
+        plain = Hypothesis(change.residual_m(change.plain_m), 'plain', change.plain_m)
+        if abs(change.plain_m) > most_m:
+            plain = Hypothesis(plain.cost_m, 'jump')
+        if self._break:
+            self._break.age_s += interval.elapsed_s
+        best = min([plain, *self._faulty(change, reported_speed, interval)], key=_cost_of)
+
+        if best.kind == 'stalled':
+            self._tracker.assume(change.plain_m / (self._tracker.waited_s + interval.elapsed_s))
+        elif best.kind == 'wrapped' and not self._wrap:
+            self._wrap = best.period if best.period == self._guessed_wrap else 0.0  # seen twice
+            self._guessed_wrap = best.period
+            self._warn(best, change)
+        elif best.kind in ('restarted', 'jump'):
+            self._warn(best, change)
+        self.is_catching_up |= best.kind in ('stalled', 'resumed')
+        return self._track_break(best, plain, change, interval)
+
+    def _change_to(self, position: float, expected_m: float, interval: Interval) -> CountChange:
         before, tracker = self.position or 0.0, self._tracker
-        span_s = max(interval.elapsed_s, interval.period_s, 0.005) + self._uncounted_s
-        if not tracker.is_at_rest:  # a slow driver saves up the travel of several samples
-            span_s += tracker.waited_s
-        plain_m, expected_m = self._between(before, position), expected_m + self._uncounted_m
-        follows_silence = interval.follows_silence or self._uncounted_s > 0.0
-        if self._wrap and plain_m and not (interval.is_reset or self._is_sum):
-            # The count cannot show whole periods, so take them from a prediction that is sure.
-            miss_m = remainder(plain_m - expected_m, self._wrap * self._metres)
-            is_lost = follows_silence and span_s < TUNING.longest_prediction_s
-            is_violent = abs(plain_m - expected_m) > TUNING.max_acceleration * span_s**2
-            if is_lost or (is_violent and abs(miss_m) < abs(expected_m) / 10):
-                period_m = self._wrap * self._metres
-                plain_m += round((expected_m - plain_m) / period_m) * period_m
-        turn = tau / abs(self._encoder.position_scale)
+        # A slow driver saves up the travel of several samples.
+        waited_s = 0.0 if tracker.is_at_rest else tracker.waited_s
+        span_s = max(interval.elapsed_s, interval.period_s, TUNING.shortest_span_s) + waited_s
+        period_s = interval.period_s if interval.follows_silence else span_s
+        span_s += self._uncounted_s
+        plain_m, turn = self._between(before, position), tau / abs(self._encoder.position_scale)
+        is_lost = period_s < span_s < TUNING.longest_prediction_s and not self._is_sum
+        if self._wrap and plain_m and is_lost:  # only the prediction can tell the whole periods
+            plain_m = expected_m + remainder(plain_m - expected_m, self._wrap * self._metres)
         return CountChange(
             before, position, turn, self._metres, plain_m, expected_m,
-            self._tick_m, span_s, reported_speed, follows_silence,
+            self._tick_m, span_s, period_s,
         )  # fmt: skip
 
-    def _judge(self, change: CountChange, interval: Interval) -> float | None:
-        """Return the travel by the first hypothesis that passes the gate; None for a break.
+    def _faulty(
+        self, change: CountChange, reported_speed: float, interval: Interval
+    ) -> Iterator[Hypothesis]:
+        """Yield the hypotheses other than the plain one."""
+        tracker = self._tracker
+        stood_s = tracker.waited_s + interval.elapsed_s
+        speed = reported_speed if abs(reported_speed) > 0.0 else tracker.mean_speed
+        if tracker.is_at_rest and stood_s < TUNING.longest_stall_s:
+            yield hypotheses.stalled(change, speed * stood_s)
+        if self._is_sum:
+            return
+        if last := self._break:
+            total_m = self._between(last.position, change.after)
+            if abs(total_m) <= self._max_speed * last.age_s:
+                yield hypotheses.resumed(change, total_m, tracker.speed * last.age_s)
+            if last.leap_m and not last.moves:  # a leap that happens again was motion after all
+                yield hypotheses.resumed(change, total_m, 2.0 * last.leap_m)
+        if is_first := tracker.is_at_rest and not (self._moves or self.position):
+            yield hypotheses.first_reading(change, reported_speed)
+        # A first reading, or one after a reset of the time, may land near a period by chance.
+        if self._wrap or not (is_first or interval.is_reset):
+            yield from hypotheses.wrapped(change, self._wrap)
+        yield hypotheses.restarted(change)
 
-        Those that keep the distance come before a restart, which loses it.
-        """
-        is_in_limit = self._is_within_speed_limit(change)
-        if self._break and not self._is_sum:
-            owed_m = self._travel_since_break(self._break, change, is_in_limit, interval)
-            if owed_m is not None:
-                return owed_m
-        if interval.is_reset and not self._is_sum:  # the counts may have been reset with the time
-            is_smooth = not change.is_violent or change.residual_m < abs(change.expected_m) / 2
-            return change.plain_m if is_smooth else self._break_off(change, interval)
-        if hypotheses.stalled(change, self._unseen_m(change, interval)) < change.gate_m:
-            self._tracker.assume(change.plain_m / (self._tracker.waited_s + interval.elapsed_s))
-            self.is_catching_up = True
-            return change.plain_m
-        if not self._is_sum:
-            residual_m, period = hypotheses.wrapped(change)
-            if residual_m < change.gate_m and not self._wrap:
-                return self._unwrap(change, period)
-            if hypotheses.restarted(change) < change.gate_m:
-                self._faults.note(
-                    'driver restarted',
-                    f'{self._described(change)}; its driver has probably restarted, so that '
-                    'adds no travel',
-                )
-                return self._break_off(change, interval)
-            if self._is_first_reading(change):
-                return self._break_off(change, interval)
-        if is_in_limit:
-            return change.plain_m
-        self._faults.note(
-            'jump',
-            f'joint {self._encoder.joint!r} jumped {abs(change.plain_m):.3g} m in '
-            f"{interval.elapsed_s:.3g} s, beyond 'max_wheel_speed', so that adds no travel; "
-            "unless its driver restarted, check 'position_scale' and 'position_wrap'",
-        )
-        return self._break_off(change, interval)
-
-    def _is_within_speed_limit(self, change: CountChange) -> bool:
-        saved_s = min(self._tracker.waited_s, TUNING.slowest_read_s)
-        saved_m = min(self._max_speed, TUNING.max_speed_change) * saved_s
-        most_m = max(self._max_speed * change.span_s, saved_m, 1.01 * self._tick_m)
-        return abs(change.plain_m) <= most_m
-
-    def _unseen_m(self, change: CountChange, interval: Interval) -> float:
-        """Return the travel of a wheel that seems at rest, if only its count has stalled."""
-        stood_s = self._tracker.waited_s + interval.elapsed_s
-        if not self._tracker.is_at_rest or stood_s > TUNING.longest_stall_s:
-            return 0.0
-        is_reported = abs(change.reported_speed) > 0.0
-        return stood_s * (change.reported_speed if is_reported else self._tracker.mean_speed)
-
-    def _is_first_reading(self, change: CountChange) -> bool:
-        """Tell whether the zeros so far were sent before the hardware had been read."""
-        if self._moves or self.position or not self._tracker.is_at_rest:
-            return False
-        speed = TUNING.max_speed_change * (0.6 if change.is_denied else 2.0)
-        speed = max(speed, TUNING.max_acceleration * change.span_s)
-        return abs(change.plain_m) > self.coarsest_tick_m + speed * change.span_s
-
-    def _unwrap(self, change: CountChange, period: float) -> float:
-        """Return the travel across a wrap. A period that is seen twice is kept."""
-        self._wrap = period if period == self._guessed_wrap else 0.0
-        self._guessed_wrap = period
-        self._faults.note(
-            'wrap not configured',
-            f'{self._described(change)}, so its counter seems to wrap and is now unwrapped; '
-            f'set position_wrap: {period!r}',
-        )
-        return remainder(change.after - change.before, period) * self._metres
-
-    def _break_off(self, change: CountChange, interval: Interval) -> float | None:
-        """Give no travel, and keep the last good reading."""
-        if not self._is_sum and (not self._break or self._break.moves):
-            leap_m = change.plain_m * self._is_within_speed_limit(change)
-            age_s = interval.elapsed_s + self._uncounted_s
-            self._break = _Break(change.before, leap_m, age_s, self._uncounted_m)
-        return None
-
-    def _travel_since_break(
-        self, last: _Break, change: CountChange, is_in_limit: bool, interval: Interval
+    def _track_break(
+        self, best: Hypothesis, plain: Hypothesis, change: CountChange, interval: Interval
     ) -> float | None:
-        """Return the travel that is still owed, if the count has come back from its break."""
-        last.age_s += interval.elapsed_s
-        total_m = self._between(last.position, change.after)
-        residual_m = hypotheses.interrupted(change, total_m, self._tracker.speed * last.age_s)
-        is_back = residual_m < change.gate_m or not is_in_limit
-        # A leap that happens again was no fault: the wheel really moves like that.
-        is_repeated = not last.moves and abs(change.plain_m - last.leap_m) < abs(last.leap_m) / 2
-        if is_repeated or (is_back and abs(total_m) <= self._max_speed * last.age_s):
-            self._break, self.is_catching_up = None, True
-            return total_m - last.given_m
-        if is_in_limit:
-            last.given_m += change.plain_m
-            last.moves += change.plain_m != 0
-        if last.age_s > TUNING.longest_interruption_s or last.moves > 1:
-            self._break = None
-        return None
+        """Keep the last good reading for a moment after a break. Return the travel to report."""
+        last, travel_m = self._break, best.travel_m
+        if travel_m is None:
+            if not last or last.moves or last.age_s > TUNING.longest_pause_s:
+                age_s = interval.elapsed_s + self._uncounted_s
+                self._break = _Break(
+                    change.before, plain.travel_m or 0.0, age_s, self._uncounted_m
+                )
+        elif last and best.kind == 'resumed':
+            self._break, travel_m = None, travel_m - last.given_m
+        elif last:
+            last.given_m, last.moves = last.given_m + travel_m, last.moves + bool(travel_m)
+            if last.age_s > TUNING.longest_pause_s or last.moves > 1:
+                self._break = None
+        return travel_m
 
-    def _described(self, change: CountChange) -> str:
-        return f'joint {self._encoder.joint!r} went from {change.before:g} to {change.after:g}'
+    def _warn(self, fault: Hypothesis, change: CountChange) -> None:
+        cause, explanation = _WARNINGS[fault.kind]
+        went = f'joint {self._encoder.joint!r} went from {change.before:g} to {change.after:g}'
+        self._faults.note(cause, went + explanation.format(fault.period, abs(change.plain_m)))

@@ -1,18 +1,29 @@
-"""The explanations of a count's change: plain, stale, wrapped or restarted.
+"""The explanations of a count's change: plain, stale, wrapped or restarted (docs/kinematics.md).
 
-Each hypothesis predicts the reading, and its score is the residual: the distance from that
-prediction, in metres at the rim. The plain reading stands unless another residual passes the
-gate, which is the plain residual over a ratio. The less likely the plain step is, the smaller is
-the ratio. A hypothesis that does not apply has an infinite residual.
+Each hypothesis predicts the reading, and the one of least cost wins. A cost is in metres at the
+rim: the residual from that prediction times a weight, plus a prior. The plain reading has the
+weight 1 and no prior. A fault's prior is the reach, which is the most by which a healthy wheel's
+step can differ from the prediction. So a fault wins only where the plain step is implausible and
+the reading lands where that fault puts it.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from math import inf, log2, remainder, tau
+from typing import NamedTuple
 
 from diffdrive_odometry.base.sensing.tuning import TUNING
 
 _SMALLEST_COUNTER_BITS = 8
-_FEWEST_TICKS_IN_A_WRAP = 10
+
+
+class Hypothesis(NamedTuple):
+    """`travel_m` is None where the count has broken off. `period` is a wrap's."""
+
+    cost_m: float
+    kind: str
+    travel_m: float | None = None
+    period: float = 0.0
 
 
 @dataclass(slots=True)
@@ -27,100 +38,90 @@ class CountChange:
     expected_m: float
     tick_m: float  # an upper bound
     span_s: float  # the longest that the travel may have taken
-    reported_speed: float  # the driver's, or NaN
-    follows_silence: bool
+    period_s: float  # the same without any silence
 
-    residual_m: float = field(init=False)  # of the plain hypothesis
-    is_violent: bool = field(init=False)  # no real wheel could have made the plain step
-    is_impossible: bool = field(init=False)  # nor could a simulated one
-    gate_m: float = field(init=False)
+    def residual_m(self, travel_m: float) -> float:
+        """Return how far a travel is from the prediction. A wheel may always stop dead."""
+        return outside(travel_m, self.expected_m)
 
-    def __post_init__(self) -> None:
-        """Score the plain hypothesis. A wheel may always stop dead, as against a wall."""
-        self.residual_m = outside(self.plain_m, 0.0, self.expected_m)
-        excess_m = self.residual_m - 2.0 * self.tick_m
-        self.is_violent = excess_m > TUNING.max_acceleration * self.span_s**2
-        self.is_impossible = self.is_violent and (
-            excess_m > TUNING.max_speed_change * self.span_s
-            or (excess_m > TUNING.least_restart_m and self.is_denied)
-        )
-        if self.is_impossible:
-            self.gate_m = self.residual_m / TUNING.ratio_if_impossible
-        elif self.is_violent or self.follows_silence:
-            self.gate_m = self.residual_m / TUNING.ratio_if_unlikely
-        else:
-            self.gate_m = self.residual_m / TUNING.ratio_if_possible
-
-    @property
-    def is_denied(self) -> bool:
-        """Whether the driver's velocity is far too small for the plain step."""
-        return abs(self.reported_speed) * self.span_s < self.residual_m / 10.0
+    def reach_m(self, time_s: float) -> float:
+        """Return how far from the prediction a real or a simulated wheel can get in a time."""
+        speed = max(TUNING.max_speed_change, TUNING.max_acceleration * time_s)
+        return 2.0 * self.tick_m + speed * time_s
 
 
-def outside(value: float, first: float, second: float) -> float:
-    """Return how far a value is outside the range between two others."""
-    return max(min(first, second) - value, value - max(first, second), 0.0)
+def outside(value: float, bound: float) -> float:
+    """Return how far a value is outside the range from zero to a bound of either sign."""
+    return max(min(bound, 0.0) - value, value - max(bound, 0.0), 0.0)
 
 
-def stalled(change: CountChange, unseen_m: float) -> float:
-    """Score a count that stood still while its wheel went about `unseen_m`, and has caught up."""
-    is_nearer_zero = abs(change.after * change.metres) <= abs(change.plain_m - unseen_m)
-    if not (change.is_violent and unseen_m) or is_nearer_zero:
-        return inf
-    slowest, fastest = TUNING.stale_speed_range
-    return outside(change.plain_m, slowest * unseen_m, fastest * unseen_m)
+def stalled(change: CountChange, unseen_m: float) -> Hypothesis:
+    """Score a stale count that stood while its wheel went about `unseen_m`, and has caught up."""
+    cost_m = TUNING.stale_weight * abs(change.plain_m - unseen_m) + change.reach_m(change.period_s)
+    return Hypothesis(cost_m, 'stalled', change.plain_m)
 
 
-def interrupted(change: CountChange, travel_m: float, expected_m: float) -> float:
-    """Score a count that is back after bad readings, `travel_m` from the last good one."""
-    if not change.is_violent:
-        return inf
-    return outside(travel_m, 0.0, TUNING.stale_speed_range[1] * expected_m)
+def resumed(change: CountChange, travel_m: float, expected_m: float) -> Hypothesis:
+    """Score a count that is back after a break, `travel_m` from its last good reading.
+
+    The break has shown a fault already, so the prior is only the ticks' part of the reach.
+    """
+    cost_m = TUNING.stale_weight * abs(travel_m - expected_m) + change.reach_m(0.0)
+    return Hypothesis(cost_m, 'resumed', travel_m)
 
 
-def wrapped(change: CountChange) -> tuple[float, float]:
-    """Score a counter that has wrapped. Return its likeliest period too, in reported units."""
-    before, after, step = change.before, change.after, change.after - change.before
-    if abs(step) < min(change.turn, tau) / 2.0:
-        return inf, 0.0
-    periods = [change.turn, 2.0 * change.turn]
-    if change.is_violent:
-        periods += [360.0, 2.0 ** max(_SMALLEST_COUNTER_BITS, round(log2(abs(step))))]
-        if after % 1 and abs(tau * change.metres) > _FEWEST_TICKS_IN_A_WRAP * change.tick_m:
-            periods += [tau, 2.0 * tau]  # the angle of a geared motor
-    reach_m = abs(change.expected_m) + change.tick_m + TUNING.max_acceleration * change.span_s**2
-    if not (before and after):  # an exact zero suggests a restart, so the pace must be steady
-        reach_m = abs(change.expected_m) / 3.0 + change.tick_m
-    best = inf, 0.0
-    for period in periods:
-        residual_m = abs(remainder(step, period) * change.metres - change.expected_m)
-        is_in_range = max(abs(before), abs(after), abs(step)) <= period < 2.0 * abs(step)
-        if is_in_range and residual_m < min(reach_m, best[0]) and _may_wrap(change, period):
-            best = residual_m, period
-    return best
+def wrapped(change: CountChange, known_period: float) -> Iterator[Hypothesis]:
+    """Score each period after which the counter may have wrapped."""
+    expected_m, reach_m = change.expected_m, change.reach_m(change.span_s)
+    for period in [known_period] if known_period else _usual_periods(change):
+        period_m = period * change.metres
+        step_m = (change.after - change.before) * change.metres
+        travel_m = remainder(step_m, period_m)
+        if known_period:
+            travel_m = expected_m + remainder(step_m - expected_m, period_m)
+        residual_m = max(change.residual_m(travel_m) - change.reach_m(0.0), 0.0)
+        cost_m = TUNING.fault_weight * residual_m + reach_m if residual_m < reach_m else inf
+        # A small wheel or a slow driver wraps within reach, and only a steady pace shows that.
+        # At a high speed, a reversal would look the same.
+        if expected_m and (known_period or abs(expected_m) < abs(period_m) / 4.0):
+            sigma_m = TUNING.steady_wrap_share * abs(expected_m) + change.tick_m
+            reaches = abs(travel_m - expected_m) / sigma_m + TUNING.steady_wrap_prior
+            cost_m = min(cost_m, reaches * reach_m)
+        yield Hypothesis(cost_m, 'wrapped', travel_m, period)
 
 
-def _may_wrap(change: CountChange, period: float) -> bool:
-    """Rule out what only looks like a wrap: a restart, a start from rest, or a reversal."""
-    before, after = change.before, change.after
-    if change.is_impossible and before and after:
-        return True
+def _usual_periods(change: CountChange) -> list[float]:
+    """Return the periods that real counters have, of those that hold both readings."""
+    step = abs(change.after - change.before)
+    if step < min(change.turn, tau) / 2.0:
+        return []
+    periods = [change.turn, 2.0 * change.turn, 360.0]
+    periods.append(2.0 ** max(_SMALLEST_COUNTER_BITS, round(log2(step))))
+    if change.after % 1 and abs(tau * change.metres) > change.reach_m(0.0) * TUNING.fault_weight:
+        periods += [tau, 2.0 * tau]  # a geared motor's angle, if ticks cannot pass for its turn
     # A counter runs from zero to its period, or is centred on zero.
-    is_usual = before * after >= 0.0 or max(abs(before), abs(after)) <= 0.501 * period
-    is_slow = abs(change.expected_m) < abs(period * change.metres) / 4.0
-    is_moving = bool(change.expected_m) or change.follows_silence
-    return is_usual and is_moving and (is_slow or not change.is_violent)
+    largest = max(abs(change.before), abs(change.after))
+    if change.before * change.after < 0.0:
+        largest = 2.0 * largest - change.tick_m / abs(change.metres)
+    return [period for period in periods if max(largest, step) <= period < 2.0 * step]
 
 
-def restarted(change: CountChange) -> float:
+def restarted(change: CountChange) -> Hypothesis:
     """Score a count that has returned to zero, or has kept only its angle within a turn."""
-    is_large = change.residual_m > TUNING.least_restart_m + 2.0 * change.tick_m
-    if not (change.is_impossible or (change.follows_silence and is_large)):
-        return inf
     residual_m, turn_m = abs(change.after * change.metres), abs(change.turn * change.metres)
-    has_lost_turns = abs(change.after) <= change.turn < 2.0 * abs(change.before)
-    if has_lost_turns and change.residual_m > turn_m / 2.0:
+    leap_m = change.residual_m(change.plain_m)
+    if abs(change.after) <= change.turn < 2.0 * abs(change.before) and leap_m > turn_m / 2.0:
         miss_m = min(abs(remainder(change.plain_m - m, turn_m)) for m in (0, change.expected_m))
         # Any reading is within half a turn of some whole turn, so the miss counts as a share.
-        residual_m = min(residual_m, change.residual_m * miss_m / (turn_m / 2.0))
-    return residual_m
+        residual_m = min(residual_m, leap_m * miss_m / (turn_m / 2.0))
+    cost_m = TUNING.fault_weight * residual_m + change.reach_m(change.period_s)
+    return Hypothesis(cost_m, 'restarted')
+
+
+def first_reading(change: CountChange, reported_speed: float) -> Hypothesis:
+    """Score the zeros so far as sent before the hardware had been read."""
+    cost_m = change.reach_m(change.span_s)
+    if abs(reported_speed) < TUNING.least_velocity:  # the driver says that the wheel stands
+        speed = max(TUNING.unreported_speed, TUNING.max_acceleration * change.span_s)
+        cost_m = change.tick_m + speed * change.span_s
+    return Hypothesis(cost_m, 'first reading')

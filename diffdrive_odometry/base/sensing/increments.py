@@ -8,7 +8,6 @@ from diffdrive_odometry.base.sensing.gatherer import JointSample
 from diffdrive_odometry.base.sensing.tuning import TUNING
 
 _LARGEST_INCREMENT = 2.0**32  # more would cost the total its last digits for good
-_SAMPLES_AS_EVIDENCE = 10
 
 
 class IncrementSum:
@@ -57,18 +56,18 @@ class IncrementDetector:
         self._recent = (*self._recent[-2:], positions)
         if any(positions):
             self._zeros_in_a_row = 0
-            period_s = max(period_s or TUNING.first_period_s, TUNING.longest_burst_s)
+            period_s = max(period_s or TUNING.slow_period_s, TUNING.longest_burst_s)
             most_m = TUNING.max_speed_change * period_s
             self.is_watching = all(abs(p * m) < most_m for p, m in zip(positions, metres))
         else:
             self._zeros_in_a_row += 1
-            self._has_rested |= self._zeros_in_a_row >= _SAMPLES_AS_EVIDENCE
+            self._has_rested |= self._zeros_in_a_row >= TUNING.window_samples
         if len(self._recent) < 3 or not self.is_watching:
             return
         for index, (first, second, third) in enumerate(zip(*self._recent)):
             is_zigzag = (second - first) * (third - second) < 0.0
             self._zigzags[index] += is_zigzag and first * second > 0.0 and second * third > 0.0
-        if self._has_rested and min(self._zigzags) >= _SAMPLES_AS_EVIDENCE:
+        if self._has_rested and min(self._zigzags) >= TUNING.window_samples:
             self._faults.warn(
                 'positions look like increments',
                 'the wheel positions hover near zero and never add up, so the pose stays put; '

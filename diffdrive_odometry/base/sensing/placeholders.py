@@ -8,8 +8,6 @@ from diffdrive_odometry.base.sensing.faults import Faults
 from diffdrive_odometry.base.sensing.tuning import TUNING
 from diffdrive_odometry.base.sensing.wheel_sensor import WheelSensor
 
-_LEAST_SAMPLES_MOVING = 3
-
 
 class Placeholders:
     """Watches until the positions first move.
@@ -25,12 +23,12 @@ class Placeholders:
         self._are_proven = False
         self._positions: Sequence[float] = ()
         self._speeds: Sequence[float] = ()
-        self._owed_m = [0.0] * len(wheels)  # the velocities' travel until they were believed
+        self._held_back_m = [0.0] * len(wheels)  # the velocities' travel, until it is believed
         self._samples_moving = self._speed_changes = 0
 
     @property
     def _do_speeds_vary(self) -> bool:
-        return self._speed_changes >= _LEAST_SAMPLES_MOVING
+        return self._speed_changes >= TUNING.samples_as_proof
 
     def mask(
         self, positions: Sequence[float], speeds: Sequence[float]
@@ -65,15 +63,15 @@ class Placeholders:
 
         duration_s = 0.0 if interval.is_gap else interval.elapsed_s
         is_past_a_tick = any(
-            abs(owed) > 1.25 * wheel.counter.coarsest_tick_m
-            for wheel, owed in zip(self._wheels, self._owed_m)
+            abs(travel_m) > TUNING.overdue_ticks * wheel.counter.coarsest_tick_m
+            for wheel, travel_m in zip(self._wheels, self._held_back_m)
         )
-        self._owed_m = [owed + speed * duration_s for owed, speed in zip(self._owed_m, speeds)]
+        self._held_back_m = [m + speed * duration_s for m, speed in zip(self._held_back_m, speeds)]
         if not (are_zero or self._do_speeds_vary):
             return travels
         for wheel, pair in zip(self._wheels, zip(before, speeds)):
             wheel.speed = min(pair, key=abs)  # one sample alone may be a blip
-        if self._samples_moving < _LEAST_SAMPLES_MOVING or not is_past_a_tick:
+        if self._samples_moving < TUNING.samples_as_proof or not is_past_a_tick:
             return travels
         self._are_proven = True
         self._faults.note(
@@ -81,6 +79,6 @@ class Placeholders:
             'the wheel positions stand still while the velocities do not, so the velocities '
             'are used; set feedback: velocity to say so',
         )
-        for wheel, owed in zip(self._wheels, self._owed_m):
-            wheel.counter.add_uncounted(owed, duration_s or 1.0)
-        return self._owed_m
+        for wheel, travel_m in zip(self._wheels, self._held_back_m):
+            wheel.counter.add_uncounted(travel_m, duration_s or 1.0)
+        return self._held_back_m

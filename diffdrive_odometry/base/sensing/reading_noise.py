@@ -6,7 +6,7 @@ reverse. A wheel that speeds up or slows down makes none.
 
 from math import inf
 
-from diffdrive_odometry.base.sensing.tuning import TUNING
+from diffdrive_odometry.base.sensing.tuning import KEPT, TUNING
 
 _ROUNDING_M = 1e-7
 _LEAST_VARIANCE = _ROUNDING_M**2
@@ -20,7 +20,7 @@ class ReadingNoise:
         self.tick_m = 0.0
         self.unseen_tick_m = TUNING.unseen_tick_m  # while none is known, one that may yet show
         self.timing_variance = 0.0  # s^2
-        self.samples_to_learn = TUNING.tick_samples  # more would add nothing
+        self.samples_to_learn = TUNING.memory_samples  # more would add nothing
         self._smallest_step_m, self._largest_zigzag_m = inf, 0.0
         self._step_m = self._change_m = self._residual_m = 0.0
         self._duration_s = 1.0
@@ -40,15 +40,15 @@ class ReadingNoise:
         if size_m < _ROUNDING_M and self.unseen_tick_m < _ROUNDING_M and step_m != 0.0:
             return
 
-        if abs(change_m + last_change_m) < TUNING.zigzag_tolerance * size_m - _ROUNDING_M:
-            self._largest_zigzag_m = max(size_m, TUNING.noise_memory * self._largest_zigzag_m)
+        if abs(change_m + last_change_m) < TUNING.steady_share * size_m - _ROUNDING_M:
+            self._largest_zigzag_m = max(size_m, KEPT * self._largest_zigzag_m)
         if abs(step_m) > _ROUNDING_M:
-            self._smallest_step_m = min(abs(step_m), self._smallest_step_m / TUNING.noise_memory)
+            self._smallest_step_m = min(abs(step_m), self._smallest_step_m / KEPT)
             unseen_m = max(size_m, TUNING.unseen_tick_decay * self.unseen_tick_m)
             self.unseen_tick_m = min(unseen_m, self._smallest_step_m)
         self.tick_m = min(self._smallest_step_m, self._largest_zigzag_m)
         if step_m == 0.0:
-            self.samples_to_learn = TUNING.tick_samples
+            self.samples_to_learn = TUNING.memory_samples
         elif size_m > _ROUNDING_M:
             self.samples_to_learn -= 1
         if self.tick_m or not self.samples_to_learn:
@@ -66,12 +66,12 @@ class ReadingNoise:
             width_m = self.tick_m or self.unseen_tick_m
         quantisation = width_m * width_m / 12.0 + _LEAST_VARIANCE
 
-        kept, speed_squared = TUNING.noise_memory, speed * speed
-        total = kept * self._timing_sum - 0.25 * residual_m * self._residual_m - quantisation
+        speed_squared = speed * speed
+        total = KEPT * self._timing_sum - 0.25 * residual_m * self._residual_m - quantisation
         self._residual_m = residual_m
-        self._speed_squares = squares = kept * self._speed_squares + speed_squared
+        self._speed_squares = squares = KEPT * self._speed_squares + speed_squared
         if total <= 0.0 or squares == 0.0:
             self._timing_sum = self.timing_variance = 0.0
             return quantisation
-        self._timing_sum, self.timing_variance = total, TUNING.timing_margin * total / squares
+        self._timing_sum, self.timing_variance = total, TUNING.variance_margin * total / squares
         return quantisation + self.timing_variance * speed_squared

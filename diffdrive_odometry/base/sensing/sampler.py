@@ -164,7 +164,7 @@ class Sampler:
             before = [wheel.previous_speed for wheel in wheels]
             squares = sum(each * each for index, each in enumerate(before) if index not in unknown)
             duration_s = sum(map(mul, travels, before)) / squares if squares else 0.0
-            duration_s = min(max(duration_s, 0.0), 1.5 * interval.elapsed_s)
+            duration_s = min(max(duration_s, 0.0), 2.0 * interval.elapsed_s)
             guesses = [speed * duration_s for speed in before]
             new_speeds = [each / (interval.elapsed_s or 1.0) for each in guesses]
         for index in unknown:

@@ -33,7 +33,7 @@ class SecondPublisherFilter:
         """Tell whether a sample is the second publisher's, and count it if so."""
         # The two publishers' clocks may differ, so time the interruption by its own stamps.
         since_s, reading = (stamp_ns - self._real_stamp_ns) * 1e-9, tuple(positions)
-        if since_s > TUNING.longest_interruption_s:
+        if since_s > TUNING.longest_pause_s:
             self._is_active, self._real, self._leapt_to = False, (), ()
         is_zero = not any(reading)
         if is_zero or reading in self._recent or reading in self._older:
@@ -46,7 +46,7 @@ class SecondPublisherFilter:
             if is_zero or is_leap:
                 return False
 
-        if self._leapt_to and dist(reading, self._real) < 0.75 * dist(reading, self._leapt_to):
+        if self._leapt_to and dist(reading, self._real) < dist(reading, self._leapt_to):
             self._is_active = True
             self._faults.warn('second publisher', _WARNING)
         self._real_stamp_ns, self._real, self._leapt_to = stamp_ns, reading, ()

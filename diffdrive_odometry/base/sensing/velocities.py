@@ -47,7 +47,7 @@ class ReportedSpeed:
         miss = (speed - tracker.speed) / TUNING.outlier_sigmas
         if miss * miss < tracker.variance and speed * tracker.speed > 0.0:
             # The count can only vouch for the velocity as far as it is accurate itself.
-            return self._variance + TUNING.velocity_floor * tracker.variance
+            return TUNING.velocity_advantage * tracker.variance
         return None
 
     def _start_window(self, speed: float) -> None:
@@ -57,7 +57,7 @@ class ReportedSpeed:
         self._samples = 0
 
     def _end_window(self) -> None:
-        if self._samples < TUNING.velocity_samples:
+        if self._samples < TUNING.window_samples:
             return
         mismatch_m, noise = abs(self._counted_m - self._integral_m), self._tracker.noise
         if self._has_settled:  # in the first window, the driver and the tracker are starting up

@@ -134,16 +134,16 @@ class WheelSensor:
 
     def _add_integral_term(self, step_m: float, duration_s: float) -> None:
         """Slowly make up what the filter's lag has missed, so the speeds add up to the count."""
-        most_m = TUNING.integral_limit_ticks * self.tracker.noise.tick_m
+        most_m = TUNING.integral_ticks * self.tracker.noise.tick_m
         missed_m = _clamp(self._missed_m + step_m - self.speed * duration_s, most_m)
-        most = TUNING.integral_limit_share * abs(self.speed)
+        most = TUNING.steady_share * abs(self.speed)
         extra = _clamp(missed_m / TUNING.integral_time_s, most)
         self.speed, self._missed_m = self.speed + extra, missed_m - extra * duration_s
 
     def _use_raw_difference(self, step_m: float, interval: Interval) -> None:
         """Publish the step over its duration, with the variance of two readings."""
         noise, duration_s = self.tracker.noise, interval.timed_s
-        timing = noise.timing_variance / TUNING.timing_margin + interval.jitter_variance
+        timing = noise.timing_variance / TUNING.variance_margin + interval.jitter_variance
         quantisation = (noise.tick_m or noise.unseen_tick_m) ** 2 / 12.0
         self.speed = step_m / duration_s
         self.variance = 2.0 * (quantisation + timing * self.tracker.speed**2) / duration_s**2
