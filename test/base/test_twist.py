@@ -67,6 +67,13 @@ def test_exact_steady_input_gives_the_exact_twist_at_once(period_s):
         assert estimate.twist == approx((0.5, 0, 0.8))
 
 
+@pytest.mark.parametrize(('period_s', 'settled'), [(0.05, 1), (0.5, 0)])
+def test_exact_input_gives_the_exact_twist_soon_after_a_change(period_s, settled):
+    rates = [0] + [3.0] * 8 + [3.5] * 6
+    estimates = feed_positions(differential(), np.cumsum(rates) * period_s, period_s)
+    assert speeds(estimates[9 + settled :]) == approx(0.35)
+
+
 def test_no_spike_at_a_gap_a_reset_or_a_restart():
     odometry, counts = differential(), ticked(0.1 * np.arange(500), 360)
     samples = [sample(10 + 0.02 * i, counts[i]) for i in range(200) if not 100 < i < 150]

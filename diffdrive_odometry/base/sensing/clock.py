@@ -69,7 +69,7 @@ class SampleSchedule:
         """Take in the time that so many messages took. Return it without the stamps' jitter."""
         period_s = self.period_s or elapsed_s
         self._since_silence_s += elapsed_s
-        gain = TUNING.phase_gain
+        gain = period_s / (TUNING.phase_samples * period_s + TUNING.phase_memory_s)
         if (count := self._count) < TUNING.memory_samples:
             self._count = count = count + 1.0
             gain = max(gain, 2.0 / (count + 1.0))  # at first, that of a least-squares line

@@ -204,6 +204,8 @@ class WheelCounter:
                 yield hypotheses.resumed(change, total_m, 2.0 * last.leap_m)
         if is_first := tracker.is_at_rest and not (self._moves or self.position):
             yield hypotheses.first_reading(change, reported_speed)
+        if interval.is_reset:  # the counts may have been reset with the time, to any value
+            yield Hypothesis(change.reach_m(change.span_s), 'reset')
         # A first reading, or one after a reset of the time, may land near a period by chance.
         if self._wrap or not (is_first or interval.is_reset):
             yield from hypotheses.wrapped(change, self._wrap)

@@ -9,7 +9,7 @@ the reading lands where that fault puts it.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf, log2, remainder, tau
+from math import log2, remainder, tau
 from typing import NamedTuple
 
 from diffdrive_odometry.base.sensing.tuning import TUNING
@@ -80,7 +80,9 @@ def wrapped(change: CountChange, known_period: float) -> Iterator[Hypothesis]:
         if known_period:
             travel_m = expected_m + remainder(step_m - expected_m, period_m)
         residual_m = max(change.residual_m(travel_m) - change.reach_m(0.0), 0.0)
-        cost_m = TUNING.fault_weight * residual_m + reach_m if residual_m < reach_m else inf
+        if residual_m > reach_m:
+            continue
+        cost_m = TUNING.fault_weight * residual_m + reach_m
         # A small wheel or a slow driver wraps within reach, and only a steady pace shows that.
         # At a high speed, a reversal would look the same.
         if expected_m and (known_period or abs(expected_m) < abs(period_m) / 4.0):

@@ -11,7 +11,7 @@ from diffdrive_odometry.base.sensing.reading_noise import ReadingNoise
 from diffdrive_odometry.base.sensing.speed_filter import SpeedFilter
 from diffdrive_odometry.base.sensing.tuning import TUNING
 
-_NO_STEP_M = 1e-12
+_ROUNDING_M = 1e-9
 
 
 class SpeedTracker:
@@ -51,20 +51,22 @@ class SpeedTracker:
             noise.learn_tick(step_m, duration_s)
         step_m += self.pending_m
         span_s = self.waited_s + duration_s
-        if -_NO_STEP_M < step_m < _NO_STEP_M:
+        if -_ROUNDING_M < step_m < _ROUNDING_M:
             self.pending_m, self.waited_s = step_m, span_s
             self._wait()
             return
 
         reach_m = 2.0 * noise.tick_m + 0.5 * TUNING.max_acceleration * span_s * span_s
         excess_m = abs(step_m - kalman.speed * span_s) - reach_m
-        if excess_m > 0.0 or not self._is_tracking:
+        if excess_m > 0.0 or span_s > TUNING.longest_filtered_s or not self._is_tracking:
             self.pending_m, self.waited_s = step_m, span_s
             if not self._admits(excess_m, interval):
                 return
 
         mean_speed, residual_m = step_m / span_s, step_m - self.mean_speed * span_s
         kalman.update(step_m, noise.variance(residual_m, kalman.speed, duration_s), span_s)
+        if noise.tick_m == 0.0 and abs(residual_m) < _ROUNDING_M:  # exact and steady
+            kalman.hold(mean_speed)
         self.speed, self.variance = kalman.speed, TUNING.variance_margin * kalman.variance
         self.mean_speed, self._span_s, self._stood_s = mean_speed, span_s, span_s - duration_s
         self.pending_m, self.waited_s, self.has_outlier = 0.0, 0.0, False
@@ -78,14 +80,14 @@ class SpeedTracker:
             else:
                 self.has_outlier = True
             return False
-        if not self._is_tracking:
-            # The time of setting off was a guess, so a step that is well measured replaces it.
-            miss_m = abs(self.pending_m - self.mean_speed * self.waited_s)
-            if self.is_at_rest or not self._has_just_set_off or miss_m >= 2.0 * self.noise.tick_m:
-                self._start_filter(interval.steady_s)
-                return False
+        # The time of setting off was a guess, so a step that is well measured replaces it.
+        miss_m = abs(self.pending_m - self.mean_speed * self.waited_s)
+        if self._has_just_set_off and not self.is_at_rest and miss_m < 2.0 * self.noise.tick_m:
             self._is_tracking, self._has_just_set_off = True, False
-        return True
+        if self._is_tracking and self.waited_s <= TUNING.longest_filtered_s:
+            return True
+        self._start_filter(interval.steady_s)
+        return False
 
     def _is_outlier(self, excess_m: float, interval: Interval) -> bool:
         """Tell whether noise fails to explain a step that no acceleration or tick does."""

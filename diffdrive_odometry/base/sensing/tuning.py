@@ -30,6 +30,7 @@ class SensingTuning:
     manoeuvre_process_noise: float = 5e-3  # for each unit of the statistic above its threshold
     manoeuvre_threshold: float = 1.7  # for the squared mean innovation, which is 1 when steady
     manoeuvre_memory_s: float = 0.2  # over which that mean is taken
+    longest_filtered_s: float = 0.4  # after so long, a step's mean speed beats the filter's
     variance_margin: float = 2.0  # on learnt and published variances, as errors are not Gaussian
     overdue_ticks: float = 1.5  # so many that fail to come mean that the wheel has stopped
     unseen_tick_m: float = 0.02  # assumed until a tick shows
@@ -53,7 +54,8 @@ class SensingTuning:
     max_lateness_s: float = 0.5  # a stamp that is further back means that the clock was reset
     max_late_samples: int = 4  # so do more late stamps in a row
     first_gap_s: float = 2.0  # the shortest silence, until the period is known
-    phase_gain: float = 0.08  # how quickly the steady schedule follows the stamps
+    phase_samples: float = 12.0  # the steady schedule follows the stamps in so many samples
+    phase_memory_s: float = 0.1  # and this much more time
     least_jitter: float = 0.02  # in periods; less is not worth removing
     wrong_pace: float = 300.0  # the nearest wrong unit is 1,000 off, and no simulator is
     wrong_pace_s: float = 1.5  # for which stamps must crawl before the arrival times take over
