@@ -4,9 +4,10 @@ An IK request goes from `spatial_arm` through `reduction` to `closed_form`. What
 goes to `search`, which calls on `numerical` and `diagnosis`. docs/arm_library.md has the methods.
 """
 
-from diffdrive_odometry.arm.chain import Joint, Link, Motor, Skeleton
+from diffdrive_odometry.arm.chain import Link, Motor, Skeleton
 from diffdrive_odometry.arm.config import ArmConfig
 from diffdrive_odometry.arm.jogging import joint_velocities
+from diffdrive_odometry.arm.linkage import Joint
 from diffdrive_odometry.arm.planar_arm import Arm
 from diffdrive_odometry.arm.result import Failure, IkResult
 from diffdrive_odometry.arm.spatial_arm import SpatialArm

@@ -8,51 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diffdrive_odometry.errors import InputError, suggest
-from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector, multiply, rotate
 
-REVOLUTE, PRISMATIC = JOINT_TYPES = ('revolute', 'prismatic')
-MAX_JOINTS = 64
 MAX_VALUE = 1e9  # metres or radians; beyond it, a float no longer resolves a micrometre
 
 Positions = Sequence[float]
 
 Gains = tuple[tuple[int, float], ...]
 """A weighted sum of the motors' positions, as (index of the motor, weight)."""
-
-
-@dataclass(frozen=True)
-class Joint:
-    """A planar arm's joint and the link that it moves. Units are metres and radians.
-
-    The joint sits at the end of the link before it, turned by the fixed `angle_offset`. It turns
-    about z or slides along x, the other way if `direction` is -1. Its link then runs along x for
-    `length`. Raises InputError for a joint that cannot exist.
-    """
-
-    name: str
-    length: float
-    type: str = REVOLUTE
-    lower: float = -inf
-    upper: float = inf
-    angle_offset: float = 0.0
-    direction: float = 1.0
-
-    def __post_init__(self) -> None:
-        """Refuse a joint that cannot exist."""
-        if self.type not in JOINT_TYPES:
-            raise InputError(
-                f'{self.name} cannot be {self.type!r}; {suggest(str(self.type), JOINT_TYPES)}'
-            )
-        if not 0 <= self.length <= MAX_VALUE:
-            raise InputError(
-                f'the link of {self.name} is {self.length} m long; give 0 to {MAX_VALUE:g}'
-            )
-        if not abs(self.angle_offset) <= MAX_VALUE:
-            raise InputError(f'{self.name} is offset by {self.angle_offset}; give a finite angle')
-        if self.direction not in (1, -1):
-            raise InputError(f'the direction of {self.name} is {self.direction}; give 1 or -1')
-        _check_limits(self.name, self.lower, self.upper)
 
 
 @dataclass(frozen=True)
@@ -112,7 +75,7 @@ class Skeleton:
         require_distinct('frame', [base, *(link.name for link in waiting)])
         require_distinct('joint', [motor.name for motor in self.motors])
         for motor in self.motors:
-            _check_limits(motor.name, motor.lower, motor.upper)
+            check_limits(motor.name, motor.lower, motor.upper)
         self.links: dict[str, Link] = {}  # each after its parent
         while waiting:
             count = len(self.links)
@@ -130,13 +93,6 @@ class Skeleton:
         for name, link in self.links.items():
             poses[name] = poses[link.parent] @ link.pose(positions)
         return poses
-
-    def pose(self, name: str, positions: Positions) -> Transform:
-        """Return one frame's pose in the base frame."""
-        pose = Transform()
-        for link in self.lineage(name):
-            pose @= link.pose(positions)
-        return pose
 
     def lineage(self, name: str) -> list[Link]:
         """Return the links that lead from the base to a frame."""
@@ -209,18 +165,6 @@ class SerialChain:
         return np.array(columns).T @ self.gains
 
 
-def planar_links(joints: Sequence[Joint], frames: Sequence[str]) -> list[Link]:
-    """Return a planar arm's links. `frames` names the base, each joint's link, and the tip."""
-    links, length = [], 0.0
-    for index, (joint, parent, name) in enumerate(zip(joints, frames, frames[1:])):
-        origin = Transform.from_pose(Pose(length, 0.0, joint.angle_offset))
-        turns, gains = joint.type == REVOLUTE, ((index, joint.direction),)
-        axis = (0.0, 0.0, 1.0) if turns else (1.0, 0.0, 0.0)
-        links.append(Link(name, parent, origin, joint.name, turns, axis, gains))
-        length = joint.length
-    return [*links, Link(frames[-1], frames[-2], Transform((length, 0.0, 0.0)))]
-
-
 def checked_positions(joint_names: Sequence[str], positions: Iterable[float]) -> list[float]:
     """Return one finite float for each joint, or raise InputError."""
     values = list(map(float, positions))
@@ -240,7 +184,8 @@ def require_distinct(what: str, names: Sequence[str]) -> None:
             raise InputError(f'the {what} name {name!r} is used twice; give each its own')
 
 
-def _check_limits(name: str, lower: float, upper: float) -> None:
+def check_limits(name: str, lower: float, upper: float) -> None:
+    """Raise InputError unless a joint's limits allow some position."""
     if not max(lower, -MAX_VALUE) <= min(upper, MAX_VALUE):
         raise InputError(
             f'the limits of {name}, {lower} to {upper}, allow no position; '

@@ -1,16 +1,17 @@
 """Says why a target has no solution, and by how much."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from math import pi, remainder, tau
 
-from diffdrive_odometry.arm.chain import PRISMATIC, Positions
+from diffdrive_odometry.arm.chain import Positions
 from diffdrive_odometry.arm.layout import ArmLayout
+from diffdrive_odometry.arm.linkage import PRISMATIC
 from diffdrive_odometry.arm.reduction import View, is_complete
 from diffdrive_odometry.arm.result import Failure, IkResult, describe_miss, failed
 from diffdrive_odometry.arm.targets import TOOL_AXES, Aim, Cone
 
-Verdict = tuple[int, IkResult]
-"""How many of the checks in `rule_out` are still ahead of a view, and why it fails there."""
+Verdict = tuple[tuple[int, float], IkResult]
+"""A rank, and a refusal. The rank is the number of checks still ahead, and then the miss."""
 
 
 def rule_out(
@@ -18,7 +19,7 @@ def rule_out(
 ) -> Verdict | None:
     """Return what proves a view impossible from the geometry alone, whatever the hinges' limits.
 
-    `tolerances` are metres and radians. A lesser verdict is nearer to a solution.
+    `tolerances` are metres and radians. A lower rank is nearer to a solution.
     """
     if layout.shape.turret is not None and layout.shape.lifts:
         return None  # the lift moves the plane sideways, so no one angle of the turret is needed
@@ -29,24 +30,24 @@ def rule_out(
     metres += 0.0 if is_proof else 2 * layout.tool_offset
     radians = tolerances[1] + 2 * layout.shape.skew
     if abs(aside) > metres:
-        return 2, _beside_plane(layout, aside, tilt)
+        return (2, abs(aside)), _beside_plane(layout, aside, tilt)
     if layout.shape.turret is not None:  # near its axis, a small miss allows it a wide turn
         slack = min(metres / (abs((point + layout.planar.shoulder).real) + 1e-12), pi)
         metres, radians = metres + slack * abs(layout.side), radians + slack
 
     too_far, too_near = linkage.shortfall(point)
-    if max(too_far, too_near) > metres:
+    if (miss := max(too_far, too_near)) > metres:
         slides = tuple(joint.name for joint in linkage.joints if joint.type == PRISMATIC)
         failure, where = Failure.TOO_FAR, "beyond the arm's reach"
         if too_near > too_far:
             failure, where = Failure.TOO_NEAR, "inside the arm's inner radius"
-        detail = f'the target is {max(too_far, too_near):.6g} m {where}'
+        detail = f'the target is {miss:.6g} m {where}'
         detail += f' with {", ".join(slides)} within the limits' if slides else ''
-        return 2, failed(failure, detail, max(too_far, too_near), limiting_joints=slides)
+        return (2, miss), failed(failure, detail, miss, limiting_joints=slides)
     if isinstance(aim, Cone) and not is_proof:
         return None
     if tilt > radians:
-        return 1, _tilted(layout, aim, aside, tilt)
+        return (1, tilt), _tilted(layout, aim, aside, tilt)
     if yaw is None or abs(turn := linkage.turn_to_allowed_yaw(point, yaw, metres)) <= radians:
         return None
     detail = (
@@ -56,12 +57,7 @@ def rule_out(
         else f"the tool would have to turn by {abs(turn):.4g} rad in the arm's plane to an angle "
         'that the links allow at this point'
     )
-    return 0, failed(Failure.ORIENTATION, detail, yaw_residual=abs(turn))
-
-
-def least_bad(verdicts: Iterable[Verdict]) -> IkResult:
-    """Return the reason of the view that came nearest to a solution."""
-    return min(verdicts, key=lambda each: (each[0], each[1].residual + each[1].yaw_residual))[1]
+    return (0, abs(turn)), failed(Failure.ORIENTATION, detail, yaw_residual=abs(turn))
 
 
 def not_found(

@@ -8,7 +8,7 @@ from operator import sub
 
 from diffdrive_odometry.arm.layout import EXACT
 from diffdrive_odometry.arm.targets import PARTIAL, Aim, Cone, Direction, Pitch, turn_error
-from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector, scaled
+from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector, added, scaled
 
 MAX_POINTS = 10_000
 MAX_TURN_RAD = 0.05  # of the tool, between points
@@ -66,8 +66,7 @@ class Line:
 
     def position_at(self, share: float) -> Vector:
         """Return the point that is this share of the way along."""
-        (x, y, z), (end_x, end_y, end_z) = self.start.translation, self.end
-        return x + share * (end_x - x), y + share * (end_y - y), z + share * (end_z - z)
+        return added(scaled(self.start.translation, 1 - share), scaled(self.end, share))
 
     def aim_at(self, share: float) -> Aim | None:
         """Return the orientation for that point."""
@@ -87,8 +86,7 @@ class Line:
         return scaled(list(map(sub, self.end, self.start.translation)), 1 / distance)
 
     def _outward(self, share: float) -> Vector:
-        x, y, z = map(sub, self.position_at(share), self.origin)
-        return x, y, z
+        return added(self.position_at(share), scaled(self.origin, -1.0))
 
 
 def lines_through(

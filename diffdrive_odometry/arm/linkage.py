@@ -1,7 +1,7 @@
-"""A planar chain as the closed form sees it: points are complex, and no joint is reversed.
+"""A planar arm's joints, and the linkage that the closed form sees in them.
 
-The hinges cut the chain into segments. If segment k has the heading `phi[k]`, the sum of the
-hinges' positions before it, then
+There, points are complex numbers and no joint is reversed. The hinges cut the chain into segments.
+If segment k has the heading `phi[k]`, the sum of the hinges' positions before it, then
 
     tip = sum(exp(i phi[k]) (span[k] + sum(axis * position for its sliders)))
     yaw = phi[-1] + yaw_offset
@@ -10,15 +10,65 @@ hinges' positions before it, then
 from cmath import rect
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isfinite, pi, remainder, tau
+from math import inf, isfinite, pi, remainder, tau
 
-from diffdrive_odometry.arm.chain import MAX_VALUE, REVOLUTE, Joint, Motor
+from diffdrive_odometry.arm.chain import MAX_VALUE, Link, Motor, check_limits
 from diffdrive_odometry.arm.limits import JointLimits
+from diffdrive_odometry.errors import InputError, suggest
+from diffdrive_odometry.geometry import Pose, Transform
 
+REVOLUTE, PRISMATIC = JOINT_TYPES = ('revolute', 'prismatic')
+MAX_JOINTS = 64
 PARALLEL = 1e-9  # the sine of the angle between two sliders that move the same way
 
 _MOST_YAW_STEPS = 500
 _LEAST_YAW_STEP = 1e-7
+
+
+@dataclass(frozen=True)
+class Joint:
+    """A planar arm's joint and the link that it moves. Units are metres and radians.
+
+    The joint sits at the end of the link before it, turned by the fixed `angle_offset`. It turns
+    about z or slides along x, the other way if `direction` is -1. Its link then runs along x for
+    `length`. Raises InputError for a joint that cannot exist.
+    """
+
+    name: str
+    length: float
+    type: str = REVOLUTE
+    lower: float = -inf
+    upper: float = inf
+    angle_offset: float = 0.0
+    direction: float = 1.0
+
+    def __post_init__(self) -> None:
+        """Refuse a joint that cannot exist."""
+        if self.type not in JOINT_TYPES:
+            raise InputError(
+                f'{self.name} cannot be {self.type!r}; {suggest(str(self.type), JOINT_TYPES)}'
+            )
+        if not 0 <= self.length <= MAX_VALUE:
+            raise InputError(
+                f'the link of {self.name} is {self.length} m long; give 0 to {MAX_VALUE:g}'
+            )
+        if not abs(self.angle_offset) <= MAX_VALUE:
+            raise InputError(f'{self.name} is offset by {self.angle_offset}; give a finite angle')
+        if self.direction not in (1, -1):
+            raise InputError(f'the direction of {self.name} is {self.direction}; give 1 or -1')
+        check_limits(self.name, self.lower, self.upper)
+
+
+def planar_links(joints: Sequence[Joint], frames: Sequence[str]) -> list[Link]:
+    """Return a planar arm's links. `frames` names the base, each joint's link, and the tip."""
+    links, length = [], 0.0
+    for index, (joint, parent, name) in enumerate(zip(joints, frames, frames[1:])):
+        origin = Transform.from_pose(Pose(length, 0.0, joint.angle_offset))
+        turns, gains = joint.type == REVOLUTE, ((index, joint.direction),)
+        axis = (0.0, 0.0, 1.0) if turns else (1.0, 0.0, 0.0)
+        links.append(Link(name, parent, origin, joint.name, turns, axis, gains))
+        length = joint.length
+    return [*links, Link(frames[-1], frames[-2], Transform((length, 0.0, 0.0)))]
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,6 +24,7 @@ _STATIONARY = 1 + 1e-9  # a step that leaves this share of the error has found a
 
 Errors = Sequence[float]
 Columns = list[Sequence[float]]
+Attempt = tuple[float, list[float]]  # the norm of the errors, and the posture that has them
 
 
 class Task:
@@ -54,8 +55,8 @@ QUICK = Effort(steps=40, slow_steps=2, slow_ratio=0.95)
 THOROUGH = Effort(steps=300, slow_steps=8, slow_ratio=1 - 1e-5)
 
 
-def descend(task: Task, start: Positions, effort: Effort = QUICK) -> tuple[float, list[float]]:
-    """Move from `start` until no posture close by is better. Return the error and the posture."""
+def descend(task: Task, start: Positions, effort: Effort = QUICK) -> Attempt:
+    """Move from `start` until the task is met, or no posture close by comes nearer."""
     limits = task.limits
     steps_left, slow_steps_left, slow_ratio = effort
     trial = start = limits.clamp(start)

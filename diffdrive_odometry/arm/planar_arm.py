@@ -4,28 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from math import cos, hypot, inf, pi, sin
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from diffdrive_odometry.arm.chain import (
-    MAX_JOINTS,
-    MAX_VALUE,
-    REVOLUTE,
-    Joint,
-    Motor,
-    Skeleton,
-    checked_positions,
-    planar_links,
-    require_distinct,
-)
+from diffdrive_odometry.arm.chain import MAX_VALUE, Motor, Skeleton, checked_positions
 from diffdrive_odometry.arm.diagnosis import off_plane
-from diffdrive_odometry.arm.linkage import Linkage
+from diffdrive_odometry.arm.linkage import MAX_JOINTS, REVOLUTE, Joint, Linkage, planar_links
 from diffdrive_odometry.arm.result import IkResult
-from diffdrive_odometry.arm.spatial_arm import JOINTS_FOR_A_POSE, SpatialArm
+from diffdrive_odometry.arm.spatial_arm import SpatialArm
 from diffdrive_odometry.arm.targets import OrientationBand
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
@@ -48,20 +37,12 @@ class Arm:
         self.joint_names = tuple(joint.name for joint in self.joints)
         if not 1 <= len(self.joints) <= MAX_JOINTS:
             raise InputError(f'an arm has 1 to {MAX_JOINTS} links, not {len(self.joints)}')
-        require_distinct('joint', self.joint_names)
         self._linkage = Linkage(self.joints)
         self.size = self._linkage.size  # the link lengths and the sliders' travel, added up
-        self._takes_yaw = len(self.joints) >= JOINTS_FOR_A_POSE
-
-    @cached_property
-    def _spatial(self) -> SpatialArm:
         frames = [f'frame_{index}' for index in range(len(self.joints) + 2)]
         motors = [Motor(joint.name, joint.lower, joint.upper) for joint in self.joints]
-        arm = SpatialArm(
-            Skeleton(frames[0], planar_links(self.joints, frames), motors), frames[-1]
-        )
-        arm.takes_orientation = self._takes_yaw
-        return arm
+        skeleton = Skeleton(frames[0], planar_links(self.joints, frames), motors)
+        self._spatial = SpatialArm(skeleton, frames[-1])
 
     @classmethod
     def from_lengths(
@@ -94,7 +75,7 @@ class Arm:
     def up_to_link(self, index: int) -> Arm:
         """Return the arm whose tip is a link's frame. It takes a yaw if this one does."""
         arm = Arm([*self.joints[:index], replace(self.joints[index], length=0.0)])
-        arm._takes_yaw = self._takes_yaw
+        arm._spatial.takes_orientation = self._spatial.takes_orientation
         return arm
 
     def fk(self, positions: Sequence[float]) -> Pose:
@@ -137,7 +118,7 @@ class Arm:
             )
         if not (position_tolerance > 0 and orientation_tolerance > 0 and yaw_band >= 0):
             raise InputError('tolerances must be positive, and the yaw band zero or positive')
-        if yaw is None or not self._takes_yaw:
+        if yaw is None or not self._spatial.takes_orientation:
             yaw, tilt = None, 0.0
         if abs(z) > position_tolerance or abs(tilt) > orientation_tolerance:
             return off_plane(z, tilt, position_tolerance)

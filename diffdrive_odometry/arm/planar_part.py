@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diffdrive_odometry.arm.chain import PRISMATIC, REVOLUTE, Joint, Motor, Positions
-from diffdrive_odometry.arm.linkage import Linkage
+from diffdrive_odometry.arm.chain import Motor, Positions
+from diffdrive_odometry.arm.linkage import PRISMATIC, REVOLUTE, Joint, Linkage
 from diffdrive_odometry.geometry import wrap_angle
 
 _NO_LENGTH_M = 1e-10

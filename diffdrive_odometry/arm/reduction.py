@@ -13,7 +13,7 @@ from diffdrive_odometry.arm.result import IkResult
 from diffdrive_odometry.arm.shape import MAX_SKEW_RAD
 from diffdrive_odometry.arm.targets import Aim, Cone
 from diffdrive_odometry.arm.tasks import PlanarTask
-from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector, multiply, rotate
+from diffdrive_odometry.geometry.spatial import Quaternion, Vector, added, multiply, rotate, scaled
 
 _ROUNDED_RAD = 1e-4  # more than a quarter turn that is typed as 1.5708 is out by
 
@@ -39,7 +39,7 @@ def solve_directly(
     planar, fit = layout.planar, layout.limits.fit
     solutions: list[tuple[float, ...]] = []
     linkage, planar_seed = planar.linkage, planar.from_motors(seed)
-    for others, point, yaw, aside, tilt in views(layout, position, aim, seed, not layout.roll):
+    for others, point, yaw, aside, tilt in views(layout, position, aim, seed):
         if tilt > most_tilt or abs(aside) > EXACT * layout.size:
             continue
         if layout.turret and not fit(others, seed):
@@ -72,17 +72,10 @@ def is_complete(layout: ArmLayout, aim: Aim | None) -> bool:
     return not EXACT < hypot(x, y) < MAX_SKEW_RAD  # or the yaw would be all but free
 
 
-def views(
-    layout: ArmLayout,
-    position: Vector,
-    aim: Aim | None,
-    seed: Positions,
-    by_orientation: bool = False,
-) -> list[View]:
+def views(layout: ArmLayout, position: Vector, aim: Aim | None, seed: Positions) -> list[View]:
     """Return a target's views, with the turret nearest its seed first.
 
-    The turret brings the position into the plane, or a whole orientation if `by_orientation`.
-    A joint that the target leaves free keeps its seed.
+    The turret brings the position into the plane. A joint that is left free keeps its seed.
     """
     if layout.is_level and not isinstance(aim, Cone):
         x, y, z = position
@@ -98,19 +91,15 @@ def views(
 
     offset, tool_from_wrist = layout.tool_from_wrist
     if layout.tool_offset:
-        position = Transform(position, aim).transform_point(offset)
+        position = added(position, rotate(aim, offset))
     wrist = layout.plane_from_base.transform_point(position)
     rotation = multiply(layout.plane_from_base.rotation, multiply(aim, tool_from_wrist))
-    turns = [0.0]
+    facing = []
     if layout.shape.turret is not None:
-        if layout.shape.roll is None:
-            x, _, z = rotate(rotation, (0.0, 0.0, 1.0))
-            turns = [atan2(x, z)]
-        else:
-            x, _, z = rotate(rotation, (1.0, 0.0, 0.0))
-            turns = _angles(complex(z, x), -sin(layout.lean))
-        if not (by_orientation and turns):
-            turns = _turret_angles(layout, wrist, 0.0, turns, seed)
+        has_roll = layout.shape.roll is not None
+        x, _, z = rotate(rotation, (1.0, 0.0, 0.0) if has_roll else (0.0, 0.0, 1.0))
+        facing = _angles(complex(z, x), -sin(layout.lean)) if has_roll else [atan2(x, z)]
+    turns = _turret_angles(layout, wrist, 0.0, facing, seed)
     return [_pose_view(layout, wrist, rotation, turn, seed) for turn in turns]
 
 
@@ -136,8 +125,13 @@ def _cone_views(layout: ArmLayout, tool: Vector, cone: Cone, seed: Positions) ->
     roll = layout.roll[1] * seed[layout.roll[0]] if layout.roll else 0.0
     # If the roll swings the tool's axis, the yaw first puts the roll's axis at the right angle.
     rolls_axis = bool(layout.roll) and not cone.angle and hypot(*axis[1:]) > MAX_SKEW_RAD
-    angle = acos(axis[0]) if rolls_axis else cone.angle
-    carried = (1.0, 0.0, 0.0) if rolls_axis else axis
+    angle, carried = cone.angle, axis
+    if rolls_axis:
+        angle, carried = acos(axis[0]), (1.0, 0.0, 0.0)
+    if rolls_axis and layout.tool_offset:
+        # Any point on the tool's axis will do, so take the one that the roll moves least.
+        back = -(offset[1] * axis[1] + offset[2] * axis[2]) / (1 - axis[0] ** 2)
+        tool, offset = added(tool, scaled(centre, back)), added(offset, scaled(axis, back))
     _, _, lean = _past_roll(layout, carried, roll)
     facing = [] if angle else _angles(complex(centre[2], centre[0]), lean)
     turns = _turret_angles(layout, tool, _past_roll(layout, offset, roll)[2], facing, seed)
@@ -152,7 +146,16 @@ def _cone_views(layout: ArmLayout, tool: Vector, cone: Cone, seed: Positions) ->
     for turn, roll in choices:
         x, y, lean = _past_roll(layout, carried, roll)
         pointer, (x, y, z) = complex(x, y), _unturned(centre, turn)
-        for yaw in _cone_yaws(layout, cone, turn, (x, y, z), (pointer, lean), angle):
+        across = complex(x, y) * pointer.conjugate()
+        yaws: Sequence[float | None] = [0.0 if layout.tool_offset else None]
+        if not layout.planar.turns_tip:
+            yaws = [layout.planar.linkage.yaw_offset - layout.yaw_shift]
+        elif min(abs(pointer), hypot(x, y)) > EXACT:
+            yaws = _angles(across, cos(angle) - lean * z) if angle else [phase(across)]
+        if any(cone.side) and len(yaws) > 1:  # a pitch leans outwards or inwards, not either way
+            side = complex(*_unturned(rotate(to_plane, cone.side), turn)[:2]).conjugate()
+            yaws = [max(yaws, key=lambda yaw: (rect(1.0, yaw or 0.0) * pointer * side).real)]
+        for yaw in yaws or [None]:
             heading = rect(1.0, yaw or 0.0)
             seen, wrist = complex(x, y) / heading, tool
             chord = hypot(abs(seen - pointer), z - lean)
@@ -163,32 +166,9 @@ def _cone_views(layout: ArmLayout, tool: Vector, cone: Cone, seed: Positions) ->
             if layout.tool_offset:
                 ahead, left, up = _past_roll(layout, offset, roll)
                 lever = complex(ahead, left) * heading
-                lever_x, lever_y, lever_z = _unturned((lever.real, lever.imag, up), -turn)
-                wrist = tool[0] - lever_x, tool[1] - lever_y, tool[2] - lever_z
+                wrist = added(tool, _unturned((-lever.real, -lever.imag, -up), -turn))
             found.append(_view(layout, wrist, turn, seed, yaw, tilt, roll))
     return found
-
-
-def _cone_yaws(
-    layout: ArmLayout,
-    cone: Cone,
-    turn: float,
-    centre: Vector,
-    last_link_axis: tuple[complex, float],
-    angle: float,
-) -> Sequence[float | None]:
-    """Return the yaws that put a last link's axis at `angle` to `centre`, or None for any."""
-    (x, y, z), (pointer, lean) = centre, last_link_axis
-    if not layout.planar.turns_tip:
-        return [layout.planar.linkage.yaw_offset - layout.yaw_shift]
-    if abs(pointer) < EXACT or hypot(x, y) < EXACT:
-        return [0.0 if layout.tool_offset else None]
-    across = complex(x, y) * pointer.conjugate()
-    yaws = (angle and _angles(across, cos(angle) - lean * z)) or [phase(across)]
-    if any(cone.side):
-        x, y, _ = _unturned(rotate(layout.plane_from_base.rotation, cone.side), turn)
-        return [max(yaws, key=lambda yaw: (rect(1.0, yaw) * pointer * complex(x, -y)).real)]
-    return yaws
 
 
 def _view(

@@ -1,4 +1,4 @@
-"""The points that the tip can reach.
+"""The points that the tip can reach: a region in the plane, which may be turned and lifted.
 
 Starting at the tip, each joint in turn sweeps the region of the joints beyond it. A swept region
 is the region itself together with all that its leading edges pass over.
@@ -6,23 +6,29 @@ is the region itself together with all that its leading edges pass over.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from math import acos, ceil, inf, pi, tau
 
 import numpy as np
 from numpy.typing import NDArray
 from shapely import affinity
-from shapely.geometry import LinearRing, Point, Polygon
+from shapely.geometry import LinearRing, Point, Polygon, box
 from shapely.geometry.polygon import orient
 from shapely.ops import unary_union
 from shapely.validation import make_valid
 
+from diffdrive_odometry.arm.layout import ArmLayout
 from diffdrive_odometry.arm.linkage import Linkage
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry import Transform
 
 __all__ = ['Region']
 
 DEFAULT_TOLERANCE = 2e-4  # of the arm's size
 FINEST_TOLERANCE = 1e-6
+_SECTION_SPACING_RAD = pi / 4
+_SAMPLES = 200_000
+_CELL = 0.01  # of the arm's size
 
 Path = NDArray[np.complex128]
 _Sweep = tuple[bool, float, float, float, float]  # turns, angle_offset, length, lower, upper
@@ -66,6 +72,58 @@ class Region:
         return bool(self.polygon.intersects(Point(x, y)))
 
 
+@dataclass(frozen=True)
+class Workspace:
+    """A region in the arm's plane, and how far the turret and the lift carry it.
+
+    Where the tool is off the axis of a roll, this is the reach of the nearest point on that axis.
+    """
+
+    region: Region  # its origin is the first joint in the plane
+    turret_range: tuple[float, float] | None
+    lift_range: tuple[float, float] | None
+    sections: tuple[Transform, ...]  # the region's frame in the base's, across those ranges
+
+    def outlines(self) -> list[NDArray[np.float64]]:
+        """Return the region's boundary at each section, as closed rows of (x, y, z)."""
+        rings = [ring.tolist() for ring in (self.region.outline, *self.region.holes)]
+        return [
+            np.array([section.transform_point((x, y, 0.0)) for x, y in ring])
+            for section, ring in product(self.sections, rings)
+        ]
+
+
+def find_workspace(layout: ArmLayout, tolerance: float | None) -> Workspace:
+    """Return the workspace, or raise InputError if it has no bounds."""
+    for motor, joint in enumerate(layout.limits.motors):
+        slides = any(each.slide and each.gains[motor] for each in layout.planar.described[0])
+        if (slides or layout.lift_gains[motor]) and joint.upper - joint.lower == inf:
+            raise InputError(f'the reach has no bounds; give {joint.name} both of its limits')
+    planar = layout.planar
+    region = _sampled(layout) if planar.is_coupled else reachable_region(planar.linkage, tolerance)
+
+    turret_range, turns = None, [0.0]
+    if layout.shape.turret is not None:
+        turret_range = -inf, inf
+        if layout.turret:
+            joint, sign = layout.limits.motors[layout.turret[0]], layout.turret[1]
+            turret_range = (joint.lower, joint.upper) if sign > 0 else (-joint.upper, -joint.lower)
+        lower, upper = turret_range
+        if upper - lower >= tau:
+            lower, upper = 0.0, tau - _SECTION_SPACING_RAD
+        turns = np.linspace(
+            lower, upper, ceil((upper - lower) / _SECTION_SPACING_RAD) + 1
+        ).tolist()
+    lift_range = layout.lift_range if layout.shape.lifts else None
+    sections = [
+        layout.base_from_plane
+        @ Transform.from_rotation_vector((0.0, turn, 0.0))
+        @ Transform((planar.shoulder.real, planar.shoulder.imag, layout.side + lift))
+        for turn, lift in product(turns, lift_range or [0.0])
+    ]
+    return Workspace(region, turret_range, lift_range, tuple(sections))
+
+
 def reachable_region(linkage: Linkage, tolerance: float | None) -> Region:
     """Return the region, or raise InputError if it has no bounds."""
     if tolerance is None:
@@ -96,9 +154,41 @@ def reachable_region(linkage: Linkage, tolerance: float | None) -> Region:
         region = affinity.translate(region, length)
         swept = _turn(region, lower, upper, step / 4) if turns else _slide(region, lower, upper)
         # Growing a little closes the cracks between the pieces, and keeps thin parts from parting.
-        region = largest_part(swept.buffer(step, 2).simplify(step / 2))
+        region = _largest_part(swept.buffer(step, 2).simplify(step / 2))
         region = affinity.rotate(region, angle_offset, (0, 0), use_radians=True)
-    return Region(region, tolerance, *radii(region), is_annulus=False)
+    return Region(region, tolerance, *_radii(region), is_annulus=False)
+
+
+def _sampled(layout: ArmLayout) -> Region:
+    """Outline the cells that random postures fall in: coupled joints cannot be swept in turn."""
+    generator, planar = np.random.default_rng(0), layout.planar
+    joints, tip = planar.described
+    motors = np.zeros((len(layout.limits.motors), _SAMPLES))
+    for motor in planar.motors:
+        joint = layout.limits.motors[motor]
+        lower = joint.lower if joint.lower > -inf else min(joint.upper, tau) - 2 * tau
+        upper = min(joint.upper, lower + 2 * tau)
+        shares = generator.uniform(-0.05, 1.05, _SAMPLES).clip(0, 1)  # some on each limit
+        motors[motor] = lower + (upper - lower) * shares
+    points = np.full(_SAMPLES, tip)
+    for each in reversed(joints):
+        motion = each.gains @ motors
+        if each.slide:
+            points = points + each.slide * motion
+        else:
+            points = each.place + (points - each.place) * np.exp(1j * motion)
+    points -= planar.shoulder
+
+    cell = _CELL * max(abs(points).max(), 1e-6)
+    cells = np.unique((points / cell).round() * 1j)  # sorted by row, and then along it
+    runs = np.split(cells, np.flatnonzero(np.diff(cells) != 1j) + 1)
+    boxes = [
+        box(r[0].imag - 0.5, -r[0].real - 0.5, r[-1].imag + 0.5, -r[0].real + 0.5) for r in runs
+    ]
+    # Growing and shrinking fills the cells that no sample happened to fall in.
+    filled = _largest_part(unary_union(boxes).buffer(2.0, 2).buffer(-1.9, 2).simplify(0.8))
+    polygon = affinity.scale(filled, cell, cell, origin=(0, 0))
+    return Region(polygon, 2 * cell, *_radii(polygon), is_annulus=False)
 
 
 def _merge_coaxial(links: list[_Sweep]) -> list[_Sweep]:
@@ -124,7 +214,7 @@ def _slide(region: Polygon, lower: float, upper: float) -> Polygon:
 
 def _turn(region: Polygon, lower: float, upper: float, sag: float) -> Polygon:
     if upper - lower >= tau:
-        return _annulus(*radii(region), sag)
+        return _annulus(*_radii(region), sag)
     pieces = [affinity.rotate(region, lower, (0, 0), use_radians=True)]
     for ring in map(_with_nearest_points, _rings(region)) if lower < upper else ():
         # A run that meets each circle once sweeps a simple polygon, if no chord cuts into it.
@@ -166,7 +256,7 @@ def _annulus(inner: float, outer: float, sag: float) -> Polygon:
     return Polygon(shell, [hole] if inner > sag else [])
 
 
-def radii(region: Polygon) -> tuple[float, float]:
+def _radii(region: Polygon) -> tuple[float, float]:
     """Return the least and the greatest distance of a region from the origin."""
     return region.distance(Point(0, 0)), float(abs(_path(region.exterior)).max())
 
@@ -183,7 +273,7 @@ def _parts(geometry: Polygon) -> Iterator[Polygon]:
         yield from _parts(part)
 
 
-def largest_part(geometry: Polygon) -> Polygon:
+def _largest_part(geometry: Polygon) -> Polygon:
     """Drop the specks that rounding can leave beside a region that is truly connected."""
     return max(_parts(make_valid(geometry)), key=lambda part: part.area)
 

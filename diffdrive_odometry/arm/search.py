@@ -17,7 +17,7 @@ from typing import NamedTuple
 from diffdrive_odometry.arm import closed_form, diagnosis
 from diffdrive_odometry.arm.chain import Positions
 from diffdrive_odometry.arm.layout import EXACT, ArmLayout
-from diffdrive_odometry.arm.numerical import CONVERGED, QUICK, THOROUGH, Effort, Task, descend
+from diffdrive_odometry.arm.numerical import CONVERGED, QUICK, THOROUGH, Attempt, Effort, descend
 from diffdrive_odometry.arm.reduction import View, is_complete, solve_directly, views
 from diffdrive_odometry.arm.result import Failure, IkResult, failed
 from diffdrive_odometry.arm.targets import Aim, Cone, Goal, OrientationBand, turn_error
@@ -77,16 +77,15 @@ class Search:
         verdicts = [diagnosis.rule_out(layout, each, aim, self.tolerances) for each in all_views]
         possible = [view for view, verdict in zip(all_views, verdicts) if not verdict]
         if not possible:
-            return diagnosis.least_bad(filter(None, verdicts))
+            return min(filter(None, verdicts), key=lambda verdict: verdict[0])[1]
         starts = [each for view in possible for each in self._starts(view, TUNING.planar_restarts)]
         found: list[Candidate] = []
         for miss, posture in sorted((miss + limits.excess(each), each) for miss, each in starts):
             if miss < TUNING.near or not (found and min(found).shares <= 1):
                 found += self._refined([limits.nearest(posture, self.seed)], aim)
-        is_exhaustive = (
-            layout.is_ideal and is_complete(layout, aim) and not layout.planar.is_coupled
-        )
-        if result := self._best(found := self._widened(found, aim, is_exhaustive)):
+        is_exhaustive = layout.is_ideal and is_complete(layout, aim)
+        found = self._widened(found, aim, is_exhaustive and not layout.planar.is_coupled)
+        if result := self._best(found):
             return result
 
         if not found:
@@ -104,9 +103,7 @@ class Search:
         if rotation is None:
             result = self._without_search(cone, band)
             if not (result or cone):
-                result = self._without_search(
-                    band.clamp(self.layout.chain.rotation(self.seed)), band
-                )
+                result = self._without_search(band.clamp(self._rotation(self.seed)), band)
                 result = result._replace(solutions=result.solutions[:1])
             return result or self._search_band(None, band)
 
@@ -120,7 +117,7 @@ class Search:
             result = self._without_search(cone, band)
         if not (result := result or self._search_band(rotation, band)):
             return result
-        miss = turn_error(rotation, self.layout.chain.rotation(result.solutions[0]))
+        miss = turn_error(rotation, self._rotation(result.solutions[0]))
         note = (
             "used the orientation constraint's tolerance band: the answer is "
             f"{miss:.4g} rad from the target's orientation"
@@ -134,7 +131,7 @@ class Search:
         tried = []
         # Least squares may leave one miss just over its tolerance. Reweighting evens them out.
         for _ in range(TUNING.reweightings):
-            start = self._descend(self._task((goal, weight)), start, effort)[1]
+            _, start = self._descend(self._task((goal, weight)), start, effort)
             tool = self.layout.chain.poses(start)[-1]
             misses = dist(tool.translation, self.position), turn_error(goal, tool.rotation)
             shares = misses[0] / metres, misses[1] / radians
@@ -178,8 +175,12 @@ class Search:
         ]
 
     def _multistart(
-        self, task: Task, seed: Positions, restarts: int, suits: Callable[[Positions], bool]
-    ) -> list[tuple[float, list[float]]]:
+        self,
+        task: PlanarTask | ChainTask,
+        seed: Positions,
+        restarts: int,
+        suits: Callable[[Positions], bool],
+    ) -> list[Attempt]:
         """Return one solution that is near the seed, or else the best few attempts."""
         attempts = []
         for start in chain([seed], islice(task.limits.scatter(seed), restarts)):
@@ -224,7 +225,11 @@ class Search:
         if self.layout.is_ideal and aim:
             slack = min(band.tolerances) + self.tolerances[1]
             result = solve_directly(self.layout, self.position, aim, self.seed, slack)
-            return IkResult(list(filter(self._suits, result.solutions))) if self.elbow else result
+            result = (
+                IkResult(list(filter(self._suits, result.solutions))) if self.elbow else result
+            )
+            if result or not isinstance(aim, Cone):
+                return result
         goal = band if isinstance(aim, Cone) else aim
         found = [self.refine(each, goal) for each in self.guesses(aim)]
         found = [each for each in found if each.is_exact and self._suits(each.positions)]
@@ -257,9 +262,8 @@ class Search:
         """Turn the tool as near to `rotation` as it goes in the band, by a penalty method."""
         positions: Positions = start.positions
         for weight in TUNING.preferences:
-            positions = self._descend(
-                self._task((band, 1.0), (rotation, weight)), positions, THOROUGH
-            )[1]
+            task = self._task((band, 1.0), (rotation, weight))
+            _, positions = self._descend(task, positions, THOROUGH)
         # The penalty leaves the posture just outside the band, from where it may find no way in.
         for share in (0.0, *sorted(TUNING.pulls)):
             positions = [q + share * (inside - q) for q, inside in zip(positions, start.positions)]
@@ -278,7 +282,7 @@ class Search:
     def _suits(self, positions: Positions, goal: Goal = None) -> bool:
         """Tell whether the elbow, and a tool that is pitched, are on the sides that were asked."""
         if isinstance(goal, Cone) and any(goal.side):
-            lean = dot(rotate(self.layout.chain.rotation(positions), goal.axis), goal.side)
+            lean = dot(rotate(self._rotation(positions), goal.axis), goal.side)
             if lean < -self.tolerances[1] * hypot(*goal.side):
                 return False
         return not self.elbow or self.layout.elbow(positions) in (self.elbow, None)
@@ -287,14 +291,17 @@ class Search:
         return ChainTask(self.layout, self.position, weighted_goals)
 
     def _descend(
-        self, task: Task, start: Positions, effort: Effort = QUICK
-    ) -> tuple[float, list[float]]:
+        self, task: PlanarTask | ChainTask, start: Positions, effort: Effort = QUICK
+    ) -> Attempt:
         if monotonic() > self.deadline:
             raise TimeoutError
         return descend(task, start, effort)
 
+    def _rotation(self, positions: Positions) -> Quaternion:
+        return self.layout.chain.rotation(positions)
+
     def _turn_error(self, goal: Goal, candidate: Candidate) -> float:
-        return turn_error(goal, self.layout.chain.rotation(candidate.positions))
+        return turn_error(goal, self._rotation(candidate.positions))
 
 
 def _is_settled(candidate: Candidate, goal: Goal) -> bool:

@@ -10,26 +10,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from diffdrive_odometry.arm import targets
 from diffdrive_odometry.arm.chain import Motor, SerialChain, Skeleton, checked_positions
 from diffdrive_odometry.arm.layout import ArmLayout
 from diffdrive_odometry.arm.reduction import solve_directly
 from diffdrive_odometry.arm.result import Failure, IkResult, failed
 from diffdrive_odometry.arm.search import Search
-from diffdrive_odometry.arm.targets import (
-    PARTIAL,
-    Aim,
-    Cone,
-    Orientation,
-    OrientationBand,
-    checked_target,
-)
+from diffdrive_odometry.arm.targets import Aim, Cone, Orientation, OrientationBand
 from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.geometry.spatial import Transform
 
 if TYPE_CHECKING:
-    from diffdrive_odometry.arm.workspace import Workspace
+    from diffdrive_odometry.arm.region import Workspace
 
-JOINTS_FOR_A_POSE = 3  # an arm of fewer ignores a target's quaternion or yaw
+_JOINTS_FOR_A_POSE = 3  # an arm of fewer ignores a target's quaternion or yaw
 
 
 class SpatialArm:
@@ -46,7 +40,7 @@ class SpatialArm:
         self.skeleton, self.tip = skeleton, tip
         self.joints = skeleton.motors
         self.joint_names = tuple(motor.name for motor in self.joints)
-        self.takes_orientation = len(self.joints) >= JOINTS_FOR_A_POSE
+        self.takes_orientation = len(self.joints) >= _JOINTS_FOR_A_POSE
         self.chain = SerialChain(skeleton.lineage(tip), len(self.joints))
         if not self.chain.gains.any():
             raise InputError(f'no joint moves {tip!r}; name a link that the arm carries')
@@ -99,13 +93,13 @@ class SpatialArm:
         Raises:
             InputError: For bad input, but not for a target that is out of reach.
         """
-        point, goal = checked_target(position, orientation)
+        point, goal = targets.checked_target(position, orientation)
         if not (position_tolerance > 0 and orientation_tolerance > 0):
             raise InputError('tolerances must be positive')
         layout, names = self.layout, self.joint_names
         seed = [0.0] * len(names) if seed is None else checked_positions(names, seed)
         aim: Aim | None = None
-        if isinstance(goal, PARTIAL):
+        if isinstance(goal, targets.PARTIAL):
             aim = goal.cone(layout.outward(point))
         elif self.takes_orientation:
             aim = goal
@@ -142,6 +136,6 @@ class SpatialArm:
 
         Raises InputError if a slide has no limit.
         """
-        from diffdrive_odometry.arm.workspace import find_workspace  # shapely is slow to import
+        from diffdrive_odometry.arm.region import find_workspace  # shapely is slow to import
 
         return find_workspace(self.layout, tolerance)

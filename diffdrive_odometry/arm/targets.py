@@ -9,21 +9,10 @@ from typing import NamedTuple
 
 from diffdrive_odometry.arm.chain import MAX_VALUE
 from diffdrive_odometry.errors import InputError, suggest
-from diffdrive_odometry.geometry.spatial import (
-    UNIT_VECTORS,
-    Quaternion,
-    Transform,
-    Vector,
-    conjugate,
-    cross,
-    dot,
-    multiply,
-    rotate,
-    rotation_vector,
-    scaled,
-)
+from diffdrive_odometry.geometry import spatial
+from diffdrive_odometry.geometry.spatial import Quaternion, Transform, Vector, cross, dot, scaled
 
-TOOL_AXES = dict(zip('xyz', UNIT_VECTORS))
+TOOL_AXES = dict(zip('xyz', spatial.UNIT_VECTORS))
 TOOL_AXES |= {f'-{name}': scaled(axis, -1.0) for name, axis in TOOL_AXES.items()}
 FREE_RAD = 3.14  # a tolerance of at least this, which is pi as people type it, allows any angle
 
@@ -45,12 +34,14 @@ class Cone(NamedTuple):
 
     def swing(self, rotation: Quaternion) -> tuple[float, Vector]:
         """Return the least turn that puts the tool's axis on the cone: its angle and its axis."""
-        pointing = rotate(rotation, self.axis)
+        pointing = spatial.rotate(rotation, self.axis)
         normal = cross(pointing, self.centre)
         sine = hypot(*normal)
         angle = atan2(sine, dot(pointing, self.centre)) - self.angle
         if sine < _NEGLIGIBLE_RAD**2:  # on the cone's own axis, any way is as good
-            normal = cross(pointing, min(UNIT_VECTORS, key=lambda each: abs(dot(each, pointing))))
+            normal = cross(
+                pointing, min(spatial.UNIT_VECTORS, key=lambda each: abs(dot(each, pointing)))
+            )
         return angle, scaled(normal, 1 / hypot(*normal))
 
     def nearest(self, rotation: Quaternion) -> Quaternion:
@@ -125,7 +116,7 @@ class Pitch:
 
     def error(self, rotation: Quaternion, outward: Vector) -> float:
         """Return the radians by which a tool `outward` from the arm's base has yet to pitch."""
-        pointing = rotate(rotation, TOOL_AXES[self.axis])
+        pointing = spatial.rotate(rotation, TOOL_AXES[self.axis])
         level = cross(self.up, cross(pointing, self.up))
         pitch = atan2(-dot(pointing, self.up), copysign(hypot(*level), dot(level, outward)))
         return remainder(self.angle - pitch, tau)
@@ -181,14 +172,16 @@ class OrientationBand(NamedTuple):
             or (free == 1 and not self.uses_rotation_vector)
         ):
             return None
-        return Cone(UNIT_VECTORS[free], rotate(self.centre, UNIT_VECTORS[free]))
+        return Cone(
+            spatial.UNIT_VECTORS[free], spatial.rotate(self.centre, spatial.UNIT_VECTORS[free])
+        )
 
     def errors(self, rotation: Quaternion) -> list[tuple[float, Vector]]:
         """Return the error of each angle that is not inside the band, with its gradient."""
         angles, frame = self._deviation(rotation), Transform(rotation=rotation)
         probes = [
             self._deviation(frame.turned(scaled(axis, _PROBE_RAD)).rotation)
-            for axis in UNIT_VECTORS
+            for axis in spatial.UNIT_VECTORS
         ]
         errors = []
         for angle, limit, probed in zip(angles, self.tolerances, zip(*probes)):
@@ -204,9 +197,9 @@ class OrientationBand(NamedTuple):
         ]
 
     def _deviation(self, rotation: Quaternion) -> Vector:
-        turn = multiply(conjugate(self.centre), rotation)
+        turn = spatial.multiply(spatial.conjugate(self.centre), rotation)
         if self.uses_rotation_vector:
-            return rotation_vector(turn)
+            return spatial.rotation_vector(turn)
         x, y, z, w = turn
         sine = 2 * (x * z + w * y)
         if abs(sine) > 1 - 1e-14:  # gimbal lock: x and z are one axis, and x takes the whole turn
@@ -229,11 +222,16 @@ def turn_errors(goal: Goal, rotation: Quaternion) -> list[tuple[float, Vector]]:
     if isinstance(goal, OrientationBand):
         return goal.errors(rotation)
     if not isinstance(goal, Cone):
-        return list(zip(rotation_vector(multiply(goal, conjugate(rotation))), UNIT_VECTORS))
+        return list(
+            zip(
+                spatial.rotation_vector(spatial.multiply(goal, spatial.conjugate(rotation))),
+                spatial.UNIT_VECTORS,
+            )
+        )
     angle, normal = goal.swing(rotation)
     if goal.angle:
         return [(angle, normal)]
-    return [(angle, normal), (0.0, cross(rotate(rotation, goal.axis), normal))]
+    return [(angle, normal), (0.0, cross(spatial.rotate(rotation, goal.axis), normal))]
 
 
 def turn_error(goal: Goal, rotation: Quaternion) -> float:

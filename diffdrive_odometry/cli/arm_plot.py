@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diffdrive_odometry.arm.plot import draw_region
+from diffdrive_odometry.arm.region import Workspace
 from diffdrive_odometry.arm.spatial_arm import SpatialArm
 from diffdrive_odometry.arm.timing import Trajectory
-from diffdrive_odometry.arm.workspace import Workspace
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.geometry.spatial import Transform, Vector, rotate

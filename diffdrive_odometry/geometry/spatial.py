@@ -137,6 +137,11 @@ def cross(a: Sequence[float], b: Sequence[float]) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
+def added(a: Sequence[float], b: Sequence[float]) -> Vector:
+    """Return the sum of two vectors in space."""
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
 def scaled(vector: Sequence[float], factor: float) -> Vector:
     """Return a vector in space times a number."""
     return vector[0] * factor, vector[1] * factor, vector[2] * factor

@@ -29,6 +29,9 @@ CLOSED_FORM = {
     'a linkage': ARMS['turret with a linkage'],
     'a tool beside the roll': shipped('turret', {'links.tool.xyz': [0.08, 0.01, -0.02]}),
     'a tool across the roll': shipped('turret', {'links.tool.rpy': [0.0, 1.1, 0.0]}),
+    'a pen across the roll': shipped(
+        'turret', {'links.tool.xyz': [0.08, 0.05, 0.0], 'links.tool.rpy': [0.0, 0.0, 1.0]}
+    ),
     'a planar arm': THREE_LINK,
 }
 DEFAULTS = ArmConfig.from_parameters(parameters_of('turret')).parameters

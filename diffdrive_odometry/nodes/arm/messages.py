@@ -9,7 +9,7 @@ from visualization_msgs.msg import Marker
 
 from diffdrive_odometry.arm import ArmConfig, Trajectory
 from diffdrive_odometry.arm.chain import Link
-from diffdrive_odometry.arm.links import link_groups
+from diffdrive_odometry.arm.config import link_groups
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry.spatial import Transform
 from diffdrive_odometry.nodes.messages import NANOSECONDS

@@ -200,8 +200,10 @@ class ArmNode(ConfiguredNode[ArmConfig]):
         """Return the pose of a request's frame in the base frame."""
         skeleton = self.config.spatial_arm.skeleton
         frame = header.frame_id.lstrip('/') or skeleton.base
-        if frame == skeleton.base or frame in skeleton.links:
-            return Lookup(skeleton.pose(frame, positions))
+        if frame == skeleton.base:
+            return Lookup(Transform())
+        if frame in skeleton.links:
+            return Lookup(skeleton.poses(positions)[frame])
         timeout_s = min(max(timeout_s, self.config.parameters['transform_timeout']), MAX_WAIT_S)
         return self._listener.look_up(
             skeleton.base, frame, to_nanoseconds(header.stamp), waited_s < timeout_s
