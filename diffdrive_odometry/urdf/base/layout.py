@@ -1,18 +1,22 @@
 """Describes the selected wheels as a preset drive, or else as a custom one."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
-from math import atan2, hypot, isclose, pi, remainder, sin, tau
+from math import atan2, hypot, isclose, sin
 import re
 from statistics import fmean, mode
 from typing import Any
 
 import numpy as np
 
+from diffdrive_odometry.base.config.declarations import PARAMETERS
+from diffdrive_odometry.base.model.drives import build_wheels
+from diffdrive_odometry.base.model.wheels import Wheel
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.geometry.planar import CORNERS
 from diffdrive_odometry.params.controllers.translation import side_named
+from diffdrive_odometry.params.declaration import resolve
 from diffdrive_odometry.urdf.base.wheels import UrdfWheel, share_an_axle
 from diffdrive_odometry.urdf.description.tree import ANGLE_TOLERANCE, LENGTH_TOLERANCE
 from diffdrive_odometry.urdf.sources.table import URDF, ParameterTable
@@ -20,6 +24,8 @@ from diffdrive_odometry.urdf.sources.table import URDF, ParameterTable
 _MOST_MISPLACEMENT = 0.1  # of a wheel that is meant to mirror another, relative to their track
 _SAME_RADIUS = 0.005  # relative
 _RADIUS_TOLERANCE_M = 1e-6  # among the wheels of a preset
+
+_Drive = tuple[dict[str, Any], dict[str, UrdfWheel]]  # parameters, and wheels by their name there
 
 
 def layout_parameters(wheels: list[UrdfWheel], base_link: str) -> ParameterTable:
@@ -34,18 +40,13 @@ def layout_parameters(wheels: list[UrdfWheel], base_link: str) -> ParameterTable
     _warn_of_asymmetry(wheels)
     wheels = _on_a_virtual_axle(wheels)
     radius = mode(wheel.radius for wheel in sensed)
-    if preset := _preset(wheels):
-        if preset['drive'] == 'omni':
-            wheels = [wheel.facing(_clockwise(wheel)) for wheel in wheels]
-        by_name = {wheel.joint or wheel.name: wheel for wheel in wheels}
-    else:
-        by_name = _by_short_name(wheels)
+    drive, by_name = _preset(wheels) or _custom(wheels, radius)
 
     sources = {
         'wheel_radius': next(wheel.radius_source for wheel in sensed if wheel.radius == radius),
         'traction_axle': sensed[0].encoder_source,
     }
-    if preset and preset['drive'] == 'ackermann':
+    if drive['drive'] == 'ackermann':
         sources['wheel_names'] = sensed[0].encoder_source
     for name, wheel in by_name.items():
         sources[f'wheels.{name}.radius'] = wheel.radius_source
@@ -55,12 +56,114 @@ def layout_parameters(wheels: list[UrdfWheel], base_link: str) -> ParameterTable
             sources['drive'] = source.detailed(f'{URDF} and {source}')
 
     values: dict[str, Any] = {'drive': None, 'base_frame_id': base_link, 'wheel_radius': radius}
-    values |= preset or _custom(by_name, radius)
-    values |= _tyre_offsets(by_name, is_preset=bool(preset)) | _scales(wheels)
+    values |= drive | _tyre_offsets(by_name, drive['drive'] != 'custom') | _scales(by_name)
     table = ParameterTable()
     for name, value in values.items():
         table.add({name: value}, sources.get(name, URDF))
     return table
+
+
+def _preset(wheels: list[UrdfWheel]) -> _Drive | None:
+    """Return the first preset from which the odometry builds just these wheels, if any."""
+    if np.ptp([wheel.radius or 0.0 for wheel in wheels if wheel.joint]) > _RADIUS_TOLERANCE_M:
+        return None
+    for parameters in _fitted_presets(wheels):
+        try:
+            model = build_wheels(resolve(PARAMETERS, {'wheel_radius': 1.0, **parameters}))
+        except InputError:  # such as for the wrong number of wheels
+            continue
+        matched = {
+            wheel.joint or wheel.name: wheel.facing(each.heading)
+            for wheel in wheels
+            for each in model
+            if _matches(wheel, each)
+        }
+        if len(matched) == len(wheels):
+            offsets = (name for name in parameters if name.endswith('_offset'))
+            negligible = [name for name in offsets if abs(parameters[name]) < LENGTH_TOLERANCE]
+            return parameters | dict.fromkeys(negligible), matched
+    return None
+
+
+def _fitted_presets(wheels: list[UrdfWheel]) -> Iterator[dict[str, Any]]:
+    """Yield the parameters that each preset would have, if these were its wheels."""
+    sensed = [wheel for wheel in wheels if wheel.joint]
+    # This one may be anywhere, so that the usual multipliers serve every such robot.
+    x = fmean(wheel.x for wheel in sensed)
+    y = (min(wheel.y for wheel in sensed) + max(wheel.y for wheel in sensed)) / 2
+    yield {
+        'drive': 'differential',
+        'wheel_separation': 2 * fmean(abs(wheel.y - y) for wheel in sensed),
+        'left_wheel_names': [wheel.joint for wheel in sensed if wheel.y > y],
+        'right_wheel_names': [wheel.joint for wheel in sensed if wheel.y <= y],
+        **{f'wheels.{wheel.joint}.x_offset': x for wheel in sensed},
+        **{f'wheels.{wheel.joint}.y_offset': y for wheel in sensed},
+    }
+
+    driven = sorted(sensed, key=lambda wheel: -wheel.y)
+    front = sorted((wheel for wheel in wheels if wheel.swivel), key=lambda wheel: -wheel.y)
+    if 0 < len(front) < len(wheels):
+        has_track = max(len(front), len(driven)) == 2
+        yield {
+            'drive': 'ackermann',
+            'wheelbase': fmean(wheel.x for wheel in front),
+            'wheel_separation': 2 * max(front[0].y, driven[0].y) if has_track else None,
+            'traction_axle': 'front' if driven[0].swivel else 'rear',
+            'wheel_names': [wheel.joint for wheel in driven],
+            'steering_names': [wheel.steering_joint for wheel in front],
+        }
+
+    corners = sorted(sensed, key=lambda wheel: (wheel.x < 0, wheel.y < 0))
+    yield {
+        'drive': 'swerve' if front else 'mecanum',
+        'wheelbase': 2 * fmean(abs(wheel.x) for wheel in corners),
+        'wheel_separation': 2 * fmean(abs(wheel.y) for wheel in corners),
+        'wheel_names': [wheel.joint for wheel in corners],
+        'steering_names': [wheel.steering_joint for wheel in corners] if front else None,
+    }
+
+    yield {
+        'drive': 'omni',
+        'robot_radius': fmean(hypot(wheel.x, wheel.y) for wheel in sensed),
+        'wheel_names': [wheel.joint for wheel in sensed],
+        'wheel_angles': [atan2(wheel.y, wheel.x) for wheel in sensed],
+    }
+
+
+def _matches(wheel: UrdfWheel, model: Wheel) -> bool:
+    error = Pose(model.x, model.y, model.heading).inverse() @ Pose(wheel.x, wheel.y, wheel.heading)
+    joints = wheel.joint or '', wheel.steering_joint or ''
+    # A fixed wheel with no encoder tells only where its axle is.
+    is_in_place = joints == (model.joint, model.steering_joint) and abs(error.y) < LENGTH_TOLERANCE
+    roller_error = (wheel.roller_angle or 0.0) - model.roller_angle
+    return (
+        wheel.type == model.type
+        and (is_in_place or not any(joints))
+        and abs(error.x) < LENGTH_TOLERANCE
+        and abs(sin(error.yaw)) < ANGLE_TOLERANCE
+        and (model.type != 'swedish' or abs(roller_error) < ANGLE_TOLERANCE)
+    )
+
+
+def _custom(wheels: list[UrdfWheel], usual_radius: float | None) -> _Drive:
+    names = [re.sub(r'\W', '_', wheel.name.removesuffix('_joint')) for wheel in wheels]
+    if len(set(names)) < len(names):
+        names = [f'{name}_{number}' for number, name in enumerate(names, 1)]
+    parameters: dict[str, Any] = {'drive': 'custom', 'wheel_names': names}
+    for name, wheel in zip(names, wheels):
+        values = {
+            'type': wheel.type,
+            'x': wheel.x,
+            'y': wheel.y,
+            'heading': wheel.heading or None,
+            'radius': wheel.radius if wheel.joint and wheel.radius != usual_radius else None,
+            'roller_angle': wheel.roller_angle,
+            'trail': wheel.trail if wheel.type == 'castor' else None,
+            'joint': wheel.joint,
+            'steering_joint': wheel.steering_joint,
+        }
+        parameters.update({f'wheels.{name}.{key}': value for key, value in values.items()})
+    return parameters, dict(zip(names, wheels))
 
 
 def _tyre_offsets(wheels: dict[str, UrdfWheel], is_preset: bool) -> dict[str, float]:
@@ -73,10 +176,10 @@ def _tyre_offsets(wheels: dict[str, UrdfWheel], is_preset: bool) -> dict[str, fl
     return {f'wheels.{name}.tyre_offset': wheel.tyre_offset for name, wheel in beside.items()}
 
 
-def _scales(wheels: list[UrdfWheel]) -> dict[str, float]:
+def _scales(wheels: dict[str, UrdfWheel]) -> dict[str, float]:
     scales = {
         joint: scale
-        for wheel in wheels
+        for wheel in wheels.values()
         for joint, scale in (
             (wheel.joint, wheel.spin_scale),
             (wheel.steering_joint, wheel.steering_scale),
@@ -156,146 +259,3 @@ def _on_a_virtual_axle(wheels: list[UrdfWheel]) -> list[UrdfWheel]:
         return replace(wheel, x=wheel.x + x, y=wheel.y + y)
 
     return [moved(wheel) if wheel in fixed else wheel for wheel in wheels]
-
-
-def _by_short_name(wheels: list[UrdfWheel]) -> dict[str, UrdfWheel]:
-    names = [re.sub(r'\W', '_', wheel.name.removesuffix('_joint')) for wheel in wheels]
-    if len(set(names)) < len(names):
-        names = [f'{name}_{number}' for number, name in enumerate(names, 1)]
-    return dict(zip(names, wheels))
-
-
-def _custom(wheels: dict[str, UrdfWheel], usual_radius: float | None) -> dict[str, Any]:
-    parameters: dict[str, Any] = {'drive': 'custom', 'wheel_names': list(wheels)}
-    for name, wheel in wheels.items():
-        values = {
-            'type': wheel.type,
-            'x': wheel.x,
-            'y': wheel.y,
-            'heading': wheel.heading or None,
-            'radius': wheel.radius if wheel.joint and wheel.radius != usual_radius else None,
-            'roller_angle': wheel.roller_angle,
-            'trail': wheel.trail if wheel.type == 'castor' else None,
-            'joint': wheel.joint,
-            'steering_joint': wheel.steering_joint,
-        }
-        parameters.update({f'wheels.{name}.{key}': value for key, value in values.items()})
-    return parameters
-
-
-def _preset(wheels: list[UrdfWheel]) -> dict[str, Any] | None:
-    """Return the preset that has exactly this geometry, if one does."""
-    radii = [wheel.radius or 0.0 for wheel in wheels if wheel.joint]
-    if max(radii) - min(radii) > _RADIUS_TOLERANCE_M:
-        return None
-    if not all(_is_angle(wheel.heading, 0) for wheel in wheels):
-        return _omni(wheels)
-    return _differential(wheels) or _ackermann(wheels) or _four_corners(wheels)
-
-
-def _differential(wheels: list[UrdfWheel]) -> dict[str, Any] | None:
-    """Match wherever the axle is, so that the usual multipliers serve every such robot."""
-    sensed = [wheel for wheel in wheels if wheel.joint]
-    x = fmean(wheel.x for wheel in sensed)
-    if not all(wheel.type == 'fixed' and _is_length(wheel.x, x) for wheel in wheels):
-        return None
-    y = (min(wheel.y for wheel in sensed) + max(wheel.y for wheel in sensed)) / 2
-    left, right = [w for w in sensed if w.y > y], [w for w in sensed if w.y <= y]
-    half_track = fmean(abs(wheel.y - y) for wheel in sensed)
-    if not (left and right and all(_is_length(abs(w.y - y), half_track) for w in sensed)):
-        return None
-    parameters: dict[str, Any] = {
-        'drive': 'differential',
-        'wheel_separation': 2 * half_track,
-        'left_wheel_names': [wheel.joint for wheel in left],
-        'right_wheel_names': [wheel.joint for wheel in right],
-    }
-    for key, offset in (('x_offset', x), ('y_offset', y)):
-        if not _is_length(offset, 0):
-            parameters |= {f'wheels.{wheel.joint}.{key}': offset for wheel in sensed}
-    return parameters
-
-
-def _ackermann(wheels: list[UrdfWheel]) -> dict[str, Any] | None:
-    from_left = sorted(wheels, key=lambda wheel: -wheel.y)
-    rear = [wheel for wheel in from_left if wheel.type == 'fixed' and _is_length(wheel.x, 0)]
-    front = [wheel for wheel in from_left if wheel.type == 'steered' and wheel.x > 0]
-    if not (rear and front and len(rear) + len(front) == len(wheels)):
-        return None
-    driven = [wheel for wheel in from_left if wheel.joint]
-    wheelbase = fmean(wheel.x for wheel in front)
-    half_track = max(wheel.y for wheel in front + driven)
-    if not (
-        len({wheel.type for wheel in driven}) == 1
-        and all(_is_length(wheel.x, wheelbase) for wheel in front)
-        and all(_is_pair_or_central(axle, half_track) for axle in (front, driven))
-    ):
-        return None
-    return {
-        'drive': 'ackermann',
-        'wheelbase': wheelbase,
-        'wheel_separation': 2 * half_track if max(len(front), len(driven)) == 2 else None,
-        'traction_axle': 'front' if driven[0].swivel else 'rear',
-        'wheel_names': [wheel.joint for wheel in driven],
-        'steering_names': [wheel.steering_joint for wheel in front],
-    }
-
-
-def _is_pair_or_central(axle: list[UrdfWheel], half_track: float) -> bool:
-    places = [half_track, -half_track] if len(axle) == 2 else [0.0]
-    return len(axle) <= 2 and all(_is_length(wheel.y, y) for wheel, y in zip(axle, places))
-
-
-def _four_corners(wheels: list[UrdfWheel]) -> dict[str, Any] | None:
-    """Match mecanum or swerve."""
-    wheels = sorted(wheels, key=lambda wheel: (wheel.x < 0, wheel.y < 0))
-    x, y = fmean(abs(wheel.x) for wheel in wheels), fmean(abs(wheel.y) for wheel in wheels)
-    if len(wheels) != len(CORNERS) or not all(
-        wheel.joint and _is_length(wheel.x, ahead * x) and _is_length(wheel.y, left * y)
-        for wheel, (ahead, left) in zip(wheels, CORNERS)
-    ):
-        return None
-    shared = {
-        'wheelbase': 2 * x,
-        'wheel_separation': 2 * y,
-        'wheel_names': [wheel.joint for wheel in wheels],
-    }
-    if all(wheel.type == 'steered' for wheel in wheels):
-        steering_names = [wheel.steering_joint for wheel in wheels]
-        return {'drive': 'swerve', **shared, 'steering_names': steering_names}
-    if all(
-        _is_angle(wheel.roller_angle, -ahead * left * pi / 4)
-        for wheel, (ahead, left) in zip(wheels, CORNERS)
-    ):
-        return {'drive': 'mecanum', **shared}
-    return None
-
-
-def _omni(wheels: list[UrdfWheel]) -> dict[str, Any] | None:
-    robot_radius = fmean(hypot(wheel.x, wheel.y) for wheel in wheels)
-    if len(wheels) < 3 or not all(
-        _is_angle(wheel.roller_angle, 0)
-        and _is_angle(wheel.facing(_clockwise(wheel)).heading, _clockwise(wheel))
-        and _is_length(hypot(wheel.x, wheel.y), robot_radius)
-        for wheel in wheels
-    ):
-        return None
-    return {
-        'drive': 'omni',
-        'robot_radius': robot_radius,
-        'wheel_names': [wheel.joint for wheel in wheels],
-        'wheel_angles': [atan2(wheel.y, wheel.x) for wheel in wheels],
-    }
-
-
-def _clockwise(wheel: UrdfWheel) -> float:
-    """Return the heading that the omni preset takes as positive at a wheel's place."""
-    return atan2(wheel.y, wheel.x) - pi / 2
-
-
-def _is_length(length: float, expected: float) -> bool:
-    return abs(length - expected) < LENGTH_TOLERANCE
-
-
-def _is_angle(angle: float | None, expected: float) -> bool:
-    return angle is not None and abs(remainder(angle - expected, tau)) < ANGLE_TOLERANCE

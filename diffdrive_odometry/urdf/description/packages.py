@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.files import read_text
 
+FIND = r'\$\(\s*find(?:-pkg-share)?\s+([\w-]+)\s*\)'
 NOT_FOUND = Path('/package-not-found')
 """Stands for the folder above a missing package, which matters only if a file is read from it."""
 
@@ -18,9 +19,7 @@ _LEVELS_UP = 3  # from a package, past a group of packages and its repository, t
 _LEVELS_DOWN = 5
 _MOST_FOLDERS = 5000  # looked into from each starting point
 _NOT_SOURCES = ('build', 'install', 'log', 'node_modules', '__pycache__')
-_PACKAGE_PREFIX = re.compile(
-    r'(?:package|model)://([^/]+)/|(?:file://)?\$\(\s*find(?:-pkg-share)?\s+([\w-]+)\s*\)/'
-)
+_PACKAGE_PREFIX = re.compile(rf'(?:package|model)://([^/]+)/|(?:file://)?{FIND}/')
 
 
 class MissingPackageError(InputError):
