@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import combinations
+from itertools import combinations, count
 import json
 from math import dist, isclose
 import os
@@ -75,6 +75,8 @@ def read_state(path: Path) -> OdometryState | None:
     data = _read_own_file(path)
     if data is None:
         return None
+    if not data.strip():
+        raise InputError('it is empty, and so new or damaged')
     try:
         fields = json.loads(data)
         if fields['version'] > VERSION:
@@ -127,14 +129,20 @@ def write_state(path: Path, state: OdometryState) -> None:
 def set_aside(path: Path) -> Path:
     """Rename an unusable state file, so that a fresh start does not lose it; return its new path.
 
-    It takes the place of any that was set aside before.
+    It takes the place of one that was set aside before, but of no other kind of file, and an empty
+    one takes the place of nothing: the name then gets a number.
 
     Raises:
-        InputError: if it cannot be renamed, or the new name is that of another kind of file.
+        InputError: if it cannot be renamed.
     """
     path = path.resolve()
-    aside = path.with_name(f'{path.name}.rejected')
-    _read_own_file(aside)
+    is_empty = not (_read_own_file(path) or b'').strip()
+    for number in count():
+        aside = path.with_name(f'{path.name}.rejected{number or ""}')
+        with suppress(ForeignFileError):
+            earlier = _read_own_file(aside) or b''
+            if not (is_empty and earlier.strip()):
+                break
     try:
         return path.replace(aside)
     except OSError as error:
@@ -161,7 +169,7 @@ def _is_state_file(data: bytes) -> bool:
     with suppress(ValueError, LookupError, TypeError, RecursionError):
         return bool(json.loads(data)['format'] == FORMAT)
     # A damaged one is known by its opening. A failing disk may cut it short or leave zeros.
-    return _OPENING.startswith(data.rstrip(b'\0')[: len(_OPENING)])
+    return _OPENING.startswith(data.rstrip(b'\0 \r\n')[: len(_OPENING)])
 
 
 def _checksum(fields: dict[str, Any]) -> str:

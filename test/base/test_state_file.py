@@ -159,6 +159,31 @@ def test_nor_is_one_replaced_that_comes_later_or_stands_in_the_way(path):
     assert (notes.read_text(), path.read_text()) == ('notes', 'more notes')
 
 
+@pytest.mark.parametrize(
+    ('content', 'earlier'),
+    [
+        (b'', VERSION_1.read_bytes()),
+        (b'\n', VERSION_1.read_bytes()),
+        (VERSION_1.read_bytes().replace(b'"version": 1', b'"version": 2'), b'notes'),
+    ],
+    ids=['empty', 'blank', 'newer'],
+)
+def test_setting_a_file_aside_loses_neither_it_nor_a_better_one(content, earlier, path):
+    path.write_bytes(content)
+    path.with_name('state.json.rejected').write_bytes(earlier)
+    save(path)
+    assert restored(path).pose == POSE
+    assert path.with_name('state.json.rejected').read_bytes() == earlier
+    assert path.with_name('state.json.rejected1').read_bytes() == content
+
+
+def test_a_symbolic_link_is_followed_and_kept(path):
+    path.symlink_to('disk/state.json')
+    save(path)
+    assert path.is_symlink()
+    assert restored(path.parent / 'disk/state.json').pose == POSE
+
+
 @pytest.mark.parametrize('make', [os.mkdir, os.mkfifo, lambda path: os.symlink(path, path)])
 def test_a_path_that_cannot_be_written_is_a_problem_until_it_is_mended(make, path):
     make(path)
