@@ -66,15 +66,16 @@ def convert_description(
     needs_odometry = bool(controller) or flags.ask_for_odometry or are_measured
 
     arm = _arm_beside(wheels, base, flags, needs_odometry)
+    wheels = _outside(arm, wheels)
     reason = 'it has no wheels'
-    if controller or _outside(arm, wheels):
+    if wheels or controller:
         try:
-            odometry = odometry_parameters(
-                description, base, _outside(arm, wheels), files, controller, flags
-            )
+            odometry = odometry_parameters(description, base, wheels, files, controller, flags)
             return Conversion(odometry, arm, files.paths)
         except InputError as error:
-            if needs_odometry or not (arm := arm or arm_parameters(base, [], flags)):
+            if not needs_odometry and not arm:
+                arm = arm_parameters(base, [], flags)
+            if needs_odometry or not arm:
                 raise
             if _outside(arm, wheels):
                 reason = str(error)

@@ -8,6 +8,7 @@ from urdf_builder import UP, Robot, differential, limit, run_init
 from urdf_oracle import Oracle, misses, random_postures
 
 from diffdrive_odometry.arm import ArmConfig
+from diffdrive_odometry.base import OdometryConfig
 
 
 @pytest.fixture
@@ -207,6 +208,15 @@ def test_a_wrist_that_looks_like_a_wheel_is_the_arms(has_tip, init, caplog):
     config = init(robot, *([] if has_tip else ['--tip-offset', '0.1', '0', '0']))
     assert config.joint_names == ('shoulder', 'elbow', 'wrist')
     assert '--wheel-radius' not in caplog.text
+
+
+def test_naming_an_arm_whose_wrist_looks_like_a_wheel_keeps_the_odometry(init, tmp_path):
+    robot, link = differential(), None
+    for name, x in (('shoulder', 0), ('elbow', 0.2)):
+        link = robot.joint(name, 'revolute', (x, 0, 0.4), Y, link, limit(-0.6, 0.6))
+    robot.joint('wrist', 'continuous', (0.4, 0, 0.4), Y, link)
+    assert init(robot, '--tip-offset', '0.1', '0', '0').joint_names[-1] == 'wrist'
+    robot.check_odometry(OdometryConfig.from_file(tmp_path / 'robot.yaml'))
 
 
 def test_no_arm_on_request(tmp_path):

@@ -77,6 +77,42 @@ def test_a_fixed_joints_axis_is_not_read(axis, tmp_path):
     assert run_init(tmp_path, robot) == 0
 
 
+def lid(shape='', kind='fixed', inside=''):
+    return (
+        f'<link name="lid"><visual>{shape}</visual></link><joint name="lid" type="{kind}">'
+        f'<parent link="base_link"/><child link="lid"/>{inside}</joint></robot>'
+    )
+
+
+@pytest.mark.parametrize(
+    ('old', 'new', 'warning'),
+    [
+        ('cylinder', 'capsule', ''),
+        (' length="0.02"', '', ''),
+        ('<?xml', '<!-- a licence -->\n<?xml', ''),
+        ('</robot>', '<!-- left -- right ---></robot>', ''),
+        ('</robot>', '<gazebo name="R&D"><![CDATA[<!--]]></gazebo></robot><!-- -->', ''),
+        ('</robot>', lid('<origin xyz="0 0"/><geometry><sphere/></geometry>'), ''),
+        ('</robot>', lid(kind='planar', inside='<axis/><mimic joint="gone"/>'), ''),
+        ('</robot>', lid(inside='<origin ryp="1 0 0"/>'), "did you mean 'rpy'"),
+        ('</robot>', lid(inside='<orgin/>'), "did you mean 'origin'"),
+        ('</robot>', '</robot></robot>', 'after </robot>'),
+    ],
+)
+def test_what_urdfdom_accepts_is_read(old, new, warning, tmp_path, caplog):
+    robot = differential()
+    assert run_init(tmp_path, of_version('1.1', robot.text().replace(old, new))) == 0
+    robot.check_odometry(OdometryConfig.from_file(tmp_path / 'robot.yaml'))
+    assert warning in caplog.text
+    assert len(caplog.records) == bool(warning)
+
+
+def test_a_jerk_limit_is_not_dropped_in_silence(tmp_path, caplog):
+    text = with_arm(Robot(), ARMS['flat']).text().replace('<limit', '<limit jerk="5"', 1)
+    assert run_init(tmp_path, of_version('1.2', text)) == 0
+    assert 'the jerk limits of j0;' in caplog.text
+
+
 @pytest.mark.parametrize(
     ('old', 'new', 'message'),
     [

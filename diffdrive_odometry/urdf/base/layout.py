@@ -30,8 +30,8 @@ _Drive = tuple[dict[str, Any], dict[str, UrdfWheel]]  # parameters, and wheels b
 
 def layout_parameters(wheels: list[UrdfWheel], base_link: str) -> ParameterTable:
     """Return a preset's parameters if the layout is one, and else those of a custom drive."""
-    sensed = [wheel for wheel in wheels if wheel.joint]
-    if not sensed:
+    encoded = [wheel for wheel in wheels if wheel.joint]
+    if not encoded:
         raise InputError(
             'no wheel is left with an encoder; name every wheel joint and steering joint that '
             'joint_states reports with --encoders'
@@ -39,15 +39,15 @@ def layout_parameters(wheels: list[UrdfWheel], base_link: str) -> ParameterTable
     _warn_of_swapped_sides(wheels)
     _warn_of_asymmetry(wheels)
     wheels = _on_a_virtual_axle(wheels)
-    radius = mode(wheel.radius for wheel in sensed)
+    radius = mode(wheel.radius for wheel in encoded)
     drive, by_name = _preset(wheels) or _custom(wheels, radius)
 
     sources = {
-        'wheel_radius': next(wheel.radius_source for wheel in sensed if wheel.radius == radius),
-        'traction_axle': sensed[0].encoder_source,
+        'wheel_radius': next(wheel.radius_source for wheel in encoded if wheel.radius == radius),
+        'traction_axle': encoded[0].encoder_source,
     }
     if drive['drive'] == 'ackermann':
-        sources['wheel_names'] = sensed[0].encoder_source
+        sources['wheel_names'] = encoded[0].encoder_source
     for name, wheel in by_name.items():
         sources[f'wheels.{name}.radius'] = wheel.radius_source
         sources[f'wheels.{name}.joint'] = wheel.encoder_source
@@ -87,20 +87,20 @@ def _preset(wheels: list[UrdfWheel]) -> _Drive | None:
 
 def _fitted_presets(wheels: list[UrdfWheel]) -> Iterator[dict[str, Any]]:
     """Yield the parameters that each preset would have, if these were its wheels."""
-    sensed = [wheel for wheel in wheels if wheel.joint]
+    encoded = [wheel for wheel in wheels if wheel.joint]
     # This one may be anywhere, so that the usual multipliers serve every such robot.
-    x = fmean(wheel.x for wheel in sensed)
-    y = (min(wheel.y for wheel in sensed) + max(wheel.y for wheel in sensed)) / 2
+    x = fmean(wheel.x for wheel in encoded)
+    y = (min(wheel.y for wheel in encoded) + max(wheel.y for wheel in encoded)) / 2
     yield {
         'drive': 'differential',
-        'wheel_separation': 2 * fmean(abs(wheel.y - y) for wheel in sensed),
-        'left_wheel_names': [wheel.joint for wheel in sensed if wheel.y > y],
-        'right_wheel_names': [wheel.joint for wheel in sensed if wheel.y <= y],
-        **{f'wheels.{wheel.joint}.x_offset': x for wheel in sensed},
-        **{f'wheels.{wheel.joint}.y_offset': y for wheel in sensed},
+        'wheel_separation': 2 * fmean(abs(wheel.y - y) for wheel in encoded),
+        'left_wheel_names': [wheel.joint for wheel in encoded if wheel.y > y],
+        'right_wheel_names': [wheel.joint for wheel in encoded if wheel.y <= y],
+        **{f'wheels.{wheel.joint}.x_offset': x for wheel in encoded},
+        **{f'wheels.{wheel.joint}.y_offset': y for wheel in encoded},
     }
 
-    driven = sorted(sensed, key=lambda wheel: -wheel.y)
+    driven = sorted(encoded, key=lambda wheel: -wheel.y)
     front = sorted((wheel for wheel in wheels if wheel.swivel), key=lambda wheel: -wheel.y)
     if 0 < len(front) < len(wheels):
         has_track = max(len(front), len(driven)) == 2
@@ -113,7 +113,7 @@ def _fitted_presets(wheels: list[UrdfWheel]) -> Iterator[dict[str, Any]]:
             'steering_names': [wheel.steering_joint for wheel in front],
         }
 
-    corners = sorted(sensed, key=lambda wheel: (wheel.x < 0, wheel.y < 0))
+    corners = sorted(encoded, key=lambda wheel: (wheel.x < 0, wheel.y < 0))
     yield {
         'drive': 'swerve' if front else 'mecanum',
         'wheelbase': 2 * fmean(abs(wheel.x) for wheel in corners),
@@ -124,22 +124,22 @@ def _fitted_presets(wheels: list[UrdfWheel]) -> Iterator[dict[str, Any]]:
 
     yield {
         'drive': 'omni',
-        'robot_radius': fmean(hypot(wheel.x, wheel.y) for wheel in sensed),
-        'wheel_names': [wheel.joint for wheel in sensed],
-        'wheel_angles': [atan2(wheel.y, wheel.x) for wheel in sensed],
+        'robot_radius': fmean(hypot(wheel.x, wheel.y) for wheel in encoded),
+        'wheel_names': [wheel.joint for wheel in encoded],
+        'wheel_angles': [atan2(wheel.y, wheel.x) for wheel in encoded],
     }
 
 
 def _matches(wheel: UrdfWheel, model: Wheel) -> bool:
-    error = Pose(model.x, model.y, model.heading).inverse() @ Pose(wheel.x, wheel.y, wheel.heading)
     joints = wheel.joint or '', wheel.steering_joint or ''
-    # A fixed wheel with no encoder tells only where its axle is.
-    is_in_place = joints == (model.joint, model.steering_joint) and abs(error.y) < LENGTH_TOLERANCE
+    is_idle = not any(joints)  # a fixed wheel with no encoder tells only where its axle is
+    if wheel.type != model.type or not (is_idle or joints == (model.joint, model.steering_joint)):
+        return False
+    error = Pose(model.x, model.y, model.heading).inverse() @ Pose(wheel.x, wheel.y, wheel.heading)
     roller_error = (wheel.roller_angle or 0.0) - model.roller_angle
     return (
-        wheel.type == model.type
-        and (is_in_place or not any(joints))
-        and abs(error.x) < LENGTH_TOLERANCE
+        abs(error.x) < LENGTH_TOLERANCE
+        and (is_idle or abs(error.y) < LENGTH_TOLERANCE)
         and abs(sin(error.yaw)) < ANGLE_TOLERANCE
         and (model.type != 'swedish' or abs(roller_error) < ANGLE_TOLERANCE)
     )

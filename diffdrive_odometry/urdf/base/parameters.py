@@ -97,6 +97,7 @@ def _correct_sizes(
     """Enter the sizes of drivers and plugins. Only the first plausible correction counts."""
     layout = dict(table)
     driven = [wheel for wheel in wheels if wheel.joint]
+    # Sizes that this drive has no parameter for are entered too, so that they can be compared.
     measured = measure_sizes(driven, wheels)
     derived = {name: size for name, size in measured.items() if name not in layout}
     table.add(derived, URDF)
@@ -131,13 +132,13 @@ def _correct_sizes(
             correctable -= sizes.keys()
     table.warn_of_disagreements()
 
-    if 'wheel_radius' in corrected:
+    if 'wheel_radius' in corrected:  # a wheel's own radius would hide the correction
         radii = {name: radius for name, radius in layout.items() if name.endswith('.radius')}
         usual = layout['wheel_radius']
         table.discard(*(name for name in radii if isclose(radii[name], usual, rel_tol=_SAME_TYRE)))
     for name in sorted(corrected & derived.keys()):
         _stretch(table, name, table[name] / derived[name])
-    table.discard(*derived)  # this drive has no such parameters
+    table.discard(*derived)
 
 
 def _with_track_named(sizes: dict[str, float], in_urdf: Mapping[str, Any]) -> dict[str, float]:

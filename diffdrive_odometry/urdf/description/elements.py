@@ -11,11 +11,12 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from diffdrive_odometry.errors import LOGGER, InputError
+from diffdrive_odometry.errors import LOGGER, InputError, nearest
 from diffdrive_odometry.geometry.spatial import Transform
 
 MAX_CHARACTERS = 10_000_000
 
+_MISSPELLING_SIMILARITY = 0.65
 _NEWEST_VERSION = (1, 2)
 _ADDED_IN_VERSION = {  # urdfdom ignores these attributes in a file of an older version
     ('origin', 'quat_xyzw'): (1, 1),
@@ -49,15 +50,19 @@ _NEEDED = {
 def parse_xml(text: str) -> Element:
     """Parse without namespaces: as in ROS, 'gz:name' is only a name, and needs no declaration."""
     builder, parser = TreeBuilder(), expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    started, ended = [], []
+    parser.StartElementHandler = lambda *tag: started.append(builder.start(*tag))
+    parser.EndElementHandler = lambda tag: ended.append(builder.end(tag))
     parser.CharacterDataHandler = builder.data
     text = _NOT_STRICT_XML.sub(_as_strict_xml, text)
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
         line = error.lineno + text[: len(text) - len(text.lstrip())].count('\n')
-        problem = expat.ErrorString(error.code)
-        raise InputError(f'line {line}: {problem}; a URDF must be well-formed XML') from None
+        if not started or len(ended) < len(started):
+            problem = expat.ErrorString(error.code)
+            raise InputError(f'line {line}: {problem}; a URDF must be well-formed XML') from None
+        LOGGER.warning('ignoring all from line %d, which is after </%s>', line, started[0].tag)
     return builder.close()
 
 
@@ -100,10 +105,20 @@ def parse_element(element: Element, owner: Element | None = None) -> Any:
         if element.tag == 'joint':
             parsed.max_acceleration = _least_limit(element, 'acceleration', 'deceleration')
             parsed.max_jerk = _least_limit(element, 'jerk')
+            _warn_of_misspellings(element, subject)
     except Exception as error:  # urdfdom_py raises bare ones
         problem = ' '.join(str(error).split()).removeprefix('ParseError ')
         raise InputError(f'{subject} is not valid URDF ({problem}); correct it') from None
     return parsed
+
+
+def _warn_of_misspellings(joint: Element, subject: str) -> None:
+    """ROS ignores them in silence, and so puts the joint somewhere else than was meant."""
+    names = [(child.tag, _NEEDED['joint'][1]) for child in joint]
+    names += [(key, _NEEDED['origin'][0]) for e in joint.findall('origin') for key in e.attrib]
+    for name, known in names:
+        if name not in known and (meant := nearest(name, known, _MISSPELLING_SIMILARITY)):
+            LOGGER.warning('%s: ignoring %r, as ROS does; did you mean %r?', subject, name, meant)
 
 
 def apply_version(root: Element) -> None:
@@ -129,14 +144,16 @@ def apply_version(root: Element) -> None:
 
 
 def _needed_part(element: Element) -> Element:
-    """Return a copy that has only what the kinematics depend on, with urdfdom's defaults."""
+    """Return a copy that has only what the kinematics depend on, and what urdfdom_py demands."""
     tag = element.tag
     attributes, child_tags = _NEEDED[tag]
-    if tag == 'joint' and element.get('type') in ('fixed', 'floating'):
-        child_tags = tuple(each for each in child_tags if each != 'axis')  # as urdfdom ignores it
+    if tag == 'joint' and element.get('type') in ('fixed', 'floating', 'planar'):
+        child_tags = tuple(each for each in child_tags if each != 'axis')  # which plays no part
     part = Element(tag, {key: value for key, value in element.items() if key in attributes})
     if tag == 'limit':
         part.attrib = {'effort': '0', 'velocity': '0', **part.attrib}
+    elif tag == 'cylinder':
+        part.attrib.setdefault('length', '0')
     elif tag == 'axis' and 'xyz' not in part.attrib:
         raise ValueError('its <axis> has no xyz')
     elif tag == 'origin' and 'quat_xyzw' in part.attrib:
