@@ -67,8 +67,10 @@ class TransformWatch:
 
     def problems(self) -> list[Problem]:
         """Return the last verdict, and get on with the next. Call this once a second."""
-        if abs(self._pipeline.used_stamp_ns - self._stamp_ns) >= _MIN_ADVANCE_S * NANOSECONDS:
-            self._stamp_ns, self._advanced_s = self._pipeline.used_stamp_ns, monotonic()
+        stamp_ns = self._pipeline.used_stamp_ns
+        self._stamp_ns = self._stamp_ns or stamp_ns
+        if abs(stamp_ns - self._stamp_ns) >= _MIN_ADVANCE_S * NANOSECONDS:
+            self._stamp_ns, self._advanced_s = stamp_ns, monotonic()
             self._advance()
         elif self._tf and monotonic() - self._advanced_s > _IDLE_AFTER_S:
             self._stop_listening()
