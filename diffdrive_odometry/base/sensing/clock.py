@@ -201,7 +201,9 @@ class Clock:
         self._late_in_a_row += 1
         period_s = self.period_s or TUNING.slow_period_s
         most_late = TUNING.max_late_samples + self.schedule.jitter_bound_s / period_s
-        if self._late_in_a_row <= most_late and lateness_s < TUNING.max_lateness_s:
+        # Two slow samples may swap places, which puts one of them a period back.
+        latest_s = max(TUNING.max_lateness_s, 1.5 * min(period_s, TUNING.longest_pause_s))
+        if self._late_in_a_row <= most_late and lateness_s < latest_s:
             self._faults.drop('late', f'dropped a sample that came {lateness_s:.3f} s late')
             return True
         warning = f'time jumped back {lateness_s:.3f} s'

@@ -139,6 +139,7 @@ class WheelSensor:
         most = TUNING.steady_share * abs(self.speed)
         extra = _clamp(missed_m / TUNING.integral_time_s, most)
         self.speed, self._missed_m = self.speed + extra, missed_m - extra * duration_s
+        self.variance += extra * extra
 
     def _use_raw_difference(self, step_m: float, interval: Interval) -> None:
         """Publish the step over its duration, with the variance of two readings."""
