@@ -35,14 +35,13 @@ def solve_directly(
     """
     if not layout.is_ideal or (layout.tool_offset and aim is None):
         return IkResult([])
-    most_tilt, miss = min(tolerance, _ROUNDED_RAD) if isinstance(aim, Cone) else EXACT, 0.0
-    planar, fit = layout.planar, layout.limits.fit
+    planar, fit, miss = layout.planar, layout.limits.fit, 0.0
     solutions: list[tuple[float, ...]] = []
     linkage, planar_seed = planar.linkage, planar.from_motors(seed)
     for others, point, yaw, aside, tilt in views(layout, position, aim, seed):
-        if tilt > most_tilt or abs(aside) > EXACT * layout.size:
+        if tilt > EXACT and not (isinstance(aim, Cone) and tilt < min(tolerance, _ROUNDED_RAD)):
             continue
-        if layout.turret and not fit(others, seed):
+        if abs(aside) > EXACT * layout.size or (layout.turret and not fit(others, seed)):
             continue
         if closed := closed_form.solve(linkage, point, yaw, planar_seed):
             postures = closed[0] if closed[1] <= CONVERGED * linkage.size else []
@@ -55,8 +54,10 @@ def solve_directly(
             if solution := fit(planar.to_motors(posture, others), seed):
                 solutions.append(solution)
                 miss = tilt if tilt > miss else miss
-    if len(solutions) > 1:
+    if len(solutions) > 2:
         solutions.sort(key=partial(dist, seed))
+    elif len(solutions) == 2 and dist(solutions[1], seed) < dist(solutions[0], seed):
+        solutions.reverse()  # the commonest case, in half the time
     return IkResult(solutions, 0.0, miss if miss > EXACT else 0.0)
 
 

@@ -89,7 +89,7 @@ class Search:
             return result
 
         if not found:
-            detail = f'no posture that reaches the target has its elbow {self.elbow}'
+            detail = 'no posture that reaches the target has its elbow and tool on the given sides'
             return failed(Failure.OUTSIDE_LIMITS, detail)
         _, metres, radians, closest = min(found)
         margin = self.tolerances[0] / layout.size + self.tolerances[1] + layout.shape.skew

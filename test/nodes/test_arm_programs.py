@@ -198,6 +198,8 @@ def test_the_tools_top_speed_holds_with_a_scale_and_can_be_measured_through_fk(a
     path = arm.client.cartesian_path(corners, start=arm.start, max_speed=0.02, velocity_scale=0.5)
     top_speed = follow(arm.model, path.trajectory)[2].max()
     assert top_speed == approx(0.02, rel=0.02)
+    still = arm.client.cartesian_path([(0.25, 0, 0.04)], start=arm.start, max_speed=0.02)
+    assert (still.fraction, len(still.trajectory.points)) == (1, 1)
     # This is how the client holds the speed where the request has no field for it.
     assert arm.client._top_speed(path.trajectory, '') == approx(top_speed, rel=0.03)
 
