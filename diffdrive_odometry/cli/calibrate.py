@@ -8,6 +8,7 @@ from textwrap import fill
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration import Calibration, calibrate, record
+from diffdrive_odometry.calibration.data.driving import without_own_odometry
 from diffdrive_odometry.calibration.data.recording import Recording, UnusableLogError
 from diffdrive_odometry.calibration.report import advice, html_page, tables
 from diffdrive_odometry.calibration.report.parameter_file import (
@@ -103,13 +104,26 @@ def _read(
             report=inputs.setdefault(name, []).append,
         )
         try:
-            recordings += record(name, records, config)
+            found = record(name, records, config)
+            if not (args.reference_topic or args.reference_frames) and (
+                by_gyro := without_own_odometry(found, config)
+            ):
+                found = by_gyro
+                inputs[name] = [_passed_over(line) for line in inputs[name]]
+            recordings += found
         except UnusableLogError as error:
             skips.append(error)
         show_reading(1.0)
     if not recordings:
         raise skips[0]
     return recordings, skips
+
+
+def _passed_over(line: str) -> str:
+    """Reword the line that names a log's reference."""
+    kind, _, source = line.partition(': ')
+    reason = 'which follow the wheels more closely than any measurement could'
+    return f'passed over: {source}, {reason}' if kind == 'reference' else line
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from diffdrive_odometry.evaluation import metrics
 from diffdrive_odometry.evaluation.poses import Floats
 from diffdrive_odometry.logs import ReferencePose, read_log
 from diffdrive_odometry.logs.common.records import Record
-from tools.bench import gyro_accuracy
+from tools.bench import gyro_accuracy, localiser_accuracy
 from tools.processes import ROOT
 
 DATA = ROOT.parent / 'shared' / 'data' / 'optiodom'
@@ -154,6 +154,8 @@ def _report_wheels() -> bool:
 TABLES: dict[str, Callable[[], bool]] = {
     'wheels': _report_wheels,
     'gyro': lambda: gyro_accuracy.report(GYRO_DATA),
+    'slam': lambda: localiser_accuracy.report_slam(DATA.parent / 'slam'),
+    'spoilt': lambda: localiser_accuracy.report_spoilt(DATA, PAPER_ERRORS_MM),
 }
 """Each prints a table, and returns whether its targets are met."""
 

@@ -1,7 +1,7 @@
 """Spoils a good reference, so that it is as a localiser would have given it."""
 
 from collections.abc import Iterable, Iterator
-from math import inf
+from math import exp, inf, sqrt
 from random import Random
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ class LocaliserFaults(NamedTuple):
     jump_period_s: float = 120.0
     jump_m: float = 0.5
     jump_rad: float = 0.1
+    correlation_s: float = 0.0  # how long the noise lasts; at zero it is white
 
 
 USUAL_FAULTS = LocaliserFaults()
@@ -40,6 +41,8 @@ def spoilt(
     odometry = Odometry(following) if following else None
     map_from_truth, map_from_odom = Pose(), None
     next_pose_s, next_jump_s = -inf, inf
+    kept = exp(-1 / (faults.rate_hz * faults.correlation_s)) if faults.correlation_s else 0.0
+    noise = Pose()
     for record in records:
         if not isinstance(record, ReferencePose):
             yield record
@@ -59,7 +62,8 @@ def spoilt(
             jump = _noise(random, faults.jump_m, faults.jump_rad)
             map_from_truth = here @ jump @ here.inverse() @ map_from_truth
         x, y = map_from_truth.transform_point(record.x, record.y)
-        noise = _noise(random, faults.position_noise_m, faults.yaw_noise_rad)
+        fresh = _noise(random, faults.position_noise_m, faults.yaw_noise_rad)
+        noise = Pose(*(kept * old + sqrt(1 - kept**2) * new for old, new in zip(noise, fresh)))
         yaw = wrap_angle(record.yaw + map_from_truth.yaw + noise.yaw)
         pose = Pose(x + noise.x, y + noise.y, yaw)
         if odometry:

@@ -24,10 +24,12 @@ class CalibrationTuning:
     """The share of its own motion by which the odometry may be off between two poses."""
     longest_outage_s: float = 10.0
     """A reference that jumps back within this time was lost for a spell, which is left out."""
-    localiser_error_m: float = 0.01
+    localiser_error_m: float = 0.005
     """A reference with more error than this is a localiser, and not ground truth."""
+    body_sway_m: float = 0.03
+    """In ground truth, less wander than this is as likely to be the body swaying on its wheels."""
     coarse_error_m: float = 0.1
-    """One with more than this, such as plain GNSS, may be too coarse to show the noise."""
+    """A reference with more error than this, such as GNSS, may hide the odometry's."""
     wander_evidence: float = 12.0
     """The log-likelihood ratio at which a reference's error counts as correlated in time."""
     much_wander: float = 0.4

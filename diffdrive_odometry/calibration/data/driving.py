@@ -1,7 +1,7 @@
 """All the logs' driving, laid end to end on one clock."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, inf
 from typing import NamedTuple
@@ -132,6 +132,22 @@ def join(recordings: Sequence[Recording], config: OdometryConfig, mount: Pose | 
         is_own_odometry=any(each.is_own_odometry for each in references),
         mount=mount,
     )
+
+
+def without_own_odometry(
+    recordings: Sequence[Recording], config: OdometryConfig
+) -> list[Recording]:
+    """Return the recordings with only their gyroscope, if the reference is wheel odometry.
+
+    Return none if it is not, or if there is no gyroscope to go by instead.
+    """
+    with_gyro = [each for each in recordings if each.gyro]
+    if not any(_usable_reference(each, config).is_own_odometry for each in with_gyro):
+        return []
+    return [
+        replace(each, reference_times_s=np.zeros(0), reference=each.reference.at(slice(0)))
+        for each in with_gyro
+    ]
 
 
 class _UsableReference(NamedTuple):

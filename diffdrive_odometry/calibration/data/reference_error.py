@@ -197,10 +197,7 @@ def fit_wander(
     chosen = chosen[:: 1 + max(len(chosen) - 1, 0) // _MOST_WINDOWS]
     paths = [aligned(odometry.at(poses), reference.at(poses), 0.0) for poses in chosen]
     errors = [path.position - reference.position[poses] for path, poses in zip(paths, chosen)]
-    if (
-        not chosen
-        or np.mean(np.abs(np.concatenate(errors)) ** 2) < 2 * TUNING.localiser_error_m**2
-    ):
+    if not chosen or np.abs(np.concatenate(errors)).mean() < TUNING.body_sway_m / 2:
         return None
     samples = [
         _position_residuals(times_s[poses], path, error, jitters[0, poses], size_m)
@@ -214,11 +211,17 @@ def fit_wander(
     variances, likelihood = _fit_variances(samples, most)
     visible = np.r_[1.0, variances] * np.mean([each.visible_variances() for each in samples], 0)
     deviation_m = sqrt(visible[1 : 1 + _WANDER_COUNT].sum())
-    if deviation_m < TUNING.localiser_error_m:
+    share = float(visible[: 1 + _WANDER_COUNT].sum() / visible.sum())
+    is_noisy = np.median(jitters[0, np.concatenate(chosen)]) > TUNING.localiser_error_m
+    if deviation_m < (TUNING.localiser_error_m if is_noisy else TUNING.body_sway_m):
         return None
-    without = [each._replace(components=each.components[_WANDER_COUNT:]) for each in samples]
-    if likelihood - _fit_variances(without, most[_WANDER_COUNT:])[1] < TUNING.wander_evidence:
+    # A reference with a yaw seldom wanders far, so unless that explains most, the wheels slide.
+    if has_yaw and deviation_m > TUNING.coarse_error_m and share < 2 * TUNING.much_wander:
         return None
+    if has_yaw or not is_noisy:  # noisy positions alone are GNSS, which always wanders
+        without = [each._replace(components=each.components[_WANDER_COUNT:]) for each in samples]
+        if likelihood - _fit_variances(without, most[_WANDER_COUNT:])[1] < TUNING.wander_evidence:
+            return None
 
     yaw_variances = np.zeros(_WANDER_COUNT)
     if has_yaw:
@@ -227,7 +230,6 @@ def fit_wander(
             for poses, path in zip(chosen, paths)
         ]
         yaw_variances = _fit_variances(samples, inf)[0][:_WANDER_COUNT]
-    share = float(visible[: 1 + _WANDER_COUNT].sum() / visible.sum())
     return Wander(variances[:_WANDER_COUNT], yaw_variances, deviation_m, share)
 
 

@@ -6,7 +6,7 @@ An innovation is the difference between one step of the reference and the same s
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import percentile_filter
+from scipy.ndimage import binary_dilation, percentile_filter
 
 from diffdrive_odometry.base.estimation.localiser import SAME_POSE
 from diffdrive_odometry.calibration.common.tuning import TUNING
@@ -128,7 +128,14 @@ def unsigned_reversing(run: Indices, reference: Poses, odometry: Poses, stride_m
         poses.at(ends).relative_to(poses.at(starts)).position for poses in (reference, odometry)
     )
     is_opposite = np.abs(seen + driven) < np.abs(driven) / 2
-    return (is_opposite & (np.abs(driven) > stride_m / 2))[stride_of]
+    is_opposite &= np.abs(driven) > stride_m / 2
+    # A reference whose yaw has flipped for a spell seems to reverse too.
+    offsets = np.nan_to_num(reference.yaw[starts] - odometry.yaw[starts])
+    is_flipped = np.cos(offsets - np.unwrap(2 * offsets) / 2) < 0
+    is_opposite &= is_flipped == (is_flipped.mean() > 0.5)
+    # The strides on either side hold the reversals themselves.
+    is_suspect: Flags = binary_dilation(is_opposite)
+    return is_suspect[stride_of]
 
 
 def _without_freeze(piece: Indices, reference: Poses, odometry: Poses) -> Indices:

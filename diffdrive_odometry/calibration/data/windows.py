@@ -66,11 +66,11 @@ class Stretches:
         """Return the same without the reference's outages, and split at its jumps."""
         splits = [split_at_jumps(run, times_s, reference, odometry) for run in self.runs]
         runs = [run for split in splits for run in split.runs]
-        return Stretches(
-            [run for run in runs if len(run) >= _FEWEST_POSES],
-            self.progress,
-            len(runs) - len(self.runs),
-            sum(split.outage_count for split in splits),
+        return replace(
+            self,
+            runs=[run for run in runs if len(run) >= _FEWEST_POSES],
+            jump_count=len(runs) - len(self.runs),
+            outage_count=sum(split.outage_count for split in splits),
         )
 
     def without_unsigned_reversing(self, driving: Driving, odometry: Poses) -> Stretches:

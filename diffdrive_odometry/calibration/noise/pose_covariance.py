@@ -1,11 +1,15 @@
-"""The pose's covariance along a path, split by noise parameter. Tests hold it equal to `Odometry`.
+"""The pose's covariance along a path, split by noise parameter.
 
-The covariance is the sum of each term times the square of its parameter. Where a gyroscope gives
-the yaw, it is taken to give all of it, which is what the odometry's blend of the two comes near.
+It is `base.estimation.pose_error` with its recursion solved as running sums, and tests hold the
+two equal. The covariance is the sum of each term times its parameter squared. Where a gyroscope
+gives the yaw, it is taken to give all of it, which the odometry's blend of the two comes near.
 """
+
+from typing import Any
 
 import numpy as np
 
+from diffdrive_odometry.base.model.projection import outer_products
 from diffdrive_odometry.calibration.data.wheel_model import BodyMotion
 from diffdrive_odometry.evaluation.poses import Floats, Indices, Points, Poses, running_total
 
@@ -67,7 +71,7 @@ def covariance_terms(
     def random_turn(variances: Floats) -> Floats:
         return random(np.zeros((1, 1), complex), np.ones((1, 1)), variances)
 
-    def repeating_turn(turns: Floats) -> Floats:
+    def systematic_turn(turns: Floats) -> Floats:
         return _outer(total(shift_by_turn * turns) + swing * total(turns), total(turns))
 
     def any_direction(variances: Floats) -> Floats:
@@ -92,16 +96,16 @@ def covariance_terms(
     if by_gyro:
         driving_s = durations_s * travels.any(axis=0)
         terms['gyro.noise'] = random_turn(driving_s)
-        terms['gyro.scale_error'] = repeating_turn(turn)
-        terms['gyro.bias_drift'] = repeating_turn(driving_s) * _BIAS_AGE_S
+        terms['gyro.scale_error'] = systematic_turn(turn)
+        terms['gyro.bias_drift'] = systematic_turn(driving_s) * _BIAS_AGE_S
     else:
         terms['noise.turn'] = random_turn(np.abs(turn))
-        terms['noise.turn_scale'] = repeating_turn(turn)
-        terms['noise.curvature'] = repeating_turn(forward)
-        terms['noise.sideways_curvature'] = repeating_turn(sideways)
+        terms['noise.turn_scale'] = systematic_turn(turn)
+        terms['noise.curvature'] = systematic_turn(forward)
+        terms['noise.sideways_curvature'] = systematic_turn(sideways)
     return np.array([terms.get(name, np.zeros((6, len(samples)))) for name in TERMS])
 
 
 def _outer(position: Points | Floats, yaw: Floats | float) -> Floats:
-    x, y, w = np.broadcast_arrays(position.real, position.imag, yaw)
-    return np.array([x * x, x * y, x * w, y * y, y * w, w * w])
+    row: Any = np.broadcast_arrays(position.real, position.imag, yaw)
+    return np.array(outer_products([row]))

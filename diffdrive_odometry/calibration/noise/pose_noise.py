@@ -26,6 +26,7 @@ _MOST_DEVIATIONS = np.array([1.0 if name.startswith('gyro') else 1e3 for name in
 _IS_MEASURED = np.array([name == 'gyro.noise' for name in TERMS])  # directly, from its samples
 _SYSTEMATIC = [f'noise.{name}' for name in NOISE_NAMES]  # for each entry of the 3x3 correction
 _IS_SYSTEMATIC = np.isin(TERMS, _SYSTEMATIC)
+_IS_BOUNDED = np.isin(TERMS, ['noise.stamp', 'noise.position', 'noise.yaw'])
 _GYRO_NOISE_RANGE, _GYRO_NOISE_ERROR = (1e-5, 1.0), 0.25  # the latter as a share
 _FEWEST_LOGS_FOR_A_SPREAD = 5
 
@@ -61,7 +62,7 @@ def fit_pose_noise(
         noise = likelihood.fit(start)
         noise = np.where(np.abs(np.log(noise / start)) > _LEAST_CHANGE, noise, old)
         if is_localiser:
-            noise = _without_chance_growth(likelihood, old, noise)
+            noise = _without_localiser_error(likelihood, old, noise)
         return np.maximum(noise, least)
 
     without_fold, gain = [], 0.0
@@ -92,7 +93,8 @@ def gyro_noise(fit: GeometryFit, config: OdometryConfig, is_adopted: bool) -> di
 def stamp_noise(fit: GeometryFit, config: OdometryConfig) -> dict[str, Fitted]:
     """Return `noise.stamp` with the spread of the logs' lags, which may be the joints' own."""
     driving, lags_s = fit.predictor.driving, fit.guess.lags_s
-    if len(lags_s) < _FEWEST_LOGS_FOR_A_SPREAD or not driving.has_reference:
+    is_ground_truth = driving.has_reference and not fit.reference_error.is_localiser
+    if len(lags_s) < _FEWEST_LOGS_FOR_A_SPREAD or not is_ground_truth:
         return {}
     old_s = config.parameters['noise.stamp']
     stamp_s = hypot(old_s, float(np.std(lags_s)))
@@ -102,34 +104,36 @@ def stamp_noise(fit: GeometryFit, config: OdometryConfig) -> dict[str, Fitted]:
 def _least_noise(fit: GeometryFit, old: Floats, by_reference: bool) -> Floats:
     """Return the values below which these sensors cannot show the noise to be."""
     driving, start = fit.predictor.driving, dict(zip(TERMS, old))
-    least = dict.fromkeys(TERMS, 0.0)
     if driving.is_own_odometry:
         return old
-    if not by_reference:
-        if driving.lacks_rest:  # a bias that was fitted to the wheels hides their steady errors
-            least |= {name: start[name] for name in _SYSTEMATIC}
-        scale_error = driving.config.gyro.scale_error
-        least['noise.turn_scale'] = max(least['noise.turn_scale'], scale_error)
-    elif fit.reference_error.is_localiser:
-        # A localiser leans on the odometry, and so understates its drift. What the robot has
-        # been off by once, another floor or load may bring back.
+    least = dict.fromkeys(TERMS, 0.0)
+    if not by_reference or fit.reference_error.is_localiser:
+        # Neither a gyroscope nor a localiser, which leans on the odometry, shows all of its drift.
+        # What the robot has been off by once, another floor or load may bring back.
         corrections = np.abs(fit.predictor.systematic_correction(fit.accepted)).ravel()
+        if driving.lacks_rest:  # a bias that was fitted to the wheels hides their steady errors
+            corrections[:] = inf
         for name, correction in zip(_SYSTEMATIC, corrections):
             least[name] = max(least[name], min(correction, start[name]))
+    if not by_reference:
+        least['noise.turn_scale'] = max(least['noise.turn_scale'], driving.config.gyro.scale_error)
     return np.array(list(least.values()))
 
 
-def _without_chance_growth(likelihood: _Likelihood, old: Floats, noise: Floats) -> Floats:
-    """Put back each systematic error that has grown, unless a likelihood-ratio test needs it.
+def _without_localiser_error(likelihood: _Likelihood, old: Floats, noise: Floats) -> Floats:
+    """Put back each value that a localiser's own error may have made.
 
-    A localiser's error at a track's start shifts and turns all of it, just as these do.
+    Its error at a track's start shifts and turns all of the track, as a systematic error does, so
+    that may grow only if a likelihood-ratio test needs it. A bounded error looks just like the
+    localiser's, so that may change only if it is larger than any localiser's.
     """
     for index in np.flatnonzero(_IS_SYSTEMATIC & (noise > old)):
         reverted = noise.copy()
         reverted[index] = old[index]
         if 2 * (likelihood.cost(reverted) - likelihood.cost(noise)) < TUNING.significance**2:
             noise = reverted
-    return noise
+    is_small = noise * likelihood.position_effects() < TUNING.coarse_error_m
+    return np.where(_IS_BOUNDED & is_small, old, noise)
 
 
 class _Likelihood:
@@ -171,6 +175,10 @@ class _Likelihood:
         first = min(firsts, key=lambda logs: self.cost(np.exp(logs)))
         bounds = np.c_[lowest, highest]
         return np.exp(minimize(objective, first, jac=True, method='L-BFGS-B', bounds=bounds).x)
+
+    def position_effects(self) -> Floats:
+        """Return the typical position error, in metres, that one unit of each parameter makes."""
+        return np.sqrt(np.abs(self._terms[:, 0] + self._terms[:, 3]).mean(axis=1))
 
     def uncertainties(self, deviations: Floats) -> Floats:
         """Return the standard deviation of each fitted value, from the Fisher information."""

@@ -5,7 +5,6 @@ The odometry learns its encoders' ticks and its stamps' jitter by itself. `noise
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from math import ceil, sqrt
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from diffdrive_odometry.base import Odometry, OdometryConfig
 from diffdrive_odometry.calibration.parameters.unknowns import Fitted, reconfigured
 from diffdrive_odometry.calibration.solver.geometry import GeometryFit
-from diffdrive_odometry.errors import LOGGER
+from diffdrive_odometry.errors import without_warnings
 from diffdrive_odometry.evaluation.poses import Floats, wrap
 
 _SPAN_S, _LONGEST_SPAN_S = 0.1, 0.21  # over which the truth's speed is measured
@@ -56,7 +55,7 @@ def _twists(fit: GeometryFit, config: OdometryConfig) -> Iterator[Floats]:
     recordings = list(zip(driving.recordings, driving.spans_s))
     for recording, (start_s, end_s) in recordings[:: stride or 1]:
         odometry, rows = Odometry(config), []
-        with _no_warnings():  # reading the log has given them once
+        with without_warnings():  # reading the log has given them once
             for sample in recording.first_samples:
                 if (estimate := odometry.update(sample)) and any(estimate.twist):
                     time_s = start_s + (estimate.stamp_ns - recording.origin_ns) * 1e-9
@@ -64,15 +63,6 @@ def _twists(fit: GeometryFit, config: OdometryConfig) -> Iterator[Floats]:
                     if start_s < time_s < end_s:
                         rows.append((time_s, *estimate.twist, xx, ww))
         yield np.transpose(rows)
-
-
-@contextmanager
-def _no_warnings() -> Iterator[None]:
-    was_disabled, LOGGER.disabled = LOGGER.disabled, True
-    try:
-        yield
-    finally:
-        LOGGER.disabled = was_disabled
 
 
 def _by_reference(fit: GeometryFit, times_s: Floats) -> list[tuple[Floats, Floats]]:

@@ -51,6 +51,8 @@ def unknowns_for(
     ]
     if not driving.has_reference:  # the gyroscope is then the measure of turns
         excluded = [*MOUNT, *WHEELS]
+        # What is left of its bias passes for a small ratio or offset, so those need proof.
+        unknowns = [u if u.search_range else replace(u, tolerance=0.0) for u in unknowns]
         prior = origin.gyro.scale_error
         unknowns[GYRO_SCALE] = replace(unknowns[GYRO_SCALE], role=Role.CONSIDERED, prior=prior)
     elif not driving.mount:

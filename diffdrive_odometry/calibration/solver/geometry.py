@@ -318,8 +318,8 @@ class _CoarseToFine:
         if not finds_faults:
             return stretches
         odometry = self._odometry()
-        stretches = stretches.without_faults(times_s, driving.reference, odometry)
-        return stretches.without_unsigned_reversing(driving, odometry)
+        stretches = stretches.without_unsigned_reversing(driving, odometry)
+        return stretches.without_faults(times_s, driving.reference, odometry)
 
     def _cut(self, length: float, most: float = inf) -> list[Window]:
         windows = self._stretches.cut(length)
