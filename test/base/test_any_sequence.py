@@ -10,7 +10,6 @@ import pytest
 from robots import DRIVES, matrix, shipped
 
 from diffdrive_odometry.base import GyroSample, JointSample, Odometry
-from diffdrive_odometry.base.estimation.gyro.belief import likely_curvature
 from tools.bench.circles import drive_circles
 
 MAX_WHEEL_SPEED = 5.0
@@ -115,4 +114,3 @@ def test_a_speed_too_small_to_square_is_harmless(drive, has_gyro, speed):
         estimate = odometry.update(JointSample(stamp_ns, names, positions, [speed] * len(names)))
         assert np.isfinite(np.concatenate(estimate[1:])).all()
     assert odometry.pose == pytest.approx((0, 0, 0), abs=1e-3)
-    assert likely_curvature(0.01, speed) == 0.01

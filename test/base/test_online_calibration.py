@@ -174,8 +174,8 @@ def test_what_was_learnt_survives_a_restart():
         {'wheel_errors': [-1.0] * 9},
         {'covariance': (-np.eye(9)).tolist()},
         {'random_variances': 'none'},
-        {'lead': None},
-        {'windows': 10**400},
+        {'leads': None},
+        {'windows': [10**400, 0]},
     ],
     ids=lambda change: next(iter(change)),
 )

@@ -21,7 +21,7 @@ from diffdrive_odometry.evaluation import metrics
 from diffdrive_odometry.evaluation.poses import Floats
 from diffdrive_odometry.logs import ReferencePose, read_log
 from diffdrive_odometry.logs.common.records import Record
-from tools.bench import gyro_accuracy, localiser_accuracy
+from tools.bench import gyro_accuracy, gyro_property, localiser_accuracy, online
 from tools.processes import ROOT
 
 DATA = ROOT.parent / 'shared' / 'data' / 'optiodom'
@@ -156,6 +156,9 @@ TABLES: dict[str, Callable[[], bool]] = {
     'gyro': lambda: gyro_accuracy.report(GYRO_DATA),
     'slam': lambda: localiser_accuracy.report_slam(DATA.parent / 'slam'),
     'spoilt': lambda: localiser_accuracy.report_spoilt(DATA, PAPER_ERRORS_MM),
+    'gyro-uncalibrated': lambda: gyro_accuracy.report_uncalibrated(GYRO_DATA),
+    'gyro-simulated': gyro_property.report,
+    'online': lambda: online.report(DATA.parent),
 }
 """Each prints a table, and returns whether its targets are met."""
 

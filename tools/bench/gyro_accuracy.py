@@ -1,6 +1,6 @@
 """The gyroscope's and calibration's accuracy on real runs, each left out of the fit in turn."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 from pathlib import Path
 from types import NoneType
@@ -13,13 +13,14 @@ from diffdrive_odometry.calibration import calibrate, record
 from diffdrive_odometry.calibration.parameters.unknowns import reconfigured
 from diffdrive_odometry.evaluation import metrics
 from diffdrive_odometry.evaluation.alignment import aligned
-from diffdrive_odometry.evaluation.poses import Floats, Poses
+from diffdrive_odometry.evaluation.poses import Floats, Poses, integrate, running_total
 from diffdrive_odometry.logs import ReferencePose, read_log
 from diffdrive_odometry.logs.common.records import Record
 
 COLUMNS = ('nominal', 'calibrated', 'gyro', 'calibrated and gyro', 'fitted to the gyro')
 MOST_RATIO = 1.1  # to the best of an earlier trial's columns
 LEAST_COVERAGE, MOST_COVERAGE = 0.85, 0.99
+_LEAST_REST_S = 2.0
 
 
 class RunSet(NamedTuple):
@@ -52,11 +53,17 @@ class Result(NamedTuple):
 
 def drive(config: OdometryConfig, records: Sequence[Record], runs: RunSet) -> list[Floats]:
     """Return (8, n) for each span: the errors in x and y, and then their covariance."""
+    return _compared(_estimates(config, records, runs.span_s), records, runs)
+
+
+def _compared(
+    estimates: Iterable[Floats], records: Sequence[Record], runs: RunSet
+) -> list[Floats]:
     poses = [each for each in records if isinstance(each, ReferencePose)]
     times_s = np.array([each.stamp_ns for each in poses]) * 1e-9 - runs.lag_s
     _, x, y, yaw = np.array(poses, dtype=float).T
     spans = []
-    for rows in _estimates(config, records, runs.span_s):
+    for rows in estimates:
         is_within = (times_s >= rows[0, 0]) & (times_s <= rows[0, -1])
         if np.count_nonzero(is_within) < 3:
             continue
@@ -89,6 +96,55 @@ def _estimates(
                 rows = []
     if span_s == inf:
         yield np.transpose(rows)
+
+
+def _plain_estimates(
+    config: OdometryConfig, records: Sequence[Record], span_s: float
+) -> Iterator[Floats]:
+    """Like `_estimates`, with the turn from the gyroscope less its bias at the latest rest."""
+    samples = [each for each in records if isinstance(each, GyroSample)]
+    times_s = np.array([each.stamp_ns for each in samples]) * 1e-9
+    rates = np.array([config.gyro.yaw_rate(each) for each in samples])
+    angles = running_total((rates[1:] + rates[:-1]) / 2 * np.diff(times_s))
+    bias = rest_s = rest_turn = 0.0
+    for rows in _estimates(config, records, span_s):
+        wheels = Poses(rows[1] + 1j * rows[2], np.unwrap(rows[3]))
+        steps = wheels.at(slice(1, None)).relative_to(wheels.at(slice(-1)))
+        chords = steps.position * np.exp(-0.5j * steps.yaw)
+        turns = np.diff(np.interp(rows[0], times_s, angles))
+        for index, duration_s in enumerate(np.diff(rows[0])):
+            is_still = not (chords[index] or steps.yaw[index])
+            rest_s, rest_turn = (
+                is_still * (rest_s + duration_s),
+                is_still * (rest_turn + turns[index]),
+            )
+            bias = rest_turn / rest_s if rest_s >= _LEAST_REST_S else bias
+            turns[index] -= bias * duration_s
+        poses = integrate(np.array([chords.real, chords.imag, turns]))
+        yield np.vstack([rows[0], poses.position.real, poses.position.imag, poses.yaw, rows[4:]])
+
+
+def report_uncalibrated(data: Path) -> bool:
+    """Print the fusion against the two plain estimates, and return whether it keeps up."""
+    if not data.is_dir():
+        print('Left out: the runs with a gyroscope are not in ../shared/data/gyro.')
+        return True
+    print('| runs | wheels, m | plain gyroscope, m | fused, m | / the better |')
+    print('|---' * 5 + '|')
+    ratios = []
+    for name, runs in SETS.items():
+        nominal = OdometryConfig.from_file(data / name / 'robot.yaml')
+        spans: tuple[list[Floats], ...] = [], [], []
+        for path in sorted((data / name).glob('*.csv')):
+            log = list(read_log(path, nominal.joint_names, with_gyro=True))
+            spans[0].extend(drive(nominal, log, runs))
+            spans[1].extend(_compared(_plain_estimates(nominal, log, runs.span_s), log, runs))
+            spans[2].extend(drive(reconfigured(nominal, {'gyro.enabled': True}), log, runs))
+        wheels, plain, fused = (_result(each).largest_error_m for each in spans)
+        ratios.append(fused / min(wheels, plain))
+        print(f'| {name} | {wheels:.2f} | {plain:.2f} | {fused:.2f} | {ratios[-1]:.2f} |')
+    print()
+    return max(ratios) <= MOST_RATIO
 
 
 def left_out(folder: Path) -> dict[str, Result]:

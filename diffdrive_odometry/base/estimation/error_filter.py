@@ -1,163 +1,252 @@
-"""The Kalman filter over the systematic errors, and the safeguard on using what it learns."""
-
-from math import exp, log1p
+"""The Kalman filter over the systematic errors of error_model.py."""
 
 import numpy as np
 
-from diffdrive_odometry.base.config.noise import NoiseModel
+from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.estimation.error_model import (
+    CURVATURE,
+    GYRO_BIAS,
+    GYRO_LAG,
+    GYRO_NOISE,
+    GYRO_SCALE,
     LOCALISER_LAG,
+    POSE_ERRORS,
     STATE_SIZE,
     TUNING,
+    TURN_ERRORS,
     WHEEL_ERRORS,
     Array,
     Observation,
+    Source,
+    squared_distances,
     stated_variances,
 )
+from diffdrive_odometry.base.estimation.gyro_tuning import GYRO_TUNING
+from diffdrive_odometry.base.estimation.noise_learner import NoiseLearner
+from diffdrive_odometry.base.estimation.safeguard import Safeguard
 
 _DIAGONAL = np.arange(STATE_SIZE)
+_PLAIN = slice(0, 2)  # the modes in which the bias is that of recent rests
+_TINY = 1e-12
 
 
 class ErrorFilter:
-    """An interacting multiple model (IMM) filter, updated once a window of driving.
+    """An interacting multiple model (IMM) Kalman filter, updated once a window of driving.
 
-    In one mode the wheels' errors are as small as `noise.*` says, and steady. In the other the
-    file may be far off, and the errors change. Arrays have the mode as their first axis.
+    The wheels have two modes: their errors are as small as `noise.*` says and steady, or they may
+    be far off and changing. A gyroscope's bias has three: it is that of recent rests (the plain
+    answer), or it is also learnt from the wheels, or it is warming up as well. There is one
+    filter for each pair, along the first axis of `means` and `covariances`.
     """
 
-    def __init__(self, noise: NoiseModel) -> None:
-        """Start from the parameter file, with the uncertainty that `noise` gives it."""
-        wrong_file = np.square(TUNING.wrong_file)
-        stated = stated_variances(noise)
-        variances = np.zeros((2, STATE_SIZE))
-        variances[:, WHEEL_ERRORS] = stated, stated + wrong_file
-        variances[:, LOCALISER_LAG] = TUNING.localiser_lag_s**2
-        self._drift_per_m = np.zeros((2, STATE_SIZE))
-        drifts = np.square([TUNING.steady_drift, TUNING.changing_drift])
-        self._drift_per_m[:, WHEEL_ERRORS] = np.outer(drifts, wrong_file)
-        self._first_variances = variances.max(axis=0)
-        self._means = np.zeros((2, STATE_SIZE))
-        self._covariances = variances[:, :, None] * np.eye(STATE_SIZE)
-        self._weights = np.full(2, 0.5)
-        self.noise = NoiseLearner()
+    def __init__(self, config: OdometryConfig) -> None:
+        """Start from the parameter file, with the uncertainty that it states."""
+        self.has_gyro = config.gyro.enabled
+        count = 6 if self.has_gyro else 2
+        self.means = np.zeros((count, STATE_SIZE))
+        self.covariances = np.zeros((count, STATE_SIZE, STATE_SIZE))
+        self._weights = np.full(count, 1 / count)
+        # The entries that each source may change; the others are only considered (Schmidt).
+        self._is_free = np.ones((len(Source), count, STATE_SIZE, 1))
+        self._is_free[Source.LOCALISER, :, POSE_ERRORS] = 0  # it never pulls the pose
+        self._is_free[Source.GYRO, :, GYRO_SCALE] = 0  # the wheels' scale is seldom better
+        self._is_free[Source.GYRO, _PLAIN, POSE_ERRORS] = 0
+        self._is_free[Source.GYRO, _PLAIN, GYRO_BIAS] = 0
+        self._curvature_share = 1.0
+        self.configure(config)
+        self.reset(slice(0, STATE_SIZE))
+        self.forget_wheels()
 
     @property
     def mean(self) -> Array:
         """The estimate of the state, over all modes."""
-        return self._weights @ self._means
+        return self._weights @ self.means
 
     @property
     def covariance(self) -> Array:
         """The covariance of `mean`, with the disagreement between the modes."""
-        spread = self._means - self.mean
-        covariances = self._covariances + spread[:, :, None] * spread[:, None, :]
-        return np.einsum('k,kij->ij', self._weights, covariances)
+        spread, weights = self.means - self.mean, self._weights
+        within = weights @ self.covariances.reshape(len(weights), -1)
+        return within.reshape(STATE_SIZE, STATE_SIZE) + (spread.T * weights) @ spread
+
+    @property
+    def plain_probability(self) -> float:
+        """The probability that the bias is that of recent rests."""
+        return float(self._weights[_PLAIN].sum())
+
+    def plain_and_learnt(self) -> tuple[Array, Array]:
+        """Return the mean of the modes with the plain bias, and that of the others."""
+        weights, means = self._weights, self.means
+        return (
+            weights[:2] @ means[:2] / weights[:2].sum(),
+            weights[2:] @ means[2:] / weights[2:].sum(),
+        )
+
+    def applied(self, mean: Array, covariance: Array) -> Array:
+        """Return the errors to correct, given the filter's own: as much as is safe of each."""
+        by_localiser, by_gyro = (each.share for each in self.safeguards)
+        shares = np.full(STATE_SIZE, by_localiser)
+        shares[TURN_ERRORS] = max(by_localiser, by_gyro)
+        # One error that shows clearly must not switch on another that is still unsure.
+        return shares * mean**3 / (mean**2 + covariance.diagonal() + _TINY)
+
+    def configure(self, config: OdometryConfig) -> None:
+        """Adopt other noise parameters."""
+        self._config = config
+        gyro, shape = config.gyro, (3, 2, STATE_SIZE)  # by the bias's mode, then the wheels'
+        wrong_file, stated = np.square(TUNING.wrong_file), stated_variances(config.noise)
+        priors, per_m, per_s = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        priors[..., WHEEL_ERRORS] = stated, stated + wrong_file
+        priors[..., LOCALISER_LAG] = TUNING.localiser_lag_s**2
+        priors[..., GYRO_BIAS] = gyro.bias**2
+        priors[0, :, GYRO_BIAS] = min(gyro.bias, GYRO_TUNING.removed_bias) ** 2
+        priors[..., GYRO_SCALE] = gyro.scale_error**2
+        priors[..., GYRO_LAG] = GYRO_TUNING.lag_s**2
+        per_s[..., GYRO_BIAS] = gyro.bias_drift**2
+        per_s[2, :, GYRO_BIAS] += GYRO_TUNING.warm_up_drift**2
+
+        # A changing curvature would hide a bias that warms up, so only calibration allows for it.
+        begins, ends = TUNING.changes_per_m
+        changing = 1.0
+        if not config.parameters['online_calibration.enabled']:
+            ends, changing = begins, TUNING.steady_share
+        self._changes_per_m = begins, ends
+        per_m[..., WHEEL_ERRORS] = np.outer([TUNING.steady_share, changing], TUNING.drift) ** 2
+        priors[..., CURVATURE] *= self._curvature_share
+        per_m[..., CURVATURE] *= self._curvature_share
+        self._priors, self._drift_per_m, self._drift_per_s = (
+            each.reshape(-1, STATE_SIZE)[: len(self.means)] for each in (priors, per_m, per_s)
+        )
+
+    def note_speed(self, speed: float) -> None:
+        """Narrow the curvature's prior for a fast vehicle, which could not keep to its road else.
+
+        A drift to one side is a sideways acceleration that grows with the square of the speed.
+        """
+        share = (GYRO_TUNING.fast_speed / max(speed, GYRO_TUNING.fast_speed)) ** 4
+        if share >= self._curvature_share:
+            return
+        # The narrower prior's extra information is that of measuring a curvature of zero.
+        noise = self._priors[:, CURVATURE] * share / (self._curvature_share - share)
+        cross = self.covariances[:, :, CURVATURE]
+        gains = cross / (cross[:, CURVATURE] + noise + _TINY**2)[:, None]
+        self.means = self.means - gains * self.means[:, CURVATURE, None]
+        self.covariances = self.covariances - gains[:, :, None] * cross[:, None, :]
+        self._curvature_share = share
+        self.configure(self._config)
+
+    def reset(self, entries: slice, variance: float | None = None) -> None:
+        """Make entries of the state zero, with this variance or else their first."""
+        variances = self._priors[:, entries] if variance is None else variance
+        self.means[:, entries] = 0.0
+        self.covariances[:, entries] = self.covariances[:, :, entries] = 0.0
+        self.covariances[:, _DIAGONAL[entries], _DIAGONAL[entries]] = variances
+
+    def forget_wheels(self) -> None:
+        """Start again from the parameter file's geometry."""
+        self.reset(WHEEL_ERRORS)
+        wrong = TUNING.wrong_file_probability
+        by_bias = self._weights.reshape(-1, 2).sum(axis=1)
+        self._weights = np.outer(by_bias, [1 - wrong, wrong]).ravel()
+        self.noise = NoiseLearner(self._config.scrub.size)
+        self.safeguards = Safeguard(), Safeguard()  # by Source
+
+    def forget_bias(self, bias: float) -> None:
+        """Start again from this bias, in rad/s, with its first uncertainty."""
+        self.reset(slice(GYRO_BIAS, GYRO_BIAS + 1))
+        self.means[:, GYRO_BIAS] = bias
+        by_wheels = self._weights.reshape(-1, 2).sum(axis=0)
+        self._weights = np.outer(GYRO_TUNING.bias_probabilities, by_wheels).ravel()
+
+    def forget_driving(self) -> None:
+        """Go back to the plain answer, before any rest, as if the wheels had taught nothing."""
+        self.means[:], self.covariances[:] = self.means[0], self.covariances[0]
+        self.forget_bias(float(self.means[0, GYRO_BIAS]))
+        if not self.safeguards[Source.LOCALISER].windows:
+            self.forget_wheels()
 
     def set_wheel_errors(self, mean: Array, covariance: Array) -> None:
         """Carry on from an earlier estimate of A's entries."""
-        self._means[:, WHEEL_ERRORS] = mean
-        self._covariances[:, WHEEL_ERRORS] = self._covariances[:, :, WHEEL_ERRORS] = 0.0
-        self._covariances[:, WHEEL_ERRORS, WHEEL_ERRORS] = covariance
+        self.reset(WHEEL_ERRORS)
+        self.means[:, WHEEL_ERRORS] = mean
+        self.covariances[:, WHEEL_ERRORS, WHEEL_ERRORS] = covariance
 
-    def predict(self, travel: float) -> None:
-        """Let the errors wander, and the modes switch, over so many metres plus radians."""
-        switch = min(TUNING.switches_per_m * travel, 0.5)
-        flows = np.array([[1 - switch, switch], [switch, 1 - switch]]) * self._weights  # to, from
-        self._weights = flows.sum(axis=1)
-        shares = flows / self._weights[:, None]
-        means = shares @ self._means
-        spread = self._means - means[:, None]
-        self._covariances = np.einsum('kl,lij->kij', shares, self._covariances)
-        self._covariances += np.einsum('kl,kli,klj->kij', shares, spread, spread)
-        self._means = means
+    def transform(
+        self, transition: Array, offset: Array | float = 0.0, noise: Array | float = 0.0
+    ) -> None:
+        """Replace the state x by `transition @ x + offset`, with noise of this covariance."""
+        self.means = self.means @ transition.T + offset
+        self.covariances = transition @ self.covariances @ transition.T + noise
+
+    def predict(self, travel: float, duration_s: float = 0.0, is_at_rest: bool = False) -> None:
+        """Let the errors wander, and the modes switch, over `travel` metres plus radians."""
+        begins, ends = (min(each * travel, 0.5) for each in self._changes_per_m)
+        switches = np.array([[1 - begins, ends], [begins, 1 - ends]])  # to, from
+        if self.has_gyro:
+            warm = min(GYRO_TUNING.warm_ups_per_s * duration_s, 0.25)
+            by_bias = np.array([[1 - warm, 0, 0], [0, 1 - warm, warm], [warm, warm, 1 - warm]])
+            if is_at_rest:  # only a rest renews the plain answer
+                by_bias += (np.array(GYRO_TUNING.bias_probabilities)[:, None] - by_bias) / 4
+            switches = (by_bias[:, None, :, None] * switches[:, None]).reshape(6, 6)
+        self._mix(switches)
         # An error that the driving never shows stays as uncertain as it began, and no more.
-        room = self._first_variances - self._covariances[:, _DIAGONAL, _DIAGONAL]
+        room = self._priors[-1] - self.covariances[:, _DIAGONAL, _DIAGONAL]
         growth = np.minimum(self._drift_per_m * travel, room.clip(min=0))
-        self._covariances[:, _DIAGONAL, _DIAGONAL] += growth
+        self.covariances[:, _DIAGONAL, _DIAGONAL] += growth + self._drift_per_s * duration_s
 
-    def update(self, observation: Observation) -> bool:
+    def learn(self, observation: Observation, source: Source) -> bool:
+        """Score the learnt model on a window, and then learn the errors and the noise from it.
+
+        Return False if the window is an outlier.
+        """
+        residual, jacobian, _, _ = observation
+        mean, covariance, safeguard = self.mean, self.covariance, self.safeguards[source]
+        if not self.update(observation, source):
+            safeguard.outliers += 1
+            return False
+        corrected = [*range(STATE_SIZE)[WHEEL_ERRORS], GYRO_SCALE]
+        plain_residual = residual + jacobian[:, corrected] @ mean[corrected]
+        noise = self.noise.covariance(observation)
+        noise += jacobian[0, GYRO_NOISE] * covariance[GYRO_NOISE, GYRO_NOISE]
+        safeguard.score(residual, plain_residual, noise)
+        self.noise.learn(observation, covariance)
+        return True
+
+    def update(self, observation: Observation, source: Source) -> bool:
         """Take in a window, or return False if it is an outlier in every mode."""
-        residual, jacobian, parts = observation
+        residual, jacobian, _, _ = observation
         dof, size = TUNING.student_dof, len(residual)
-        noise = self.noise.covariance(parts)
-        innovations = residual - (self._means - self.mean) @ jacobian.T
-        cross = self._covariances @ jacobian.T
+        noise = self.noise.covariance(observation)
+        innovations = residual - (self.means - self.mean) @ jacobian.T
+        cross = self.covariances @ jacobian.T
         predicted = jacobian @ cross
-        distances = _squared_distances(innovations, predicted + noise)
+        distances = squared_distances(innovations, predicted + noise)
         if not distances.min() < TUNING.gate:
             return False
 
         log_likelihoods = -np.linalg.slogdet(predicted + noise)[1] / 2
         log_likelihoods -= (dof + size) / 2 * np.log1p(distances / dof)
         weights = self._weights * np.exp(log_likelihoods - log_likelihoods.max())
-        self._weights = weights / weights.sum()
+        self._weights = weights / weights.sum() + _TINY
 
         # Under Student's t, a surprising window counts as a noisier one.
         inflation = np.maximum((dof + distances) / (dof + size), 1.0)
-        gains = cross @ np.linalg.inv(predicted + noise * inflation[:, None, None])
-        self._means = self._means + (gains @ innovations[:, :, None])[:, :, 0]
-        covariances = self._covariances - gains @ cross.transpose(0, 2, 1)
-        self._covariances = (covariances + covariances.transpose(0, 2, 1)) / 2
+        total = predicted + noise * inflation[:, None, None]
+        gains = cross @ np.linalg.inv(total) * self._is_free[source]
+        self.means = self.means + (gains @ innovations[:, :, None])[:, :, 0]
+        half = (gains @ total / 2 - cross) @ gains.transpose(0, 2, 1)  # Joseph's form
+        self.covariances = self.covariances + half + half.transpose(0, 2, 1)
         return True
 
-
-class NoiseLearner:
-    """Learns the variances of RandomErrors by recursive maximum likelihood (Fisher scoring)."""
-
-    def __init__(self) -> None:
-        """Start from `first_noise`, which counts as one window's evidence."""
-        self.variances = np.square(TUNING.first_noise)
-        self._limits = self.variances * 1e-3, self.variances * 1e3
-        self._information = np.ones(len(self.variances))
-
-    def covariance(self, parts: Array) -> Array:
-        """Return the covariance of an observation's noise."""
-        return np.einsum('k,kij->ij', self.variances, parts)
-
-    def learn(self, observation: Observation, state_covariance: Array) -> None:
-        """Move each log variance toward the value that makes the residual likeliest."""
-        residual, jacobian, parts = observation
-        parts = parts * self.variances[:, None, None]
-        inverse = np.linalg.inv(jacobian @ state_covariance @ jacobian.T + parts.sum(axis=0))
-        weighted, shares = inverse @ residual, inverse @ parts
-        limit = TUNING.gate / 2.5
-        robust = limit / max(float(residual @ weighted), limit)
-        score = (robust * (parts @ weighted) @ weighted - np.einsum('kii->k', shares)) / 2
-        self._information += (2 - self._information) / TUNING.noise_memory
-        self._information += np.einsum('kij,ji->k', shares, shares.sum(axis=0)) / 2
-        self.rescale(np.exp(np.clip(score / self._information, -0.5, 0.5)))
-
-    def rescale(self, factors: Array) -> None:
-        """Multiply the variances, within what any real sensor could have."""
-        self.variances = np.clip(self.variances * factors, *self._limits)
-
-
-class Safeguard:
-    """Keeps the score of the learnt model against the plain one, on windows not yet learnt from.
-
-    `lead` is the log-likelihood ratio of their predictions.
-    """
-
-    def __init__(self) -> None:
-        """Start with no evidence for either."""
-        self.lead = 0.0
-
-    @property
-    def share(self) -> float:
-        """How much of what was learnt to apply, from 0 to 1. It is 0 unless that leads."""
-        if self.lead <= 0:
-            return 0.0
-        return 1 / (1 + exp(TUNING.lead_needed - self.lead))
-
-    def score(self, learnt_residual: Array, plain_residual: Array, noise: Array) -> None:
-        """Count one window, given each model's residual and the covariance of its noise."""
-        dof = TUNING.student_dof
-        learnt, plain = _squared_distances(np.array([learnt_residual, plain_residual]), noise)
-        gain = (dof + len(noise)) / 2 * (log1p(plain / dof) - log1p(learnt / dof))
-        lowest, highest = TUNING.lead_limits
-        self.lead = min(max(self.lead + gain, lowest), highest)
-
-
-def _squared_distances(residuals: Array, covariances: Array) -> Array:
-    """Return the squared Mahalanobis distance of each row."""
-    return (residuals[:, None, :] @ np.linalg.inv(covariances) @ residuals[:, :, None])[:, 0, 0]
+    def _mix(self, switches: Array) -> None:
+        """Start each mode's filter from the mixture of those that may have switched into it."""
+        flows = switches * self._weights
+        self._weights = flows.sum(axis=1)
+        shares = flows / self._weights[:, None]
+        means = shares @ self.means
+        spread = self.means - means[:, None]
+        within = (shares @ self.covariances.reshape(len(means), -1)).reshape(
+            self.covariances.shape
+        )
+        self.covariances = within + (spread.transpose(0, 2, 1) * shares[:, None]) @ spread
+        self.means = means

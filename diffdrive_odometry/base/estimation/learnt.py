@@ -1,6 +1,6 @@
 """What online calibration has learnt: in a user's terms, and as data for the state file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import sqrt
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from diffdrive_odometry.base.estimation.error_model import (
     Array,
     RandomErrors,
 )
+from diffdrive_odometry.base.estimation.safeguard import Safeguard
 from diffdrive_odometry.errors import InputError
 
 _MOST_ERROR = 10.0  # far beyond what the filter could learn
@@ -26,25 +27,29 @@ class LearntErrors(NamedTuple):
     mean: Array  # (9,)
     covariance: Array  # (9, 9)
     random: RandomErrors
-    lead: float  # over the parameter file, as a log-likelihood ratio
-    windows: int  # that it rests on
+    # By the localiser, and by the gyroscope
+    leads: tuple[float, ...]  # over the parameter file, as log-likelihood ratios
+    windows: tuple[int, ...]
 
 
 def describe(
-    learnt: LearntErrors, config: OdometryConfig, share: float, outliers: int
+    learnt: LearntErrors, config: OdometryConfig, safeguards: Sequence[Safeguard]
 ) -> dict[str, str]:
-    """Return names and texts, with standard deviations. `share` of it is being applied."""
-    if not learnt.windows:
+    """Return names and texts, with standard deviations."""
+    share = max(each.share for each in safeguards)
+    if not any(learnt.windows):
         state = 'waiting for the robot to drive with a localiser or a gyroscope'
     elif share < 0.1:
         state = 'not applied: the parameters predict as well'
     else:
         state = 'applied' if share > 0.9 else f'{share:.0%} applied: the evidence is still weak'
-    report = {
-        'calibration': state,
-        'calibration windows': f'{learnt.windows} used, {outliers} rejected',
-    }
-    if not learnt.windows:
+    counts = [
+        f'{source}: {each.windows} used, {each.outliers} rejected'
+        for source, each in zip(('localiser', 'gyroscope'), safeguards)
+        if each.windows or each.outliers
+    ]
+    report = {'calibration': state, 'calibration windows': '; '.join(counts) or 'none'}
+    if not any(learnt.windows):
         return report
     mean, deviations = learnt.mean, np.sqrt(learnt.covariance.diagonal())
     for name, index in (('distance', FORWARD_SCALE), ('turn', TURN_SCALE)):
@@ -98,8 +103,8 @@ def to_data(learnt: LearntErrors, config: OdometryConfig) -> dict[str, Any]:
         'wheel_errors': learnt.mean.tolist(),
         'covariance': learnt.covariance.tolist(),
         'random_variances': list(learnt.random),
-        'lead': float(learnt.lead),
-        'windows': learnt.windows,
+        'leads': [float(each) for each in learnt.leads],
+        'windows': list(learnt.windows),
     }
 
 
@@ -111,20 +116,25 @@ def from_data(data: Mapping[str, Any], config: OdometryConfig) -> LearntErrors:
     mean = _numbers(data, 'wheel_errors', (9,))
     covariance = _numbers(data, 'covariance', (9, 9))
     variances = _numbers(data, 'random_variances', (len(RandomErrors._fields),))
-    lead, windows = (float(_numbers(data, name, ())) for name in ('lead', 'windows'))
+    leads, windows = _numbers(data, 'leads', (2,)), _numbers(data, 'windows', (2,))
     is_sound = {
         'wheel_errors': np.abs(mean).max() < _MOST_ERROR and mean[::4].min() > -1,
         'covariance': np.abs(covariance).max() < _MOST_ERROR
         and np.allclose(covariance, covariance.T)
         and np.linalg.eigvalsh(covariance)[0] > -1e-15,
         'random_variances': 0 < variances.min() <= variances.max() < _MOST_ERROR,
-        'windows': windows >= 0,
+        'windows': windows.min() >= 0,
     }
     for name in is_sound:
         if not is_sound[name]:
             raise _damaged(name)
-    lead = float(np.clip(lead, *TUNING.lead_limits))
-    return LearntErrors(mean, covariance, RandomErrors(*variances.tolist()), lead, int(windows))
+    return LearntErrors(
+        mean,
+        covariance,
+        RandomErrors(*variances.tolist()),
+        tuple(np.clip(leads, *TUNING.lead_limits).tolist()),
+        tuple(map(int, windows)),
+    )
 
 
 def _numbers(data: Mapping[str, Any], name: str, shape: tuple[int, ...] | None = None) -> Array:

@@ -14,11 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.base.estimation.error_model import (
+    GYRO_BIAS,
+    GYRO_SCALE,
     LOCALISER_LAG,
     STATE_SIZE,
+    TURN_ERRORS,
     WHEEL_ERRORS,
     Array,
     Observation,
+    RandomErrors,
 )
 from diffdrive_odometry.geometry import Pose
 
@@ -33,8 +37,8 @@ class Stretch(NamedTuple):
 
     start: Pose  # by the localiser; either yaw may be NaN
     end: Pose
-    steps: Array  # (n, 3): the nominal body steps
-    twists: Array  # (2, 3): the nominal twists at the start and the end
+    steps: Array  # (n, 5): the nominal body step, the gyroscope's turn, and the time that it gave
+    twists: Array  # (2, 5): the rates of the same at the start and the end
     lag_s: float  # the lag that was assumed in cutting it out
 
     def then(self, later: Stretch) -> Stretch:
@@ -49,7 +53,7 @@ class Prediction(NamedTuple):
 
     end: Array  # (3,), with the yaw unwrapped
     jacobian: Array  # (3, STATE_SIZE)
-    noise_parts: Array  # (3, 3, 3): the covariance for one unit of each of the wheels' variances
+    noise_parts: Array  # as in an Observation
 
 
 def follows_odometry(before: Pose, after: Pose, odometry_motion: Pose) -> bool:
@@ -73,7 +77,12 @@ def localiser_noise_parts(end: Array) -> Array:
 
 def predict(stretch: Stretch, state: Array) -> Prediction:
     """Integrate a stretch's steps, corrected by a state of the error model."""
-    correction = np.eye(3) + state[WHEEL_ERRORS].reshape(3, 3)
+    correction = np.eye(3, 5)
+    correction[:, :3] += state[WHEEL_ERRORS].reshape(3, 3)
+    gyro_times_s = stretch.steps[:, 4]
+    is_by_gyro = np.count_nonzero(gyro_times_s) > len(gyro_times_s) / 2
+    if is_by_gyro:
+        correction[2] = np.array([0, 0, 0, 1, -state[GYRO_BIAS]]) * (1 + state[GYRO_SCALE])
     forward, sideways, turn = correction @ stretch.steps.T
     to_chord = np.exp(1j * (np.cumsum(turn) - turn / 2)) * np.sinc(turn / tau)
     chords = to_chord * (forward + 1j * sideways)
@@ -85,7 +94,12 @@ def predict(stretch: Stretch, state: Array) -> Prediction:
     by_step = np.array([planar.real, planar.imag, np.zeros(planar.shape)])
     by_step[2, 2] = 1.0
     jacobian = np.zeros((3, STATE_SIZE))
-    jacobian[:, WHEEL_ERRORS] = (by_step @ stretch.steps).reshape(3, 9)
+    jacobian[:, WHEEL_ERRORS] = (by_step @ stretch.steps[:, :3]).reshape(3, 9)
+    by_turn = by_step[:, 2]
+    if is_by_gyro:
+        jacobian[:, TURN_ERRORS] = 0.0
+        jacobian[:, GYRO_BIAS] = -by_turn @ gyro_times_s
+        jacobian[:, GYRO_SCALE] = by_turn @ turn
 
     # More lag moves both ends back in time: the stretch gains at its start and loses at its end.
     first, last = stretch.twists @ correction.T
@@ -94,13 +108,13 @@ def predict(stretch: Stretch, state: Array) -> Prediction:
     end = np.array([position.real, position.imag, yaw])
     end += by_lag * (state[LOCALISER_LAG] - stretch.lag_s)
 
-    distances, angles, by_turn = np.abs(chords), np.abs(turn), by_step[:, 2]
-    parts = [
-        np.diag([1.0, 1.0, 0.0]) * (distances.sum() + TRAVEL_PER_RAD * angles.sum()),
-        (by_turn * distances) @ by_turn.T,
-        (by_turn * angles) @ by_turn.T,
-    ]
-    return Prediction(end, jacobian, np.array(parts))
+    distances, angles = np.abs(chords), np.abs(turn)
+    parts = np.zeros((len(RandomErrors._fields), 3, 3))
+    parts[:2] = localiser_noise_parts(end)
+    parts[2, 0, 0] = parts[2, 1, 1] = distances.sum() + TRAVEL_PER_RAD * angles.sum()
+    if not is_by_gyro:
+        parts[3:5] = (by_turn * distances) @ by_turn.T, (by_turn * angles) @ by_turn.T
+    return Prediction(end, jacobian, parts)
 
 
 def observe(stretch: Stretch, state: Array, before: Stretch | None = None) -> Observation | None:
@@ -109,8 +123,7 @@ def observe(stretch: Stretch, state: Array, before: Stretch | None = None) -> Ob
     A localiser with no yaw needs the stretch `before`, whose chord gives the heading to start
     from. Without that, the result is None.
     """
-    end, jacobian, wheel_parts = predict(stretch, state)
-    parts = np.concatenate([localiser_noise_parts(end), wheel_parts])
+    end, jacobian, parts = predict(stretch, state)
     if not isnan(stretch.start.yaw + stretch.end.yaw):
         residual = np.array(stretch.start.inverse() @ stretch.end) - end
         residual[2] = remainder(residual[2], tau)
@@ -126,8 +139,7 @@ def observe(stretch: Stretch, state: Array, before: Stretch | None = None) -> Ob
     measured *= np.exp(-1j * (np.angle(measured_chord / chord) + earlier.end[2]))
     # That heading's error comes from the earlier stretch, and swings the end of this one.
     swing = np.outer([-end[1], end[0]], [-(1 / chord).imag, -(1 / chord).real, 1.0])
-    earlier_parts = np.concatenate([localiser_noise_parts(earlier.end), earlier.noise_parts])
-    parts = parts[:, :2, :2] + swing @ earlier_parts @ swing.T
+    parts = parts[:, :2, :2] + swing @ earlier.noise_parts @ swing.T
     parts[1] = 0.0
     residual = np.array([measured.real, measured.imag]) - end[:2]
     return Observation(residual, jacobian[:2] + swing @ earlier.jacobian, parts)

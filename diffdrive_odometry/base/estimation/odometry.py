@@ -9,7 +9,9 @@ import numpy as np
 
 from diffdrive_odometry.base.config import OdometryConfig
 from diffdrive_odometry.base.config.gyro import GyroSample
-from diffdrive_odometry.base.estimation.gyro.fusion import GyroFusion
+from diffdrive_odometry.base.config.noise import NoiseModel
+from diffdrive_odometry.base.estimation.error_filter import ErrorFilter
+from diffdrive_odometry.base.estimation.gyro_fusion import GyroFusion
 from diffdrive_odometry.base.estimation.learnt import geometry_of
 from diffdrive_odometry.base.estimation.online_calibration import OnlineCalibration
 from diffdrive_odometry.base.estimation.pose_error import PoseError
@@ -19,7 +21,6 @@ from diffdrive_odometry.base.model.integration import INTEGRATORS
 from diffdrive_odometry.base.model.projection import (
     ZERO_COVARIANCE,
     Covariance,
-    Projection,
     add_covariances,
 )
 from diffdrive_odometry.base.model.solver import BodySolver
@@ -70,7 +71,11 @@ class Odometry:
         self._sampler = Sampler(config)
         self._slip = SlipMonitor(config, self._sampler.wheels, self._sampler.faults)
         self._speedometer = Speedometer(self._sampler.wheels)
-        self._gyro = GyroFusion(config, self._sampler.faults) if config.gyro.enabled else None
+        self._filter = ErrorFilter(config)
+        self._gyro: GyroFusion | None = None
+        if config.gyro.enabled:
+            wheels, faults = self._sampler.wheels, self._sampler.faults
+            self._gyro = GyroFusion(config, self._filter, wheels, faults)
         self._calibration: OnlineCalibration | None = None
         self._map_from_odom: Pose | None = None
         self._stamp_ns = 0
@@ -86,10 +91,8 @@ class Odometry:
     def pose_covariance(self) -> Covariance:
         """That of `pose`, as in an `Estimate` at rest. Reading it does not disturb the twist."""
         noise = self._calibration.noise if self._calibration else self.config.noise
-        if not self._gyro:
-            return self._error.covariance(noise, 0j, 0.0)
-        covariance = self._error.covariance(self._gyro.remaining_noise, 0j, 0.0)
-        return add_covariances(covariance, self._gyro.pose_covariance())
+        covariance = self._error.covariance(self._remaining(noise), 0j, 0.0)
+        return self._gyro.pose_covariance(covariance) if self._gyro else covariance
 
     @property
     def dropped(self) -> Mapping[str, int]:
@@ -105,12 +108,11 @@ class Odometry:
         """Adopt other geometry, scales or noise for the same joints. The pose is kept."""
         if config.joint_names != self.config.joint_names:
             raise InputError('the joints cannot change while running; start a new Odometry')
-        if not config.parameters['online_calibration.enabled']:
-            self._calibration = None
-        elif self._calibration and geometry_of(config) == geometry_of(self.config):
-            self._calibration.configure(config)
-        else:
-            self._calibration = OnlineCalibration(config)
+        self._filter.configure(config)
+        if geometry_of(config) != geometry_of(self.config):
+            self._filter.forget_wheels()
+        is_learning = config.parameters['online_calibration.enabled']
+        self._calibration = OnlineCalibration(config, self._filter) if is_learning else None
         self.config = config
         self._solver = BodySolver(config.kinematics.wheels, config.kinematics.steering_joints)
         self._radii = [wheel.radius for wheel in config.kinematics.encoded_wheels]
@@ -181,6 +183,8 @@ class Odometry:
         """
         if self._calibration:
             self._calibration.restore(data)
+            if self._gyro:
+                self._gyro.configure(self.config)
 
     def update(self, sample: JointSample) -> Estimate | None:
         """Return the estimate after a sample, or None if it gives none: see `dropped`."""
@@ -220,8 +224,11 @@ class Odometry:
         if calibration:
             step = calibration.correct(step)
         if self._gyro:
-            ticks = self._tick_variance(projection)
-            step, covariance = self._gyro.steer(stamp_ns, self._yaw, step, covariance, ticks)
+            step, covariance = self._gyro.steer(
+                stamp_ns, self._yaw, nominal_step, step, covariance, projection
+            )
+            if calibration:
+                calibration.add_gyro_turn(*self._gyro.last_turn)
 
         forward, sideways, turn = step
         to_chord, by_turn = self._integrator(self._yaw, turn)
@@ -233,7 +240,7 @@ class Odometry:
             noise = calibration.noise
             calibration.add_step(stamp_ns, nominal_step, self._position, self._yaw)
             if calibration.noise is not noise:
-                self._error.keep_past(noise, calibration.noise)
+                self._error.keep_past(self._remaining(noise), self._remaining(calibration.noise))
         return stamp_ns
 
     def estimate(self) -> Estimate:
@@ -243,11 +250,11 @@ class Odometry:
         twist, twist_covariance = self._speedometer.read()
         if self._gyro:
             twist, twist_covariance = self._gyro.fuse_twist(twist, twist_covariance)
-            noise = self._gyro.remaining_noise
+            noise = self._gyro.remaining_noise(noise)
         velocity = rect(1.0, yaw) * complex(twist.vx, twist.vy) if noise.stamp else 0j
         pose_covariance = self._error.covariance(noise, velocity, twist.wz)
         if self._gyro:
-            pose_covariance = add_covariances(pose_covariance, self._gyro.pose_covariance())
+            pose_covariance = self._gyro.pose_covariance(pose_covariance)
         pose = tuple.__new__(Pose, (position.real, position.imag, yaw))  # faster than Pose(...)
         fields = self._stamp_ns, pose, twist, pose_covariance, twist_covariance
         return tuple.__new__(Estimate, fields)
@@ -269,7 +276,5 @@ class Odometry:
             sqrt(sampler.clock.jitter_variance),
         )
 
-    def _tick_variance(self, projection: Projection) -> float:
-        """Return the variance that the encoders' ticks give the wheels' yaw at any moment."""
-        pairs = zip(projection.gains, self._sampler.wheels)
-        return sum((gain[2] * wheel.tick_m) ** 2 for gain, wheel in pairs) / 12
+    def _remaining(self, noise: NoiseModel) -> NoiseModel:
+        return self._gyro.remaining_noise(noise) if self._gyro else noise

@@ -36,12 +36,18 @@ class StretchCutter:
         self.span = 0.0  # the metres plus radians that make a stretch
         self.due_s = inf  # when `cut` next has work to do
         self._times_s: list[float] = []
-        self._rows: list[tuple[float, float, float, float, complex, float]] = []
+        self._rows: list[tuple[float, float, float, float, float, float, complex, float]] = []
         self._forward = self._sideways = self._turn = self._travel = 0.0
+        self._gyro_turn = self._gyro_s = 0.0
         self._next_row_s = self._time_s = -inf
         self._waiting: deque[tuple[float, Pose]] = deque(maxlen=_MOST_WAITING)
         self._start: _Fix | None = None
         self._previous: _Fix | None = None
+
+    def add_gyro_turn(self, turn: float, duration_s: float) -> None:
+        """Note the turn that steered the next step, and for how long the gyroscope gave it."""
+        self._gyro_turn += turn
+        self._gyro_s += duration_s
 
     def add_step(self, time_s: float, step: Row, position: complex, yaw: float) -> None:
         """Note a nominal step, and the pose that the odometry published after it."""
@@ -58,9 +64,8 @@ class StretchCutter:
         if time_s >= self._next_row_s:
             self._next_row_s = time_s + _ROW_PERIOD_S
             self._times_s.append(time_s)
-            self._rows.append(
-                (self._forward, self._sideways, self._turn, self._travel, position, yaw)
-            )
+            sums = self._forward, self._sideways, self._turn, self._gyro_turn, self._gyro_s
+            self._rows.append((*sums, self._travel, position, yaw))
             if len(self._rows) > _MOST_ROWS:
                 self._forget_rows(_MOST_ROWS // 4)
 
@@ -86,7 +91,7 @@ class StretchCutter:
         start, previous = self._start, self._previous
         if not 0 < index < len(self._rows) or (previous and time_s <= previous.time_s):
             return None
-        fix = _Fix(time_s, pose, self._rows[index][3])
+        fix = _Fix(time_s, pose, self._rows[index][5])
         if start is None or previous is None:
             self._start = self._previous = fix
             return None
@@ -106,7 +111,7 @@ class StretchCutter:
         edges_s = np.linspace(start.time_s, end.time_s, _PIECES + 1)
         around_s = np.add.outer(edges_s[[0, -1]], [-_TWIST_SPAN_S, _TWIST_SPAN_S])
         at_s, times_s = np.append(edges_s, around_s) - self.lag_s, np.array(self._times_s)
-        columns = list(zip(*self._rows))[:3]
+        columns = list(zip(*self._rows))[:5]
         changes = np.diff([np.interp(at_s, times_s, column) for column in columns]).T
         twists = changes[[-3, -1]] / (2 * _TWIST_SPAN_S)
         return Stretch(start.pose, end.pose, changes[:_PIECES], twists, self.lag_s)
