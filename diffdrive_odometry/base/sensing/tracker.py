@@ -122,7 +122,8 @@ class SpeedTracker:
         waited_s, tick_m, kalman = self.waited_s, self.noise.tick_m, self.filter
         if not self.is_at_rest:
             speed = abs(kalman.speed)
-            is_overdue = speed * waited_s >= TUNING.overdue_ticks * tick_m
+            unseen_m = max(speed, abs(self.mean_speed)) * waited_s
+            is_overdue = unseen_m >= TUNING.overdue_ticks * tick_m
             # A driver may repeat a reading, and the wheel needs time to brake.
             braking_s = 2.0 * speed / TUNING.max_acceleration + TUNING.longest_burst_s
             patience_s = max(min(braking_s, PERIODS_IN_A_GAP * self._span_s), 2.0 * self._stood_s)

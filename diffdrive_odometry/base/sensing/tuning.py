@@ -26,10 +26,10 @@ class SensingTuning:
     steady_share: float = 1 / 8  # by which two speeds or times may differ and count as equal
 
     # The Kalman filter of a wheel's speed. Process noise is in m^2/s^3; more follows faster.
-    steady_process_noise: float = 1e-4
-    manoeuvre_process_noise: float = 5e-3  # for each unit of the statistic above its threshold
-    manoeuvre_threshold: float = 1.7  # for the squared mean innovation, which is 1 when steady
-    manoeuvre_memory_s: float = 0.2  # over which that mean is taken
+    steady_process_noise: float = 1.6e-4
+    manoeuvre_process_noise: float = 2.5e-3  # for each unit of the statistic above its threshold
+    manoeuvre_threshold: float = 2.0  # for the squared mean innovation, which is 1 when steady
+    manoeuvre_memory_s: float = 0.3  # over which that mean is taken
     longest_filtered_s: float = 0.4  # after so long, a step's mean speed beats the filter's
     variance_margin: float = 2.0  # on learnt and published variances, as errors are not Gaussian
     overdue_ticks: float = 1.5  # so many that fail to come mean that the wheel has stopped
