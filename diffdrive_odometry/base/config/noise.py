@@ -137,7 +137,7 @@ class NoiseModel(NamedTuple):
 
         `travels` are the rims', in m, and `turn` is the step's, in rad.
         """
-        distances = list(map(abs, travels))
+        distances = [*map(abs, travels)]
         xx, xy, xw, yy, yw, ww = outer_products(projection.gains, distances)
         roll, slide = self.roll, self.slide * sum(distances) / len(distances)
         slide_xx, slide_xy, slide_xw, slide_yy, slide_yw, slide_ww = projection.sliding_spread

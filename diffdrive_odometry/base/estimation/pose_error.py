@@ -10,7 +10,7 @@ from diffdrive_odometry.base.model.wheels import Row
 class PoseError:
     """What a pose's covariance is made of, carried from step to step.
 
-    That is the random part, and the pose's derivative by each error that repeats. The latter do
+    That is the random part, and the pose's derivative by each systematic error. The latter do
     not depend on the noise model, so it may change at any time.
     """
 
@@ -86,32 +86,34 @@ class PoseError:
 
     def covariance(self, noise: NoiseModel, velocity: complex, yaw_rate: float) -> Covariance:
         """Return the pose's covariance; `velocity` (odom frame) is for the stamp's error."""
-        xx, xy, xw, yy, yw, ww = self._random
-        for variance, position, yaw in (
+        errors = [  # the variance of each, and the position's and the yaw's derivatives by it
             (noise.forward_scale, self._by_forward_scale, 0.0),
-            (noise.sideways_scale, self._by_sideways_scale, 0.0),
             (noise.direction, self._by_direction, 0.0),
             (noise.turn_scale, self._by_turn_scale, self._turned),
             (noise.curvature, self._by_curvature, self._forward),
-            (noise.sideways_curvature, self._by_sideways_curvature, self._sideways),
-            (noise.stamp, velocity, yaw_rate),
-        ):
-            if variance and (position or yaw):
-                x, y = position.real, position.imag
-                weighted_x, weighted_y = variance * x, variance * y
-                xx += weighted_x * x
-                xy += weighted_x * y
-                yy += weighted_y * y
-                if yaw:
-                    xw += weighted_x * yaw
-                    yw += weighted_y * yaw
-                    ww += variance * yaw * yaw
-        any_direction = noise.pivot * abs(self._by_pivot) ** 2 + noise.position
+        ]
+        if self._by_sideways_scale or self._by_sideways_curvature:
+            errors.append((noise.sideways_scale, self._by_sideways_scale, 0.0))
+            errors.append((noise.sideways_curvature, self._by_sideways_curvature, self._sideways))
+        if noise.stamp:
+            errors.append((noise.stamp, velocity, yaw_rate))
+        # `outer_products` in complex numbers, where one product gives two entries.
+        xx, xy, xw, yy, yw, ww = self._random
+        with_x = with_yaw = 0j
+        for variance, position, yaw in errors:
+            weighted = variance * position
+            with_x += weighted * position.real
+            yy += weighted.imag * position.imag
+            if yaw != 0.0:
+                with_yaw += weighted * yaw
+                ww += variance * yaw * yaw
+        pivot_m = abs(self._by_pivot)
+        any_direction = noise.pivot * pivot_m * pivot_m + noise.position
         return (
-            (xx + any_direction) * DIAGONAL_MARGIN,
-            xy,
-            xw,
+            (xx + with_x.real + any_direction) * DIAGONAL_MARGIN,
+            xy + with_x.imag,
+            xw + with_yaw.real,
             (yy + any_direction) * DIAGONAL_MARGIN,
-            yw,
+            yw + with_yaw.imag,
             (ww + noise.yaw) * DIAGONAL_MARGIN,
         )

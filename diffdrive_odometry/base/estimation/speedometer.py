@@ -80,8 +80,8 @@ class Speedometer:
 
     def read(self) -> tuple[Twist, Covariance]:
         """Return the twist and its covariance."""
-        self._is_read = True
-        twist, projection = tuple.__new__(Twist, self._twist), self._projection
+        self._is_read, projection = True, self._projection
+        twist = tuple.__new__(Twist, self._twist)  # at half the cost of calling the class
         if projection is None:
             return twist, self._floors
         if self._has_only_floors and self._slip_covariance is ZERO_COVARIANCE:

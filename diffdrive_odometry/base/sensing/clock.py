@@ -9,6 +9,8 @@ from diffdrive_odometry.base.sensing.tuning import KEPT, TUNING
 PERIODS_IN_A_GAP = 3.5
 """A longer silence is a gap in any stream. It is no whole number, so jitter does not decide."""
 
+_EXACT_S = 1e-12
+
 
 @dataclass(slots=True)  # every wheel reads it, and a NamedTuple is slower to read
 class Interval:
@@ -69,6 +71,9 @@ class SampleSchedule:
         """Take in the time that so many messages took. Return it without the stamps' jitter."""
         period_s = self.period_s or elapsed_s
         self._since_silence_s += elapsed_s
+        if abs(elapsed_s - self.period_s) + self.jitter_variance < _EXACT_S and messages == 1.0:
+            self._count += self._count < TUNING.memory_samples
+            return elapsed_s  # a simulator's stamps, with nothing more to learn
         gain = period_s / (TUNING.phase_samples * period_s + TUNING.phase_memory_s)
         if (count := self._count) < TUNING.memory_samples:
             self._count = count = count + 1.0

@@ -116,8 +116,9 @@ def restarted(change: CountChange) -> Hypothesis:
         miss_m = min(abs(remainder(change.plain_m - m, turn_m)) for m in (0, change.expected_m))
         # Any reading is within half a turn of some whole turn, so the miss counts as a share.
         residual_m = min(residual_m, leap_m * miss_m / (turn_m / 2.0))
-    cost_m = TUNING.fault_weight * residual_m + change.reach_m(change.period_s)
-    return Hypothesis(cost_m, 'restarted')
+    # In a silence, a healthy wheel may get anywhere, and so come near zero by chance.
+    weight = TUNING.fault_weight * (2.0 if change.span_s > change.period_s else 1.0)
+    return Hypothesis(weight * residual_m + change.reach_m(change.period_s), 'restarted')
 
 
 def first_reading(change: CountChange, reported_speed: float) -> Hypothesis:

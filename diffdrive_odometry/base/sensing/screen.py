@@ -51,7 +51,7 @@ class Screen:
             angles = self.angles(angles)
         speeds = self._nothing
         if velocities and self._feedback != 'position':
-            speeds = list(map(mul, velocities, self._speed_scales))
+            speeds = [*map(mul, velocities, self._speed_scales)]
             if not hypot(*speeds) <= self._max_speed:
                 speeds = [each if abs(each) <= self._max_speed else nan for each in speeds]
         if not positions or self._feedback == 'velocity':

@@ -35,11 +35,8 @@ class ReportedSpeed:
         self._counted_m += step_m
         self._integral_m += (speed - 0.5 * change) * interval.timed_s
         self._samples += 1
-        self._window_s = window_s = self._window_s + interval.timed_s
-        # A count that stands may yet catch up, so a window waits for it to change.
-        if window_s > TUNING.velocity_window_s and (
-            step_m or tracker.waited_s > TUNING.longest_stall_s
-        ):
+        self._window_s += interval.timed_s
+        if self._window_s > TUNING.velocity_window_s:
             self._end_window()
 
         if self._variance > TUNING.velocity_advantage * tracker.variance:
@@ -57,7 +54,9 @@ class ReportedSpeed:
         self._samples = 0
 
     def _end_window(self) -> None:
-        if self._samples < TUNING.window_samples:
+        # A count that stands may yet catch up, so a window waits for it to change.
+        may_catch_up = 0.0 < self._tracker.waited_s < TUNING.longest_stall_s
+        if may_catch_up or self._samples < TUNING.window_samples:
             return
         mismatch_m, noise = abs(self._counted_m - self._integral_m), self._tracker.noise
         if self._has_settled:  # in the first window, the driver and the tracker are starting up
