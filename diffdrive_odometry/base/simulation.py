@@ -55,6 +55,7 @@ class SimulatedBase:
         self._duration_s = 0.0
         self._positions = dict.fromkeys(config.joint_names, 0.0)  # rad
         self._rates = dict.fromkeys(config.joint_names, 0.0)
+        self._counted_from = dict.fromkeys(config.joint_names, 0.0)  # moves with increments only
 
     def drive(self, twist: Twist, duration_s: float) -> JointSample:
         """Hold as much of a body twist as the wheels allow, and return the sample at the end."""
@@ -63,6 +64,8 @@ class SimulatedBase:
         vx, vy, wz = self.config.scrub.apply(rolled)
         self.twist, self._duration_s = Twist(vx, vy, wz * (1 - self.slip)), duration_s
         before = dict(self._positions)
+        if self.config.parameters['feedback'] == 'increment':
+            self._counted_from.update((joint, before[joint]) for joint in kinematics.wheel_joints)
         self._turn_joints(rolled, duration_s)
         for wheel in kinematics.encoded_wheels:
             travel = abs((self._positions[wheel.joint] - before[wheel.joint]) * wheel.radius)
@@ -78,7 +81,8 @@ class SimulatedBase:
         """Return the joints in the units that the configuration expects of a driver."""
         positions, velocities = [], []
         for encoder in (*self.config.wheel_encoders, *self.config.steering_encoders):
-            position = (self._positions[encoder.joint] - encoder.offset) / encoder.position_scale
+            angle = self._positions[encoder.joint] - self._counted_from[encoder.joint]
+            position = (angle - encoder.offset) / encoder.position_scale
             positions.append(remainder(position, encoder.wrap) if encoder.wrap else position)
             velocities.append(self._rates[encoder.joint] / encoder.velocity_scale)
         return JointSample(self.stamp_ns, list(self.config.joint_names), positions, velocities)

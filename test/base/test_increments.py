@@ -7,7 +7,9 @@ from pytest import approx
 from robots import differential, feed, feed_positions, sample, shipped
 
 from diffdrive_odometry.base import Odometry
+from diffdrive_odometry.base.simulation import SimulatedBase
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry import Twist
 
 INCREMENTS = {'feedback': 'increment', 'ticks_per_turn': 500}
 TICK_M = 0.1 * tau / 500
@@ -61,3 +63,11 @@ def test_steering_angles_are_no_increments():
         by_increments.update(sample(1 + 0.02 * i, (0.1, 0.3), names=names))
         by_positions.update(sample(1 + 0.02 * i, (0.1 * i, 0.3), names=names))
     assert by_increments.pose == approx(by_positions.pose) and by_positions.pose.yaw > 0.1
+
+
+def test_the_simulator_sends_increments_when_they_are_configured():
+    config = shipped('swerve', {**INCREMENTS, 'noise.roll': 0.0})
+    base = SimulatedBase(config)
+    samples = [base.sample(), *(base.drive(Twist(0.5, 0.1, 0.4), 0.02) for _ in range(50))]
+    assert samples[-1].positions == approx(samples[1].positions)
+    assert feed(Odometry(config), samples)[-1].pose == approx(base.pose)
