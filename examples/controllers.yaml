@@ -13,3 +13,9 @@ base_controller:
     right_wheel_names: [right_wheel_joint]
     wheel_radius: 0.05
     wheel_separation: 0.3
+    enable_odom_tf: false  # only one node may publish the transform from odom
+
+# For launching the odometry on this very file.
+/**/wheel_odometry:
+  ros__parameters:
+    enable_odom_tf: true
