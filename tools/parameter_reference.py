@@ -18,7 +18,7 @@ PATH = ROOT / 'docs' / 'parameters.md'
 _INTRODUCTION = """\
 # Parameters
 
-<!-- Generated: edit the declarations, then `./dev run python -m tools.parameter_reference`. -->
+<!-- Generated: edit the declarations, then `./dev run python3 -m tools.parameter_reference`. -->
 
 Units are metres, radians and seconds; x is forward, y left and yaw anticlockwise. A whole number
 serves wherever a number is expected. A *live* parameter can change while the node runs, with no

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from math import atan2, hypot, pi, remainder
+from math import atan2, hypot, isfinite, pi, remainder
 from typing import NamedTuple
 
 import numpy as np
@@ -124,10 +124,10 @@ class Kinematics:
             InputError: If it is not finite.
         """
         twist = Twist(*twist).rotated(-yaw)
-        if not np.isfinite(twist).all():
+        if not all(map(isfinite, twist)):
             raise InputError(f'the twist {tuple(twist)} must be finite')
         nearest = self.nearest_possible(twist)
-        if not np.allclose(twist, nearest, rtol=0, atol=1e-9 * (1 + hypot(*twist))):
+        if max(abs(a - b) for a, b in zip(twist, nearest)) > 1e-9 * (1 + hypot(*twist)):
             raise ImpossibleTwistError(twist, nearest)
 
         new_angles = {joint: (angles or {}).get(joint, 0.0) for joint in self.steering_joints}

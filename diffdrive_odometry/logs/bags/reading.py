@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from diffdrive_odometry.logs.bags.reference_choice import choose_reference
-from diffdrive_odometry.logs.bags.sources import GyroSource, Source, WheelSource
+from diffdrive_odometry.logs.bags.sources import GyroSource, RecordSource, WheelSource
 from diffdrive_odometry.logs.bags.topics import imu_topic, wheel_topics
 from diffdrive_odometry.logs.common.records import Needs, Progress, Record, ignore_progress
 from diffdrive_odometry.logs.common.selection import LogSelection
@@ -17,11 +17,11 @@ def read_bag(
     passed_over: dict[str, str] = {}  # the reason, by the input's name
     topics = wheel_topics(bag, needs, selection, passed_over)
     wheels = WheelSource(bag, topics, needs, selection)
-    others: list[Source] = []
+    others: list[RecordSource] = []
     if topic := imu_topic(bag, needs, selection, passed_over):
         others.append(GyroSource(bag, topic, needs))
 
-    def is_wheel_odometry(reference: Source) -> bool:
+    def is_wheel_odometry(reference: RecordSource) -> bool:
         trial = _merge(bag, wheels, [reference], ignore_progress, warn=False)
         return bool(needs.is_wheel_odometry and needs.is_wheel_odometry(trial))
 
@@ -40,13 +40,13 @@ def read_bag(
 
 
 def _merge(
-    bag: Bag, wheels: WheelSource, others: Sequence[Source], progress: Progress, warn: bool
+    bag: Bag, wheels: WheelSource, others: Sequence[RecordSource], progress: Progress, warn: bool
 ) -> Iterator[Record]:
     clock = wheels.start()
     for source in others:
         source.start(clock)
     # One topic may serve twice, as an Odometry does when it is named as the reference too.
-    sources: list[WheelSource | Source] = [wheels, *others]
+    sources: list[WheelSource | RecordSource] = [wheels, *others]
     readers = {
         topic: [each.read for each in sources if topic in each.topics]
         for source in sources

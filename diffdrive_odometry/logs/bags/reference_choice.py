@@ -20,7 +20,7 @@ from diffdrive_odometry.logs.bags.sources import (
     POINT,
     TRANSFORM,
     PoseSource,
-    Source,
+    RecordSource,
 )
 from diffdrive_odometry.logs.bags.topics import (
     find,
@@ -44,9 +44,9 @@ def choose_reference(
     needs: Needs,
     selection: LogSelection,
     wheel_topics: Sequence[str],
-    is_wheel_odometry: Callable[[Source], bool],
+    is_wheel_odometry: Callable[[RecordSource], bool],
     passed_over: dict[str, str],
-) -> Source | None:
+) -> RecordSource | None:
     """Return the reference that is named, or else the best one, if any.
 
     Args:
@@ -87,14 +87,14 @@ class _ReferenceSearch:
         bag: Bag,
         needs: Needs,
         wheel_topics: Sequence[str],
-        is_wheel_odometry: Callable[[Source], bool],
+        is_wheel_odometry: Callable[[RecordSource], bool],
         passed_over: dict[str, str],
     ) -> None:
         self._bag, self._needs, self._wheel_topics = bag, needs, wheel_topics
         self._is_wheel_odometry, self._passed_over = is_wheel_odometry, passed_over
         self._tf_topics = tf_topics_beside(bag, wheel_topics[0])
 
-    def best(self) -> Source | None:
+    def best(self) -> RecordSource | None:
         bag = self._bag
         topics = [t for t in of_type(bag, POSE_TYPES) if t not in self._wheel_topics]
         poses = [PoseSource(bag, topic) for topic in topics if self._may_be_measured(topic)]
@@ -102,7 +102,7 @@ class _ReferenceSearch:
         preferred = [each for each in poses if self._is_preferred(each)]
         unexamined = [each.topics[0] for each in (*poses, *fixes)]
 
-        found: list[Source] = self._measurements(preferred)
+        found: list[RecordSource] = self._measurements(preferred)
         if len(found) != 1 and (localiser := self._localiser_in_tf()):
             found = [localiser]
         found = found or self._measurements([p for p in poses if p not in preferred]) or [*fixes]
@@ -135,7 +135,7 @@ class _ReferenceSearch:
         is_long = len(source.preview) >= _FEWEST_POSES_PREFERRED
         return is_long and is_world_frame(source.preview[0][1].header.frame_id)
 
-    def _measurements(self, sources: Sequence[PoseSource]) -> list[Source]:
+    def _measurements(self, sources: Sequence[PoseSource]) -> list[RecordSource]:
         """Return the sources that do not merely follow the wheels."""
         for source in filter(self._is_wheel_odometry, sources):
             self._passed_over[source.topics[0]] = FOLLOWS_THE_WHEELS

@@ -41,7 +41,7 @@ TRANSFORM = 'geometry_msgs/msg/TransformStamped'
 _STAMPED_MESSAGES_PREVIEWED = 500
 
 
-class Source(Protocol):
+class RecordSource(Protocol):
     """A gyroscope or a reference."""
 
     topics: Sequence[str]
