@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import cos, sin
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -46,37 +46,47 @@ def forward_map(joints: Sequence[Joint], rational: bool) -> Equations:
     ring, *generators = sympy.ring(names, sympy.QQ)
     variables = iter(generators)
 
-    # All four are numerators over the product of `denominators`.
-    x, y, cos_yaw, sin_yaw = ring(0), ring(0), ring(1), ring(0)
-    denominators, constraints = [], []
+    # All four are numerators over the product of `denominators`. The fixed offsets are added up
+    # apart, so that a link that was typed as (x, y) gets those two numbers back.
+    x, y, cos_turn, sin_turn = ring(0), ring(0), ring(1), ring(0)
+    denominators, constraints, heading = [], [], 0.0
     for joint in joints:
-        length, direction = ring(_exact(joint.length)), int(joint.direction)
-        turns = [tuple(map(ring, _cosine_and_sine(joint.angle_offset)))]
+        heading += joint.angle_offset
+        span, direction = _exact(joint.length, heading), int(joint.direction)
         if joint.type != REVOLUTE:
-            length += direction * next(variables)
+            slide = direction * next(variables)
+            span = tuple(part + slide * unit for part, unit in zip(span, _exact(1.0, heading)))
+            cosine, sine = 1, 0
         elif rational:
             tangent = next(variables)
-            turns.append((1 - tangent**2, 2 * direction * tangent))
+            cosine, sine = 1 - tangent**2, 2 * tangent
             denominators.append(1 + tangent**2)
             x, y = x * denominators[-1], y * denominators[-1]
         else:
             cosine, sine = next(variables), next(variables)
-            turns.append((cosine, direction * sine))
             constraints.append((cosine**2 + sine**2 - 1).as_expr())
-        for cosine, sine in turns:
-            cos_yaw, sin_yaw = cos_yaw * cosine - sin_yaw * sine, sin_yaw * cosine + cos_yaw * sine
-        x, y = x + length * cos_yaw, y + length * sin_yaw
+        cos_turn, sin_turn = _turned(cos_turn, sin_turn, cosine, direction * sine)
+        dx, dy = _turned(cos_turn, sin_turn, *span)
+        x, y = x + dx, y + dy
 
     denominator = sympy.Mul(*(factor.as_expr() for factor in denominators))
-    x, y, cos_yaw, sin_yaw = (each.as_expr() / denominator for each in (x, y, cos_yaw, sin_yaw))
+    numerators = x, y, *_turned(cos_turn, sin_turn, *_exact(1.0, heading))
+    x, y, cos_yaw, sin_yaw = (each.as_expr() / denominator for each in numerators)
     return Equations(x, y, cos_yaw, sin_yaw, tuple(ring.symbols), tuple(constraints))
 
 
-def _exact(value: float) -> sympy.Rational:
-    """Return the decimal that was typed, such as 3/10 for 0.3, without the noise of rounding."""
-    return sympy.Rational(f'{value:.13g}')
+def with_decimals(expression: sympy.Expr) -> str:
+    """Write an expression with 0.08 for 2/25."""
+    fractions = (each for each in expression.atoms(sympy.Rational) if not each.is_integer)
+    decimals = {each: sympy.Float(each) for each in fractions}
+    return str(sympy.sstr(expression.xreplace(decimals), full_prec=False))
 
 
-def _cosine_and_sine(angle: float) -> tuple[sympy.Rational, sympy.Rational]:
-    """Round to 13 decimals, so that quarter turns give zeros and ones."""
-    return _exact(round(cos(angle), 13)), _exact(round(sin(angle), 13))
+def _exact(length: float, heading: float) -> tuple[Any, ...]:
+    """Return a vector's x and y as the decimals that were typed, without the noise of rounding."""
+    parts = (length * each if abs(each) > 1e-12 else 0 for each in (cos(heading), sin(heading)))
+    return tuple(sympy.QQ.convert(sympy.Rational(f'{part:.12g}')) for part in parts)
+
+
+def _turned(cosine: Any, sine: Any, x: Any, y: Any) -> tuple[Any, Any]:
+    return cosine * x - sine * y, sine * x + cosine * y

@@ -207,6 +207,8 @@ def _equations(config: ArmConfig, args: argparse.Namespace) -> int:
             'there are no equations for coupled joints; describe the arm without them'
         )
     equations = config.arm.equations(args.rational)
+    from diffdrive_odometry.arm.symbolic import with_decimals  # sympy is known to be there now
+
     if not config.parameters['link_lengths']:
         print("# the joints in the arm's plane, from the first of them")
     for number, joint in enumerate(config.arm.joints, start=1):
@@ -217,7 +219,7 @@ def _equations(config: ArmConfig, args: argparse.Namespace) -> int:
         else:
             print(f'# c{number} = cos({joint.name}), s{number} = sin({joint.name})')
     for name in ('x', 'y', 'cos_yaw', 'sin_yaw'):
-        print(f'{name} = {getattr(equations, name)}')
+        print(f'{name} = {with_decimals(getattr(equations, name))}')
     for constraint in equations.constraints:
         print(f'0 = {constraint}')
     return 0

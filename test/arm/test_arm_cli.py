@@ -1,5 +1,6 @@
 """The `arm` verb."""
 
+import re
 import subprocess
 import sys
 
@@ -160,6 +161,18 @@ def test_the_equations_of_an_arm_in_space_have_the_lengths_that_were_typed():
         '1/4',
         '7/50',
     }
+
+
+@pytest.mark.parametrize('options', [[], ['--rational']])
+def test_the_equations_are_printed_with_the_decimals_that_were_typed(arm, options):
+    def decimals(config):
+        rows = [row for row in arm('equations', *options, config=config)[1] if row[0] != '#']
+        text = ' '.join(word for row in rows for word in row)
+        assert not re.search(r'/\d|\de-', text)
+        return set(re.findall(r'\d+\.\d+', text))
+
+    assert decimals('two_link') >= ({'0.9', '0.1'} if options else {'0.5', '0.4'})
+    assert max(map(len, decimals('turret'))) <= 4  # one of its links is typed as two numbers
 
 
 def test_ik_imports_neither_ros_nor_anything_slow(config_folder):
