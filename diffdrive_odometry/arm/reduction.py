@@ -3,7 +3,9 @@
 from cmath import phase, rect
 from collections.abc import Sequence
 from functools import partial
-from math import acos, atan2, cos, dist, hypot, remainder, sin, sqrt, tau
+from math import atan2, cos, dist, hypot, pi, remainder, sin, sqrt, tau
+
+import numpy as np
 
 from diffdrive_odometry.arm import closed_form
 from diffdrive_odometry.arm.chain import Positions
@@ -123,29 +125,10 @@ def _cone_views(layout: ArmLayout, tool: Vector, cone: Cone, seed: Positions) ->
     """Return the views in which the tool's axis is on a cone, or as near to it as it can be."""
     to_plane, (offset, wrist_from_tool) = layout.plane_from_base.rotation, layout.wrist_from_tool
     centre, axis = rotate(to_plane, cone.centre), rotate(wrist_from_tool, cone.axis)
-    roll = layout.roll[1] * seed[layout.roll[0]] if layout.roll else 0.0
-    # If the roll swings the tool's axis, the yaw first puts the roll's axis at the right angle.
-    rolls_axis = bool(layout.roll) and not cone.angle and hypot(*axis[1:]) > MAX_SKEW_RAD
-    angle, carried = cone.angle, axis
-    if rolls_axis:
-        angle, carried = acos(axis[0]), (1.0, 0.0, 0.0)
-    if rolls_axis and layout.tool_offset:
-        # Any point on the tool's axis will do, so take the one that the roll moves least.
-        back = -(offset[1] * axis[1] + offset[2] * axis[2]) / (1 - axis[0] ** 2)
-        tool, offset = added(tool, scaled(centre, back)), added(offset, scaled(axis, back))
-    _, _, lean = _past_roll(layout, carried, roll)
-    facing = [] if angle else _angles(complex(centre[2], centre[0]), lean)
-    turns = _turret_angles(layout, tool, _past_roll(layout, offset, roll)[2], facing, seed)
-    choices = [(turn, roll) for turn in turns]
-    if layout.tool_offset and layout.turret:
-        # Where the direction settles the turret, the roll must swing the tool's offset to suit.
-        for turn in facing:
-            aside = (_unturned(tool, turn)[2] - layout.side) / cos(layout.lean)
-            choices += [(turn, each) for each in _angles(complex(offset[2], offset[1]), aside)]
-
+    angle = cone.angle
     found = []
-    for turn, roll in choices:
-        x, y, lean = _past_roll(layout, carried, roll)
+    for turn, roll in _turns_and_rolls(layout, tool, centre, axis, angle, seed):
+        x, y, lean = _past_roll(layout, axis, roll)
         pointer, (x, y, z) = complex(x, y), _unturned(centre, turn)
         across = complex(x, y) * pointer.conjugate()
         yaws: Sequence[float | None] = [0.0 if layout.tool_offset else None]
@@ -161,15 +144,76 @@ def _cone_views(layout: ArmLayout, tool: Vector, cone: Cone, seed: Positions) ->
             seen, wrist = complex(x, y) / heading, tool
             chord = hypot(abs(seen - pointer), z - lean)
             tilt = abs(2 * atan2(chord, hypot(abs(seen + pointer), z + lean)) - angle)
-            if rolls_axis:
-                _, left, up = _unturned((seen.real, seen.imag, z), layout.lean)
-                roll = atan2(up, left) - atan2(axis[2], axis[1])
             if layout.tool_offset:
                 ahead, left, up = _past_roll(layout, offset, roll)
                 lever = complex(ahead, left) * heading
                 wrist = added(tool, _unturned((-lever.real, -lever.imag, -up), -turn))
             found.append(_view(layout, wrist, turn, seed, yaw, tilt, roll))
     return found
+
+
+def _turns_and_rolls(
+    layout: ArmLayout, tool: Vector, centre: Vector, axis: Vector, angle: float, seed: Positions
+) -> list[tuple[float, float]]:
+    """Return the turret's and the roll's angles for a tool whose `axis` is `angle` from `centre`.
+
+    The planar joints change nothing across their plane. So these two alone must take the tool as
+    far out of the plane as its target is, and lean its axis out of the plane as the target does.
+    """
+    offset = layout.wrist_from_tool.translation
+    roll = layout.roll[1] * seed[layout.roll[0]] if layout.roll else 0.0
+    swings_axis = bool(layout.roll) and hypot(*axis[1:]) > MAX_SKEW_RAD
+    lean, beside = _past_roll(layout, axis, roll)[2], _past_roll(layout, offset, roll)[2]
+    facing = [] if angle else _angles(complex(centre[2], centre[0]), lean)
+    if angle or not swings_axis:
+        choices = [(turn, roll) for turn in _turret_angles(layout, tool, beside, facing, seed)]
+        # Where the direction settles the turret, the roll must swing the tool's offset to suit.
+        for turn in facing if layout.tool_offset and layout.turret else ():
+            aside = _unturned(tool, turn)[2] - layout.side
+            choices += [(turn, each) for each in _rolls(layout, offset, aside)]
+        return choices
+
+    # Any point on the tool's axis will do, so take the one that is nearest to the roll's axis.
+    back = -(offset[1] * axis[1] + offset[2] * axis[2]) / (axis[1] ** 2 + axis[2] ** 2)
+    tool, offset = added(tool, scaled(centre, back)), added(offset, scaled(axis, back))
+    is_skew = hypot(*offset[1:]) > EXACT and layout.turret and not layout.lift
+    turns = _skew_turns(layout, tool, offset, centre, axis) if is_skew else []
+    choices, beside = [], _past_roll(layout, offset, roll)[2]
+    for turn in turns or _turret_angles(layout, tool, beside, facing, seed):
+        rolls = _rolls(layout, axis, _unturned(centre, turn)[2])
+        if turns:  # only one of the two puts the offset on the target's side
+            aside = _unturned(tool, turn)[2] - layout.side
+            rolls = [min(rolls, key=lambda each: abs(_past_roll(layout, offset, each)[2] - aside))]
+        choices += [(turn, each) for each in rolls]
+    return choices
+
+
+def _skew_turns(
+    layout: ArmLayout, tool: Vector, offset: Vector, direction: Vector, axis: Vector
+) -> list[float]:
+    """Return the turret's angles for a tool whose axis passes the roll's at a distance.
+
+    Seen along the roll, `axis` and `offset` are square to each other. So their shares across the
+    plane are a cosine and a sine of the roll, whose squares add up to 1. Each share is also
+    Re(rate exp(-i turn)) - shift, which makes that sum a quartic in exp(i turn).
+    """
+    second, first, constant = 0j, 0j, -1.0
+    for own, target, side in ((axis, direction, 0.0), (offset, tool, layout.side)):
+        radius = hypot(*own[1:]) * cos(layout.lean)
+        rate = complex(target[2], target[0]) / radius
+        shift = (side - sin(layout.lean) * own[0]) / radius
+        second, first = second + rate * rate / 2, first - 2 * shift * rate
+        constant += abs(rate) ** 2 / 2 + shift * shift
+    if abs(first) <= EXACT * abs(second):  # on most arms, and then it is a quadratic
+        return [each / 2 + half for each in _angles(second, -constant) for half in (0.0, pi)]
+    roots = np.roots([second.conjugate(), first.conjugate(), 2 * constant, first, second])
+    return [phase(root) for root in roots.tolist()]
+
+
+def _rolls(layout: ArmLayout, vector: Vector, aside: float) -> list[float]:
+    """Return the roll's angles that take a vector of the wrist's so far across the plane."""
+    x, y, z = vector
+    return _angles(complex(z, y), (aside + sin(layout.lean) * x) / cos(layout.lean))
 
 
 def _view(

@@ -32,6 +32,10 @@ CLOSED_FORM = {
     'a pen across the roll': shipped(
         'turret', {'links.tool.xyz': [0.08, 0.05, 0.0], 'links.tool.rpy': [0.0, 0.0, 1.0]}
     ),
+    'a pen skew to the roll': shipped(
+        'turret', {'links.tool.xyz': [0.08, 0.03, 0.0], 'links.tool.rpy': [0.0, pi / 2, 0.0]}
+    ),
+    'a skew tool and a shoulder aside': ARMS['turret with offsets'],
     'a planar arm': THREE_LINK,
 }
 DEFAULTS = ArmConfig.from_parameters(parameters_of('turret')).parameters
