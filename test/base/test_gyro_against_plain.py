@@ -189,3 +189,13 @@ def test_with_both_it_learns_the_distance_and_the_gyroscopes_scale_too():
     assert {name: rig.learnt(name) for name in WORN} == approx(WORN, rel=0.01)
     plain = Rig(truth, config(GYRO)).drive(300, None)
     assert rig.dead_reckon().distance < 0.4 * plain.dead_reckon().distance
+
+
+def test_slip_on_setting_off_does_not_wipe_a_restored_calibration():
+    truth, believed = config({'wheel_separation': 0.6}), config(ONLINE, GYRO)
+    saved = Rig(truth, believed).drive(40, None).odometry.export_calibration()
+    rig = Rig(truth, believed)
+    rig.odometry.restore_calibration(saved)
+    rig.drive(1, None).base.slip = 0.9
+    rig.drive(3, None)
+    assert rig.learnt('wheel_separation') == approx(0.6, rel=0.05)

@@ -66,7 +66,8 @@ def test_the_covariance_becomes_that_of_this_robot():
     for _ in range(25):
         misses.append(rig.dead_reckon())
         rig.drive(10)
-    assert 0.7 < np.mean([each.nees for each in misses]) < 3.5  # 2 if it is exact
+    # Exact would be 2, but it is doubled for heavy tails, which this noise lacks.
+    assert 0.35 < np.mean([each.nees for each in misses]) < 1.75
 
 
 def test_it_follows_a_radius_that_drops():
@@ -193,3 +194,10 @@ def test_new_geometry_starts_it_anew_and_new_noise_does_not():
     assert rig.is_applied
     rig.odometry.configure(config(ONLINE, WORN))
     assert rig.odometry.calibration_report()['calibration'].startswith('waiting')
+
+
+def test_a_driver_that_sends_increments_learns_too():
+    increments = {'feedback': 'increment'}
+    assert has_learnt_the_geometry(
+        Rig(config(WORN, increments), config(ONLINE, increments)).drive(150)
+    )

@@ -19,7 +19,7 @@ GYRO_PARAMETERS = (
         'gyro.enabled',
         bool,
         False,
-        'Whether the yaw comes from a gyroscope and the wheels together',
+        'Set it, and the yaw comes from the gyroscope on `imu` and the wheels together',
     ),
     Parameter(
         'gyro.rotation',
@@ -30,17 +30,43 @@ GYRO_PARAMETERS = (
         between(-2 * tau, 2 * tau),
         live=True,
     ),
-    _number('scale', 1.0, 'The true rad/s for one reported unit; negative flips', non_zero),
+    _number(
+        'scale',
+        1.0,
+        'The true rad/s for one reported unit. Every turn scales with it; negative flips',
+        non_zero,
+    ),
     _number(
         'lag',
         0.0,
-        'How much later the gyroscope stamps a motion than the wheels do, in s',
+        'How much later the gyroscope stamps a motion than the wheels do, in s. Raise it, and '
+        'the yaw comes from later samples',
         between(-1.0, 1.0),
     ),
-    _number('noise', 0.0005, 'Random: the yaw, in rad after 1 s', between(1e-9, 1.0)),
-    _number('bias', 0.05, 'The bias before it is learnt, in rad/s', between(0.0, 10.0)),
-    _number('bias_drift', 0.00005, "The bias's change, in rad/s after 1 s", between(0.0, 1.0)),
-    _number('scale_error', 0.01, 'Repeating: the angle turned, as a share', between(0.0, 1.0)),
+    _number(
+        'noise',
+        0.0005,
+        "The least angle random walk, in rad after 1 s. More widens the yaw's covariance",
+        between(1e-9, 1.0),
+    ),
+    _number(
+        'bias',
+        0.05,
+        'The bias before any rest, in rad/s. More lets the wheels correct a larger one',
+        between(0.0, 10.0),
+    ),
+    _number(
+        'bias_drift',
+        0.00005,
+        "The bias's random walk, in rad/s after 1 s. More favours the latest rest",
+        between(0.0, 1.0),
+    ),
+    _number(
+        'scale_error',
+        0.01,
+        "The scale factor's error: 0.01 is 1 %. More widens the covariance in turns",
+        between(0.0, 1.0),
+    ),
 )
 
 

@@ -150,6 +150,7 @@ class ErrorFilter:
         self._weights = np.outer(by_bias, [1 - wrong, wrong]).ravel()
         self.noise = NoiseLearner(self._config.scrub.size)
         self.safeguards = Safeguard(), Safeguard()  # by Source
+        self._is_restored = False
 
     def forget_bias(self, bias: float) -> None:
         """Start again from this bias, in rad/s, with its first uncertainty."""
@@ -162,12 +163,13 @@ class ErrorFilter:
         """Go back to the plain answer, before any rest, as if the wheels had taught nothing."""
         self.means[:], self.covariances[:] = self.means[0], self.covariances[0]
         self.forget_bias(float(self.means[0, GYRO_BIAS]))
-        if not self.safeguards[Source.LOCALISER].windows:
+        if not (self._is_restored or self.safeguards[Source.LOCALISER].windows):
             self.forget_wheels()
 
     def set_wheel_errors(self, mean: Array, covariance: Array) -> None:
         """Carry on from an earlier estimate of A's entries."""
         self.reset(WHEEL_ERRORS)
+        self._is_restored = True
         self.means[:, WHEEL_ERRORS] = mean
         self.covariances[:, WHEEL_ERRORS, WHEEL_ERRORS] = covariance
 

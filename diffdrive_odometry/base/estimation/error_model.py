@@ -83,8 +83,6 @@ class Tuning:
     """The degrees of freedom of the Student's t distribution that weighs each window."""
     gate: float = 25.0
     """The squared Mahalanobis distance beyond which a window is an outlier."""
-    noise_gate: float = 10.0
-    """A window that is further than this raises the noise no more than one at this distance."""
     lead_needed: float = 3.0
     """The log-likelihood ratio to the plain model at which half of a correction is applied."""
     lead_limits: tuple[float, float] = (-3.0, 20.0)

@@ -31,8 +31,7 @@ class NoiseLearner:
         predicted = jacobian @ state_covariance @ jacobian.T
         inverse = np.linalg.inv(predicted + self.covariance(observation))
         weighted, shares = inverse @ residual, inverse @ parts
-        limit = TUNING.noise_gate
-        robust = limit / max(float(residual @ weighted), limit)
+        robust = TUNING.gate / max(float(residual @ weighted), TUNING.gate)
         score = (robust * (parts @ weighted) @ weighted - np.einsum('kii->k', shares)) / 2
         is_involved = parts.any(axis=(1, 2))
         self._information += is_involved * (2 - self._information) / TUNING.noise_memory

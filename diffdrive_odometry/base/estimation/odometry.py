@@ -59,7 +59,7 @@ class Health(NamedTuple):
     gyro_bias: float = 0.0  # rad/s
     tick_rad: float = 0.0  # the coarsest wheel's, as learnt; zero while no tick has shown
     rate_hz: float = 0.0  # of the samples
-    jitter_s: float = 0.0  # the standard deviation of their stamps about a steady beat
+    jitter_s: float = 0.0  # the standard deviation of their stamps about a steady period
 
 
 class Odometry:

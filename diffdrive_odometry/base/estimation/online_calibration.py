@@ -26,6 +26,9 @@ from diffdrive_odometry.base.model.wheels import Row
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.params.declaration import MAX_MAGNITUDE
 
+# The filter's variances are the scale of a Student's t distribution, whose variance is larger.
+_HEAVY_TAILS = TUNING.student_dof / (TUNING.student_dof - 2)
+
 
 class OnlineCalibration:
     """Each sample costs a few multiplications; the filter runs once a window.
@@ -55,7 +58,7 @@ class OnlineCalibration:
         """Return a step's random error as learnt, or None while too little is known of it."""
         if not self._knows_noise:
             return None
-        _, _, position_per_m, yaw_per_m, yaw_per_rad, _ = self._random
+        _, _, position_per_m, yaw_per_m, yaw_per_rad, _ = self._claimed
         distance, angle = hypot(step[0], step[1]), abs(step[2])
         position = position_per_m * (distance + TRAVEL_PER_RAD * angle)
         return position, 0.0, 0.0, position, 0.0, yaw_per_m * distance + yaw_per_rad * angle
@@ -137,10 +140,11 @@ class OnlineCalibration:
         self._gyro_windows = error_filter.safeguards[Source.GYRO].windows
         self._correction = (np.eye(3).ravel() + applied[WHEEL_ERRORS]).tolist()
         self._random = RandomErrors(*error_filter.noise.variances.tolist())
+        self._claimed = (_HEAVY_TAILS * error_filter.noise.variances).tolist()
         self._knows_noise = error_filter.safeguards[Source.LOCALISER].windows >= TUNING.long_window
         self.noise = self._config.noise
         if self._knows_noise:
-            left = covariance.diagonal() + (mean - applied) ** 2
+            left = _HEAVY_TAILS * covariance.diagonal() + (mean - applied) ** 2
             self.noise = with_variances(self.noise, left[WHEEL_ERRORS])
         self._cutter.lag_s = min(max(float(mean[LOCALISER_LAG]), -MOST_LAG_S), MOST_LAG_S)
         # A noisier localiser needs longer windows, for the wheels' errors to show.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from diffdrive_odometry.base.estimation.gyro_stream import RateNoise
 from diffdrive_odometry.base.sensing.clock import PERIODS_IN_A_GAP
 from diffdrive_odometry.calibration.common.statistics import (
     THIRD_DIFFERENCE_GAIN,
@@ -17,7 +18,7 @@ from diffdrive_odometry.evaluation.poses import Flags, Floats, Indices, running_
 
 _BLOCK_S = 0.5
 _SHORTEST_GAP_S = 0.25
-_STUCK_SAMPLES = 8
+_FEWEST_SAMPLES = 8
 _DITHER = 0.0005  # m in a block: no further than a fine encoder trembles
 _FEWEST_RESTING_BLOCKS = 2
 _BLOCKS_FOR_EACH_BIAS = 40
@@ -64,7 +65,7 @@ def read_gyro(
     times_s: Floats, rates: Floats, wheel_times_s: Floats, rim_travels: Floats
 ) -> GyroRecording | None:
     """Integrate finite rates, or return None if there are too few. Each wheel is a row."""
-    if len(times_s) < _STUCK_SAMPLES:
+    if len(times_s) < _FEWEST_SAMPLES:
         return None
     edges_s = np.arange(wheel_times_s[0], wheel_times_s[-1], _BLOCK_S)
     centres_s = edges_s[:-1] + _BLOCK_S / 2
@@ -101,11 +102,14 @@ def read_gyro(
 
 def _is_stuck(rates: Floats) -> Flags:
     """Mark where a gyroscope that is otherwise noisy repeats itself: frozen, or saturated."""
-    changes = np.r_[True, np.diff(rates) != 0]
-    runs = np.cumsum(changes)
-    lengths = np.bincount(runs)
-    usual = np.median(lengths[1:])
-    return (lengths[runs] >= _STUCK_SAMPLES * usual) & (np.abs(rates) > 0)
+    runs = np.cumsum(np.r_[True, np.diff(rates) != 0])
+    is_stuck = np.zeros(runs[-1] + 1, dtype=bool)
+    if np.bincount(runs).max() >= _FEWEST_SAMPLES:  # else the slow loop could find nothing
+        noise = RateNoise()
+        for run, rate in zip(runs.tolist(), rates.tolist()):
+            noise.add(rate)
+            is_stuck[run] = noise.is_stuck
+    return is_stuck[runs] & (rates != 0)  # zero may be a dead band
 
 
 def _steady(blocks: Indices, block_rates: Floats) -> Indices:
