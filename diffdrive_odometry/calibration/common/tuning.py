@@ -18,7 +18,7 @@ class CalibrationTuning:
     # The reference.
     jump_gate: float = 4.5
     """A jump is so many times the 70th percentile of the innovations around it."""
-    least_jump: tuple[float, float] = (0.1, 0.1)
+    least_jump: tuple[float, float] = (0.1, 0.25)
     """In m and rad. A smaller innovation is never a jump."""
     odometry_error: float = 0.3
     """The share of its own motion by which the odometry may be off between two poses."""

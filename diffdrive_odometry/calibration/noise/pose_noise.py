@@ -103,21 +103,17 @@ def stamp_noise(fit: GeometryFit, config: OdometryConfig) -> dict[str, Fitted]:
 
 def _least_noise(fit: GeometryFit, old: Floats, by_reference: bool) -> Floats:
     """Return the values below which these sensors cannot show the noise to be."""
-    driving, start = fit.predictor.driving, dict(zip(TERMS, old))
-    if driving.is_own_odometry:
+    if fit.predictor.driving.is_own_odometry:
         return old
-    least = dict.fromkeys(TERMS, 0.0)
-    if not by_reference or fit.reference_error.is_localiser:
-        # Neither a gyroscope nor a localiser, which leans on the odometry, shows all of its drift.
-        # What the robot has been off by once, another floor or load may bring back.
+    if not by_reference:  # a gyroscope has systematic errors of its own, and sees no distance
+        return old * _IS_SYSTEMATIC
+    least = np.zeros(len(old))
+    if fit.reference_error.is_localiser:
+        # A localiser leans on the odometry, and so understates its drift. What the robot has
+        # been off by once, another floor or load may bring back.
         corrections = np.abs(fit.predictor.systematic_correction(fit.accepted)).ravel()
-        if driving.lacks_rest:  # a bias that was fitted to the wheels hides their steady errors
-            corrections[:] = inf
-        for name, correction in zip(_SYSTEMATIC, corrections):
-            least[name] = max(least[name], min(correction, start[name]))
-    if not by_reference:
-        least['noise.turn_scale'] = max(least['noise.turn_scale'], driving.config.gyro.scale_error)
-    return np.array(list(least.values()))
+        np.maximum.at(least, [TERMS.index(name) for name in _SYSTEMATIC], corrections)
+    return np.minimum(least, old)
 
 
 def _without_localiser_error(likelihood: _Likelihood, old: Floats, noise: Floats) -> Floats:

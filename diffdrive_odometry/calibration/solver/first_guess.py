@@ -46,33 +46,39 @@ class FirstGuess(NamedTuple):
 def first_guess(driving: Driving) -> FirstGuess:
     """Return what must change before the fit can start, or raise InputError."""
     config, seen = driving.config, _seen(driving)
-    strides = _StepStrides(driving)
+    times_s, size_m = driving.wheels.times_s, robot_size(config)
+    strides = Strides(driving.pose_times_s, times_s, driving.spans_s, size_m)
+    offset = complex(*driving.mount[:2]) if driving.mount else 0j
+
+    def mismatch_of(steps: Floats, seen: Poses, rival: Floats | None = None) -> Mismatch:
+        paths = [integrate(each).moved(offset, 0.0) for each in (steps, rival) if each is not None]
+        return strides.mismatch(paths[0], seen, *paths[1:])
 
     def steps_of(changes: Mapping[str, float]) -> Floats:
         return body_motion(reconfigured(config, changes), driving.wheels, config).steps
 
     steps = steps_of({})
-    best = strides.mismatch(steps, seen)
+    best = mismatch_of(steps, seen)
     changes: dict[str, float] = {}
     if best.total < _CLEARLY_BETTER:
         return FirstGuess(changes, best.span_s)
-    ratios = strides.distance_ratios(steps)
+    ratios = strides.distance_ratios(integrate(steps), driving.reference)
     # Any other hypothesis has to beat what the fit would mend by itself.
     near = float(np.median([r for r in ratios if abs(log(r)) < log(OTHER_SCALE)] or 1.0))
     mended = (steps * near * np.array([[1.0], [1.0], [turn]]) for turn in _NEAR_TURNS)
-    best = min(best, *(strides.mismatch(each, seen) for each in mended), key=lambda m: m.total)
+    best = min(best, *(mismatch_of(each, seen) for each in mended), key=lambda m: m.total)
     needed = best.total - _CLEARLY_BETTER
     for radii in _radius_changes(config, ratios):
         for steering in _steering_changes(driving):
             changed = steps_of({**radii, **steering}) * (1.0 if radii else near)
-            mismatch = strides.mismatch(changed, seen)
+            mismatch = mismatch_of(changed, seen)
             if mismatch.total < min(best.total, needed):
                 best, changes = mismatch, {**radii, **steering}
 
     if best.total > PLAIN_MISMATCH:
         mistakes = _mistakes(driving, steps, seen, ratios)
         totals = (
-            (strides.mismatch(other_steps, other_seen, rival=steps).total, cause)
+            (mismatch_of(other_steps, other_seen, rival=steps).total, cause)
             for cause, other_steps, other_seen in mistakes
         )
         total, cause = min(totals, key=lambda each: each[0])
@@ -193,26 +199,3 @@ def _check_is_level(driving: Driving, mismatch: Mismatch) -> None:
                 "the reference's x and y stay on one line while the wheels turn; if its y axis "
                 'points up, so that the path lies in the x-z plane, export it with z up'
             )
-
-
-class _StepStrides:
-    """`Strides`, for hypotheses that are given as body steps."""
-
-    def __init__(self, driving: Driving) -> None:
-        self._driving = driving
-        size = robot_size(driving.config)
-        self._strides = Strides(
-            driving.pose_times_s, driving.wheels.times_s, driving.spans_s, size
-        )
-
-    def mismatch(self, steps: Floats, seen: Poses, rival: Floats | None = None) -> Mismatch:
-        return self._strides.mismatch(
-            self._path(steps), seen, None if rival is None else self._path(rival)
-        )
-
-    def distance_ratios(self, steps: Floats) -> list[float]:
-        return self._strides.distance_ratios(integrate(steps), self._driving.reference)
-
-    def _path(self, steps: Floats) -> Poses:
-        x, y, _ = self._driving.mount or (0.0, 0.0, 0.0)
-        return integrate(steps).moved(complex(x, y), 0.0)
