@@ -19,7 +19,6 @@ CONVERGED = 1e-10  # arm sizes of error
 
 _FIRST_DAMPING = 0.25  # times the error
 _LEAST_DAMPING = 1e-13  # keeps the normal equations solvable at a singularity
-_MOST_DAMPING = 1e3
 _STATIONARY = 1 + 1e-9  # a step that leaves this share of the error has found a minimum
 
 Errors = Sequence[float]
@@ -72,8 +71,10 @@ def descend(task: Task, start: Positions, effort: Effort = QUICK) -> Attempt:
             if trial is not start and (solution := task.finish(trial, errors, columns, start)):
                 return 0.0, solution
             damping *= 0.5
-        elif error < _STATIONARY * least_error or (damping := 8 * damping) > _MOST_DAMPING:
+        elif error < _STATIONARY * least_error:
             break
+        else:
+            damping *= 8
         if not (steps_left := steps_left - 1):
             break
         trial = _step(limits, positions, errors, columns, damping * least_error + _LEAST_DAMPING)

@@ -10,14 +10,22 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
-from math import dist, hypot, inf, sqrt
+from math import dist, hypot, inf
 from time import monotonic
 from typing import NamedTuple
 
 from diffdrive_odometry.arm import closed_form, diagnosis
 from diffdrive_odometry.arm.chain import Positions
 from diffdrive_odometry.arm.layout import EXACT, ArmLayout
-from diffdrive_odometry.arm.numerical import CONVERGED, QUICK, THOROUGH, Attempt, Effort, descend
+from diffdrive_odometry.arm.numerical import (
+    CONVERGED,
+    QUICK,
+    THOROUGH,
+    Attempt,
+    Effort,
+    Task,
+    descend,
+)
 from diffdrive_odometry.arm.reduction import View, is_complete, solve_directly, views
 from diffdrive_odometry.arm.result import Failure, IkResult, failed
 from diffdrive_odometry.arm.targets import Aim, Cone, Goal, OrientationBand, turn_error
@@ -33,7 +41,6 @@ class SearchTuning:
     chain_restarts: int = 100  # each costs about ten in the plane
     spot_checks: int = 8  # restarts where the ideal geometry leaves little hope of better
     polished: int = 4  # the best failed attempts, which are then followed to their end
-    reweightings: int = 4  # tries to bring both misses within their tolerances
     near: float = 0.2  # radians or arm sizes: a start that misses by more is tried only last
     pulls: tuple[float, ...] = (0.5, 0.5, 0.25, 0.25)  # shares of the way back to the seed
     # In a band, the weight of the target's own orientation fades through these, and then to zero.
@@ -128,19 +135,11 @@ class Search:
         """Descend on the exact chain, towards a posture within both tolerances."""
         metres, radians = self.tolerances
         weight = min(max(metres / self.layout.size / radians, 1e-3), 1e3)
-        tried = []
-        # Least squares may leave one miss just over its tolerance. Reweighting evens them out.
-        for _ in range(TUNING.reweightings):
-            _, start = self._descend(self._task((goal, weight)), start, effort)
-            tool = self.layout.chain.poses(start)[-1]
-            misses = dist(tool.translation, self.position), turn_error(goal, tool.rotation)
-            shares = misses[0] / metres, misses[1] / radians
-            positions = self.layout.limits.fit(start, self.seed) or tuple(start)
-            tried.append(Candidate(max(shares) - EXACT, *misses, positions))
-            if tried[-1].shares <= 1 or hypot(*shares) > 2 or not min(shares):
-                break
-            weight *= min(max(sqrt(shares[1] / shares[0]), 0.2), 5)
-        return min(tried)
+        _, end = self._descend(self._task((goal, weight)), start, effort)
+        tool = self.layout.chain.poses(end)[-1]
+        misses = dist(tool.translation, self.position), turn_error(goal, tool.rotation)
+        shares = max(misses[0] / metres, misses[1] / radians) - EXACT
+        return Candidate(shares, *misses, self.layout.limits.fit(end, self.seed) or tuple(end))
 
     def guesses(self, aim: Aim | None) -> list[Positions]:
         """Return the ideal geometry's postures for an aim, whatever tilt it cannot give."""
@@ -175,11 +174,7 @@ class Search:
         ]
 
     def _multistart(
-        self,
-        task: PlanarTask | ChainTask,
-        seed: Positions,
-        restarts: int,
-        suits: Callable[[Positions], bool],
+        self, task: Task, seed: Positions, restarts: int, suits: Callable[[Positions], bool]
     ) -> list[Attempt]:
         """Return one solution that is near the seed, or else the best few attempts."""
         attempts = []
@@ -190,8 +185,7 @@ class Search:
                 if error < CONVERGED:
                     break
         else:
-            chosen = [*sorted(attempts[1:])[: TUNING.polished], *attempts[:1]]
-            return [self._descend(task, each, THOROUGH) for _, each in chosen]
+            return [*sorted(attempts[1:])[: TUNING.polished], *attempts[:1]]
         for share in TUNING.pulls if start is not seed else ():
             error, pulled = descend(task, [q + share * (near - q) for q, near in zip(best, seed)])
             if error < CONVERGED and dist(pulled, seed) < dist(best, seed) and suits(pulled):
@@ -290,9 +284,7 @@ class Search:
     def _task(self, *weighted_goals: tuple[Goal, float]) -> ChainTask:
         return ChainTask(self.layout, self.position, weighted_goals)
 
-    def _descend(
-        self, task: PlanarTask | ChainTask, start: Positions, effort: Effort = QUICK
-    ) -> Attempt:
+    def _descend(self, task: Task, start: Positions, effort: Effort = QUICK) -> Attempt:
         if monotonic() > self.deadline:
             raise TimeoutError
         return descend(task, start, effort)
