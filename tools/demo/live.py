@@ -29,7 +29,7 @@ def drive_over_dds(config: Path, arm_config: Path, target: Pose) -> tuple[Run, l
     arm_joints = f'simulator.arm_joint_names:={list(ArmConfig.from_file(arm_config).joint_names)}'
     arguments = {
         'simulator': ('--params-file', config, '-p', arm_joints),
-        'odometry': ('--params-file', config),
+        'odometry': ('--params-file', config, '--log-level', 'warn'),
         'arm': ('--params-file', arm_config),
     }
     with ExitStack() as stack:
