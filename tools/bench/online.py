@@ -27,6 +27,7 @@ LEAST_MEAN_COVERAGE, LEAST_COVERAGE = 0.85, 0.7
 MOST_MEAN_HARM, MOST_HARM, MOST_WITH_JUMPS = 1.02, 1.1, 1.05
 
 _ONLINE = {'online_calibration.enabled': True}
+_RUN_IN_SAMPLES = 30  # before a stretch, so that the odometry does not start up at speed
 _PERIOD_NS = 50_000_000  # between two runs that are laid end to end
 
 
@@ -153,6 +154,9 @@ class Course:
         if state:
             odometry.restore_calibration(state)
         first, last = np.searchsorted(self.joint_times_s, self._times_s[ends])
+        for each in self.joints[max(first - 1 - _RUN_IN_SAMPLES, 0) : first - 1]:
+            odometry.integrate(each)
+        odometry.set_pose()
         rows = [
             (each.stamp_ns * 1e-9, *odometry.pose)
             for each in self.joints[first - 1 : last + 1]

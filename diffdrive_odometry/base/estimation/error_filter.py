@@ -87,8 +87,12 @@ class ErrorFilter:
         by_localiser, by_gyro = (each.share for each in self.safeguards)
         shares = np.full(STATE_SIZE, by_localiser)
         shares[TURN_ERRORS] = max(by_localiser, by_gyro)
-        # One error that shows clearly must not switch on another that is still unsure.
-        return shares * mean**3 / (mean**2 + covariance.diagonal() + _TINY)
+        # One error that shows clearly must not switch on another that is still unsure. Errors that
+        # are known only together, as on circles, must stay together, so go by the principal axes.
+        variances, axes = np.linalg.eigh(covariance[WHEEL_ERRORS, WHEEL_ERRORS])
+        along, safe = mean[WHEEL_ERRORS] @ axes, mean.copy()
+        safe[WHEEL_ERRORS] = axes @ (along**3 / (along**2 + np.abs(variances) + _TINY))
+        return shares * safe
 
     def configure(self, config: OdometryConfig) -> None:
         """Adopt other noise parameters."""
@@ -105,11 +109,12 @@ class ErrorFilter:
         per_s[..., GYRO_BIAS] = gyro.bias_drift**2
         per_s[2, :, GYRO_BIAS] += GYRO_TUNING.warm_up_drift**2
 
-        # A changing curvature would hide a bias that warms up, so only calibration allows for it.
+        # A large or changing curvature would hide a bias, so only calibration allows for it.
         begins, ends = TUNING.changes_per_m
         changing = 1.0
         if not config.parameters['online_calibration.enabled']:
             ends, changing = begins, TUNING.steady_share
+            priors[:, 1, CURVATURE] = stated[CURVATURE] + GYRO_TUNING.wrong_curvature**2
         self._changes_per_m = begins, ends
         per_m[..., WHEEL_ERRORS] = np.outer([TUNING.steady_share, changing], TUNING.drift) ** 2
         priors[..., CURVATURE] *= self._curvature_share

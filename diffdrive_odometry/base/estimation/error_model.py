@@ -61,7 +61,7 @@ class Source(IntEnum):
 class Tuning:
     """Every tuned number of the filter and of its use of a localiser."""
 
-    wrong_file: tuple[float, ...] = (0.05, 0.02, 0.04, 0.02, 0.06, 0.04, 0.02, 0.05, 0.25)
+    wrong_file: tuple[float, ...] = (0.05, 0.02, 0.04, 0.02, 0.06, 0.04, 0.1, 0.05, 0.25)
     """Standard deviations of A for a parameter file that is plainly wrong."""
     wrong_file_probability: float = 0.15
     """The share of files that are."""
@@ -71,7 +71,7 @@ class Tuning:
     """The share of that by which it wanders at other times."""
     changes_per_m: tuple[float, float] = (0.0005, 0.05)
     """The chance in each metre that such a change begins, and that it ends."""
-    localiser_lag_s: float = 0.2
+    localiser_lag_s: float = 0.1
     """The standard deviation of a localiser's lag."""
     first_noise: tuple[float, ...] = (0.03, 0.015, 0.02, 0.008, 0.01, 0.001)
     """The roots of RandomErrors to start from: a usual localiser, and a poor floor."""

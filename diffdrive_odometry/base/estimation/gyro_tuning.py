@@ -70,6 +70,8 @@ class GyroTuning:
     """How often a warm-up begins or ends."""
     lag_s: float = 0.05
     """The standard deviation of the lag that `gyro.lag` leaves."""
+    wrong_curvature: float = 0.02
+    """In rad/m: the curvature's entry in `Tuning.wrong_file`, without online calibration."""
     fast_speed: float = 3.0
     """In m/s. `noise.curvature` is taken to hold up to this speed, and to be less above it."""
     expected_within: float = 3.0
