@@ -6,8 +6,10 @@ import signal
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
+import pytest
 from pytest import approx
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.utilities import get_rmw_implementation_identifier
 from robots import CONFIG_FOLDER, DIFFERENTIAL
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -16,6 +18,20 @@ ROOT = CONFIG_FOLDER.parent
 URDF = (ROOT / 'examples' / 'robot.urdf').read_text()
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 DESCRIBED = {'use_robot_description': True}
+UDP_LOOPBACK = """<profiles xmlns="http://www.eprosima.com">
+  <transport_descriptors><transport_descriptor>
+    <transport_id>loopback</transport_id><type>UDPv4</type>
+    <maxInitialPeersRange>32</maxInitialPeersRange>
+    <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
+  </transport_descriptor></transport_descriptors>
+  <participant profile_name="loopback" is_default_profile="true"><rtps>
+    <userTransports><transport_id>loopback</transport_id></userTransports>
+    <useBuiltinTransports>false</useBuiltinTransports>
+    <builtin><initialPeersList>
+      <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
+    </initialPeersList></builtin>
+  </rtps></participant>
+</profiles>"""
 
 
 def roll(ros, names, *angles, namespace=''):
@@ -69,6 +85,19 @@ def test_it_says_what_it_is_waiting_for_and_stops_cleanly(ros):
     assert "waiting for the robot's description on /robot_description" in node.log
 
 
+@pytest.fixture
+def nodes_without_shared_memory(ros, tmp_path, monkeypatch):
+    """Keep nodes on UDP loopback: one killed in Fast DDS's shared memory can hang its peers."""
+    if 'fastrtps' not in get_rmw_implementation_identifier():
+        return
+    profile = tmp_path / 'udp_loopback.xml'
+    profile.write_text(UDP_LOOPBACK)
+    monkeypatch.setenv('FASTRTPS_DEFAULT_PROFILES_FILE', str(profile))
+    monkeypatch.setenv('FASTDDS_DEFAULT_PROFILES_FILE', str(profile))
+    monkeypatch.setenv('ROS_AUTOMATIC_DISCOVERY_RANGE', 'SYSTEM_DEFAULT')  # the profile's
+
+
+@pytest.mark.usefixtures('nodes_without_shared_memory')
 def test_the_pose_and_the_calibration_survive_a_kill_and_a_stop(ros, tmp_path):
     path = tmp_path / 'state.json'
     shutil.copy(ROOT / 'test' / 'base' / 'state_version_1.json', path)
