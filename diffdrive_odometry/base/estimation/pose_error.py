@@ -1,67 +1,126 @@
-"""The pose's covariance (docs/kinematics.md). Vectors in the plane are complex numbers, x + iy."""
+"""The pose's covariance (docs/kinematics.md). Vectors in the plane are complex numbers, x + iy.
+
+An error in a step's turn swings the rest of the path about that step's end. Written as a swing
+about the path's start plus a shift, its effect no longer depends on the steps that follow. So the
+effects of all steps simply add up, and their sum is carried to the pose when that is asked for.
+
+The functions take floats, for one step, or numpy arrays, for a whole path. In them, `to_chord`
+takes a step into the odom frame, and `by_turn` is the shift for a radian of error in its turn.
+"""
 
 from math import sqrt
+from typing import Any, TypeAlias
 
 from diffdrive_odometry.base.config.noise import DIAGONAL_MARGIN, NoiseModel
-from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance
+from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance, outer_products
 from diffdrive_odometry.base.model.wheels import Row
+
+Number: TypeAlias = Any  # a float or a complex number, or an array of them
+
+SYSTEMATIC_ERRORS = (
+    'forward_scale',
+    'direction',
+    'turn_scale',
+    'curvature',
+    'sideways_scale',
+    'sideways_curvature',
+)
+"""The `noise.*` parameters that `systematic_rows` gives the rows of, in its order."""
+
+# The error whose effect each of `systematic_sums` is: the seven shifts, and then three swings.
+_ERROR_OF_SUM = (*SYSTEMATIC_ERRORS, 'pivot', 'turn_scale', 'curvature', 'sideways_curvature')
+_NO_SUMS = (0.0,) * len(_ERROR_OF_SUM)
+
+
+def systematic_sums(
+    step: Row, to_chord: Number, by_turn: Number, start: tuple[Number, ...] = _NO_SUMS
+) -> tuple[Number, ...]:
+    """Return `start` plus the shifts and swings that a unit of each error causes in a step."""
+    forward, sideways, turn = step
+    ahead, aside = to_chord * forward, to_chord * sideways * 1j
+    return (
+        start[0] + ahead,
+        start[1] + (ahead + aside) * 1j,
+        start[2] + by_turn * turn,
+        start[3] + by_turn * forward,
+        start[4] + aside,
+        start[5] + by_turn * sideways,
+        start[6] + to_chord * turn,
+        start[7] + turn,
+        start[8] + forward,
+        start[9] + sideways,
+    )
+
+
+def systematic_rows(sums: tuple[Number, ...]) -> tuple[list[Row], Number]:
+    """Return each error's effect on (x, y, yaw), and the size of the pivot's, in any direction."""
+    scale, direction, turn, curve, side_scale, side_curve, pivot, turned, forward, sideways = sums
+    rows = [
+        (scale.real, scale.imag, 0.0),
+        (direction.real, direction.imag, 0.0),
+        (turn.real, turn.imag, turned),
+        (curve.real, curve.imag, forward),
+        (side_scale.real, side_scale.imag, 0.0),
+        (side_curve.real, side_curve.imag, sideways),
+    ]
+    return rows, abs(pivot)
+
+
+def random_sum(
+    step_covariance: Covariance,
+    to_chord: Number,
+    by_turn: Number,
+    start: Covariance = ZERO_COVARIANCE,
+) -> Covariance:
+    """Return `start` plus G Q G^T, where G = [[to_chord, by_turn], [0, 1]]."""
+    xx, xy, xw, yy, yw, ww = step_covariance
+    c, s, bx, by = to_chord.real, to_chord.imag, by_turn.real, by_turn.imag
+    # The first two rows of G Q.
+    x0, x1, x2 = c * xx - s * xy + bx * xw, c * xy - s * yy + bx * yw, c * xw - s * yw + bx * ww
+    y0, y1, y2 = s * xx + c * xy + by * xw, s * xy + c * yy + by * yw, s * xw + c * yw + by * ww
+    return (
+        start[0] + c * x0 - s * x1 + bx * x2,
+        start[1] + s * x0 + c * x1 + by * x2,
+        start[2] + x2,
+        start[3] + s * y0 + c * y1 + by * y2,
+        start[4] + y2,
+        start[5] + ww,
+    )
+
+
+def carried_to(position: Number, covariance: Covariance) -> Covariance:
+    """Return F P F^T: what a shift and a swing about the start do to the pose at a position."""
+    xx, xy, xw, yy, yw, ww = covariance
+    x, y = position.real, position.imag
+    new_xw, new_yw = xw - y * ww, yw + x * ww
+    new_xy = xy - y * yw + x * new_xw
+    return xx - y * (xw + new_xw), new_xy, new_xw, yy + x * (yw + new_yw), new_yw, ww
 
 
 class PoseError:
-    """What a pose's covariance is made of, carried from step to step.
+    """What a pose's covariance is made of, summed step by step.
 
-    That is the random part, and the pose's derivative by each systematic error. The latter do
-    not depend on the noise model, so it may change at any time.
+    That is the random part, and the effect of each systematic error. The latter do not depend on
+    the noise model, so it may change at any time.
     """
 
     def __init__(self, covariance: Covariance = ZERO_COVARIANCE) -> None:
         """Start from a pose that is known this well."""
-        self._random = covariance
-        self._by_forward_scale = self._by_sideways_scale = self._by_direction = self._by_pivot = 0j
-        self._by_turn_scale = self._by_curvature = self._by_sideways_curvature = 0j
-        # These three are also the yaw's derivatives by the three errors above.
-        self._turned = self._forward = self._sideways = 0.0
+        self._random, self._sums = covariance, _NO_SUMS
+        self._position = 0j  # from the start
+        self._has_gone_sideways = False
 
     def advance(
         self, step: Row, step_covariance: Covariance, to_chord: complex, by_turn: complex
     ) -> None:
         """Add a body step; `to_chord` and `by_turn` are what the integrator gave for it."""
-        forward, sideways, turn = step
-        body = complex(forward, sideways)
-        lever = 1j * to_chord * body  # the position's derivative by the yaw before the step
-        bend = by_turn * body  # and by the step's turn
-
-        self._by_forward_scale += to_chord * forward
-        self._by_direction += lever
-        self._by_pivot += to_chord * turn
-        self._by_turn_scale += lever * self._turned + bend * turn
-        self._by_curvature += lever * self._forward + bend * forward
-        self._turned += turn
-        self._forward += forward
-        if sideways or self._sideways:
-            self._by_sideways_scale += to_chord * sideways * 1j
-            self._by_sideways_curvature += lever * self._sideways + bend * sideways
-            self._sideways += sideways
-
-        # P' = F P F^T + G Q G^T, with F = [[I, lever], [0, 1]], G = [[to_chord, bend], [0, 1]].
-        xx, xy, xw, yy, yw, ww = self._random
-        q_xx, q_xy, q_xw, q_yy, q_yw, q_ww = step_covariance
-        lx, ly, bx, by, c, s = (
-            lever.real, lever.imag, bend.real, bend.imag, to_chord.real, to_chord.imag
-        )  # fmt: skip
-        new_xw, new_yw = xw + lx * ww, yw + ly * ww
-        # The first two rows of G Q.
-        x0, x1 = c * q_xx - s * q_xy + bx * q_xw, c * q_xy - s * q_yy + bx * q_yw
-        y0, y1 = s * q_xx + c * q_xy + by * q_xw, s * q_xy + c * q_yy + by * q_yw
-        x2, y2 = c * q_xw - s * q_yw + bx * q_ww, s * q_xw + c * q_yw + by * q_ww
-        self._random = (
-            xx + lx * (xw + new_xw) + c * x0 - s * x1 + bx * x2,
-            xy + lx * yw + ly * new_xw + s * x0 + c * x1 + by * x2,
-            new_xw + x2,
-            yy + ly * (yw + new_yw) + s * y0 + c * y1 + by * y2,
-            new_yw + y2,
-            ww + q_ww,
-        )
+        body = complex(step[0], step[1])
+        self._position += to_chord * body
+        by_turn = by_turn * body - 1j * self._position
+        self._sums = systematic_sums(step, to_chord, by_turn, self._sums)
+        self._random = random_sum(step_covariance, to_chord, by_turn, self._random)
+        if step[1]:
+            self._has_gone_sideways = True
 
     def keep_past(self, before: NoiseModel, after: NoiseModel) -> None:
         """Keep the error made so far as it is, while the systematic errors to come change size.
@@ -73,47 +132,25 @@ class PoseError:
             old, new = getattr(before, name), getattr(after, name)
             return sqrt(old / new) if new else 1.0
 
-        self._by_forward_scale *= ratio('forward_scale')
-        self._by_sideways_scale *= ratio('sideways_scale')
-        self._by_direction *= ratio('direction')
-        self._by_pivot *= ratio('pivot')
-        self._by_turn_scale *= ratio('turn_scale')
-        self._turned *= ratio('turn_scale')
-        self._by_curvature *= ratio('curvature')
-        self._forward *= ratio('curvature')
-        self._by_sideways_curvature *= ratio('sideways_curvature')
-        self._sideways *= ratio('sideways_curvature')
+        self._sums = tuple(each * ratio(name) for each, name in zip(self._sums, _ERROR_OF_SUM))
 
     def covariance(self, noise: NoiseModel, velocity: complex, yaw_rate: float) -> Covariance:
         """Return the pose's covariance; `velocity` (odom frame) is for the stamp's error."""
-        errors = [  # the variance of each, and the position's and the yaw's derivatives by it
-            (noise.forward_scale, self._by_forward_scale, 0.0),
-            (noise.direction, self._by_direction, 0.0),
-            (noise.turn_scale, self._by_turn_scale, self._turned),
-            (noise.curvature, self._by_curvature, self._forward),
-        ]
-        if self._by_sideways_scale or self._by_sideways_curvature:
-            errors.append((noise.sideways_scale, self._by_sideways_scale, 0.0))
-            errors.append((noise.sideways_curvature, self._by_sideways_curvature, self._sideways))
+        rows, pivot_m = systematic_rows(self._sums)
+        variances = [noise.forward_scale, noise.direction, noise.turn_scale, noise.curvature]
+        if self._has_gone_sideways:  # most drives never do, which saves them two rows
+            variances += noise.sideways_scale, noise.sideways_curvature
+        total = carried_to(self._position, outer_products(rows, variances, self._random))
         if noise.stamp:
-            errors.append((noise.stamp, velocity, yaw_rate))
-        # `outer_products` in complex numbers, where one product gives two entries.
-        xx, xy, xw, yy, yw, ww = self._random
-        with_x = with_yaw = 0j
-        for variance, position, yaw in errors:
-            weighted = variance * position
-            with_x += weighted * position.real
-            yy += weighted.imag * position.imag
-            if yaw != 0.0:
-                with_yaw += weighted * yaw
-                ww += variance * yaw * yaw
-        pivot_m = abs(self._by_pivot)
+            motion = velocity.real, velocity.imag, yaw_rate
+            total = outer_products([motion], [noise.stamp], total)
+        xx, xy, xw, yy, yw, ww = total
         any_direction = noise.pivot * pivot_m * pivot_m + noise.position
         return (
-            (xx + with_x.real + any_direction) * DIAGONAL_MARGIN,
-            xy + with_x.imag,
-            xw + with_yaw.real,
+            (xx + any_direction) * DIAGONAL_MARGIN,
+            xy,
+            xw,
             (yy + any_direction) * DIAGONAL_MARGIN,
-            yw + with_yaw.imag,
+            yw,
             (ww + noise.yaw) * DIAGONAL_MARGIN,
         )

@@ -1,26 +1,23 @@
 """One step of the pose, with its Jacobians. Vectors in the plane are complex numbers, x + iy."""
 
-from cmath import rect
+from cmath import exp, rect
 from collections.abc import Callable
-from math import cos, sin
-
-_SERIES_BELOW = 1e-4  # rad; there the closed form of the derivative loses its digits
+from typing import Any
 
 Integrator = Callable[[float, float], tuple[complex, complex]]
 """For a yaw and a step's turn: the factor from the step's body vector to its chord in the odom
 frame, and that factor's derivative by the turn."""
 
 
-def exact(yaw: float, turn: float) -> tuple[complex, complex]:
-    """Follow the arc: the exponential of SE(2)."""
+def exact(yaw: Any, turn: Any, exp: Callable[[Any], Any] = exp) -> tuple[Any, Any]:
+    """Follow the arc: the exponential of SE(2). With numpy's `exp`, it takes arrays."""
     half = turn / 2.0
-    if abs(half) < _SERIES_BELOW:
-        sinc, slope = 1.0 - half * half / 6.0, -half / 3.0
-    else:
-        sinc = sin(half) / half
-        slope = (cos(half) - sinc) / half
-    heading = rect(1.0, yaw + half)
-    return heading * sinc, heading * complex(slope / 2.0, sinc / 2.0)
+    heading = exp(1j * (yaw + half))
+    half += (half == 0.0) * 1e-20  # at which sin(x) / x has reached its limit
+    half_turn = exp(1j * half)
+    sinc = half_turn.imag / half
+    slope = (half_turn.real - sinc) / half
+    return heading * sinc, heading * (slope + 1j * sinc) * 0.5
 
 
 def midpoint(yaw: float, turn: float) -> tuple[complex, complex]:

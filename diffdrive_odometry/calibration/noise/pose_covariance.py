@@ -1,17 +1,26 @@
 """The pose's covariance along a path, split by noise parameter.
 
-It is `base.estimation.pose_error` with its recursion solved as running sums, and tests hold the
-two equal. The covariance is the sum of each term times its parameter squared. Where a gyroscope
-gives the yaw, it is taken to give all of it, which the odometry's blend of the two comes near.
+These are the formulas of `base.estimation.pose_error`, applied to all steps at once and summed as
+running totals. The covariance is the sum of each term times its parameter squared. Where a
+gyroscope gives the yaw, it is taken to give all of it, which the odometry's blend comes near.
 """
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
+from diffdrive_odometry.base.estimation.pose_error import (
+    SYSTEMATIC_ERRORS,
+    carried_to,
+    random_sum,
+    systematic_rows,
+    systematic_sums,
+)
+from diffdrive_odometry.base.model.integration import exact
 from diffdrive_odometry.base.model.projection import outer_products
 from diffdrive_odometry.calibration.data.wheel_model import BodyMotion
-from diffdrive_odometry.evaluation.poses import Floats, Indices, Points, Poses, running_total
+from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, running_total
 
 TERMS = (
     'noise.roll',
@@ -43,69 +52,53 @@ def covariance_terms(
     by_gyro: bool = False,
 ) -> Floats:
     """Return (term, 6, sample): upper triangles at some samples of the path of `motion`."""
-    forward, sideways, turn = motion.steps
-    half = turn / 2
-    sinc = np.sinc(half / np.pi)
-    is_small = np.abs(half) < 1e-4
-    slope = np.where(is_small, -half / 3, (np.cos(half) - sinc) / np.where(is_small, 1.0, half))
-    heading = np.exp(1j * (path.yaw[:-1] + half))
-    to_chord = heading * sinc
-    # An error in a step's turn swings the rest of the path about the step's end. Written as a
-    # swing about the origin plus this shift, its effect on any later pose is a plain sum.
-    shift_by_turn = heading * (slope + 1j * sinc) / 2 * (forward + 1j * sideways)
-    shift_by_turn -= 1j * path.position[1:]
-    swing = 1j * path.position[samples]
+    step: Any = tuple(motion.steps)
+    body, turn = step[0] + 1j * step[1], step[2]
+    to_chord, by_turn = exact(path.yaw[:-1], turn, np.exp)
+    by_turn = by_turn * body - 1j * path.position[1:]
+    positions, ones = path.position[samples], np.ones(len(samples))
 
-    def total(increments: Points | Floats) -> Floats:
-        return running_total(increments)[..., samples]
+    def totals(increments: Any) -> Any:
+        return [*running_total(np.array(increments))[:, samples]]
 
-    def random(moves: Points, turns: Floats, variances: Floats) -> Floats:
-        shifts = to_chord * moves + shift_by_turn * turns
-        xx, xy, xw, yy, yw, ww = total(np.sum(_outer(shifts, turns) * variances, axis=1))
-        x, y = swing.real, swing.imag
-        return np.array([
-            xx + 2 * x * xw + x * x * ww, xy + x * yw + y * xw + x * y * ww, xw + x * ww,
-            yy + 2 * y * yw + y * y * ww, yw + y * ww, ww,
-        ])  # fmt: skip
+    def random(gains: Any, variances: Any) -> Any:
+        zeros: Any = np.zeros((6, len(turn)))
+        step_covariance = outer_products(gains, variances, zeros)
+        return carried_to(positions, totals(random_sum(step_covariance, to_chord, by_turn)))
 
-    def random_turn(variances: Floats) -> Floats:
-        return random(np.zeros((1, 1), complex), np.ones((1, 1)), variances)
+    def systematic(row: Any) -> Any:
+        return carried_to(positions, outer_products([row]))
 
-    def systematic_turn(turns: Floats) -> Floats:
-        return _outer(total(shift_by_turn * turns) + swing * total(turns), total(turns))
+    sums = systematic_sums(step, to_chord, by_turn)
+    rows, pivots_m = systematic_rows(tuple(running_total(each)[samples] for each in sums))
+    terms = {f'noise.{name}': systematic(row) for name, row in zip(SYSTEMATIC_ERRORS, rows)}
 
-    def any_direction(variances: Floats) -> Floats:
-        return np.outer([1, 0, 0, 1, 0, 0], variances)
-
-    moves, turns = motion.gains[0] + 1j * motion.gains[1], motion.gains[2] * (not by_gyro)
-    travels = np.abs(motion.measured[:wheel_count])
+    gains = motion.gains.swapaxes(0, 1) * [[1], [1], [not by_gyro]]
+    travels, only_turn = np.abs(motion.measured[:wheel_count]), [(0.0, 0.0, 1.0)]
     last = (samples - 1).clip(min=0)
     rates = (samples > 0) / np.where(durations_s[last] > 0, durations_s[last], np.inf)
-    velocities = (forward + 1j * sideways)[last] * np.exp(1j * path.yaw[samples]) * rates
-    terms = {
-        'noise.roll': random(moves[:wheel_count], turns[:wheel_count], travels),
-        'noise.slide': random(moves[wheel_count:], turns[wheel_count:], travels.mean(axis=0)),
-        'noise.forward_scale': _outer(total(to_chord * forward), 0.0),
-        'noise.sideways_scale': _outer(total(to_chord * sideways * 1j), 0.0),
-        'noise.direction': _outer(swing, 0.0),
-        'noise.pivot': any_direction(np.abs(total(to_chord * turn)) ** 2),
-        'noise.stamp': _outer(velocities, turn[last] * rates),
-        'noise.position': any_direction(np.ones(len(samples))),
-        'noise.yaw': np.outer([0, 0, 0, 0, 0, 1], np.ones(len(samples))),
+    velocities = body[last] * np.exp(1j * path.yaw[samples]) * rates
+    twists: Any = velocities.real, velocities.imag, turn[last] * rates
+    terms |= {
+        'noise.roll': random(gains[:wheel_count], travels),
+        'noise.slide': random(gains[wheel_count:], repeat(travels.mean(axis=0))),
+        'noise.pivot': np.outer([1, 0, 0, 1, 0, 0], pivots_m**2),
+        'noise.stamp': outer_products([twists]),
+        'noise.position': np.outer([1, 0, 0, 1, 0, 0], ones),
+        'noise.yaw': np.outer([0, 0, 0, 0, 0, 1], ones),
     }
     if by_gyro:
         driving_s = durations_s * travels.any(axis=0)
-        terms['gyro.noise'] = random_turn(driving_s)
-        terms['gyro.scale_error'] = systematic_turn(turn)
-        terms['gyro.bias_drift'] = systematic_turn(driving_s) * _BIAS_AGE_S
+        shift, swing = totals([by_turn * driving_s, driving_s])
+        terms['gyro.noise'] = random(only_turn, [driving_s])
+        terms['gyro.scale_error'] = terms.pop('noise.turn_scale')
+        by_bias = shift.real, shift.imag, swing.real
+        terms['gyro.bias_drift'] = np.array(systematic(by_bias)) * _BIAS_AGE_S
+        del terms['noise.curvature'], terms['noise.sideways_curvature']
     else:
-        terms['noise.turn'] = random_turn(np.abs(turn))
-        terms['noise.turn_scale'] = systematic_turn(turn)
-        terms['noise.curvature'] = systematic_turn(forward)
-        terms['noise.sideways_curvature'] = systematic_turn(sideways)
-    return np.array([terms.get(name, np.zeros((6, len(samples)))) for name in TERMS])
-
-
-def _outer(position: Points | Floats, yaw: Floats | float) -> Floats:
-    row: Any = np.broadcast_arrays(position.real, position.imag, yaw)
-    return np.array(outer_products([row]))
+        terms['noise.turn'] = random(only_turn, [np.abs(turn)])
+    by_term = np.zeros((len(TERMS), 6, len(samples)))
+    for name, term in terms.items():
+        for index, entry in enumerate(term):
+            by_term[TERMS.index(name), index] = entry
+    return by_term
