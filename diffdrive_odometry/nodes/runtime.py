@@ -14,6 +14,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.time_source import TimeSource
 
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.nodes.executors import create_executor
@@ -49,9 +50,6 @@ class ConfiguredNode(PollingNode, Generic[Config]):
         LOGGER.propagate = False
         self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.uses_sim_time = bool(self.get_parameter('use_sim_time').value)
-        for subscription in list(self.subscriptions):
-            if subscription.msg_type.__name__ == 'Clock':
-                self.destroy_subscription(subscription)
 
         self._build_config = build_config
         self._values = {key: each.value for key, each in self.get_parameters_by_prefix('').items()}
@@ -62,6 +60,14 @@ class ConfiguredNode(PollingNode, Generic[Config]):
             self.config = build_config(self._values)
         except InputError as error:
             raise _ConfigError(str(error), self.get_fully_qualified_name()) from None
+
+    def create_subscription(
+        self, msg_type: Any, topic: str, callback: Any, *args: Any, **kwargs: Any
+    ) -> Any:
+        """Subscribe, but not for rclpy's time source, which takes None to mean no subscription."""
+        if isinstance(getattr(callback, '__self__', None), TimeSource):
+            return None
+        return super().create_subscription(msg_type, topic, callback, *args, **kwargs)
 
     def complete(self, values: dict[str, Any], sections: Sections) -> dict[str, Any]:
         """Return the node's values, with any that it takes from other nodes' sections."""
