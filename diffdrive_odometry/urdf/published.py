@@ -36,7 +36,7 @@ def with_description(given: Mapping[str, Any], urdf: str) -> dict[str, Any]:
 
 
 def _as_flags(given: Mapping[str, Any], description: Description) -> Flags:
-    """Three parameters answer what `init` would ask for with a flag."""
+    """Let `wheel_radius`, `drive` and `base_frame_id` do the work of `init`'s flags."""
     radius, frame = given.get('wheel_radius'), given.get('base_frame_id')
     return Flags(
         wheel_radii={EVERY_WHEEL: radius} if radius else {},

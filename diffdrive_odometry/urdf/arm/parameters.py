@@ -6,13 +6,12 @@ from math import isfinite
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from diffdrive_odometry.arm import ArmConfig, Transform
 from diffdrive_odometry.arm.declarations import DEFAULT_RUN_UP_S, DEFAULT_VELOCITY
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.urdf.arm.search import FoundArm, find_arm
-from diffdrive_odometry.urdf.description.tree import Array, Body, Mimic
+from diffdrive_odometry.urdf.description.tree import Array, Body, Mimic, rotated
 from diffdrive_odometry.urdf.sources.flags import Flags
 from diffdrive_odometry.urdf.sources.table import DEFAULT, URDF, ParameterTable
 
@@ -62,18 +61,14 @@ def arm_parameters(
     listed = _listed_frames(arm) - {root, base}
     if lengths:  # they place the tip and the moving links already
         listed -= {tip, *(body.link for body in arm.chain)}
-    for name, frame in static.items():
-        if name in listed:
-            table.add(_link(name, root, _between(static[root], frame)), URDF)
+    _add_fixed_links(table, static, root, listed)
     parent, parent_frame = base, static[base]
     for body, mimic in zip(arm.chain, mimics):
         frame = body.frames[body.link]
         if body.link in listed:
             origin = _between(parent_frame, frame)
             table.add(_link(body.link, parent, origin, **_joint(body, mimic)), URDF)
-        for name, other in body.frames.items():
-            if name in listed and name != body.link:
-                table.add(_link(name, body.link, _between(frame, other)), URDF)
+        _add_fixed_links(table, body.frames, body.link, listed)
         parent, parent_frame = body.link, frame
     if not arm.tip_link:
         origin = _between(parent_frame, arm.base_from_tip)
@@ -81,6 +76,15 @@ def arm_parameters(
         table.add({f'links.{tip}.always_publish': True}, _CONVENTION)
     ArmConfig.from_parameters(table)
     return table
+
+
+def _add_fixed_links(
+    table: ParameterTable, frames: dict[str, Transform], parent: str, listed: set[str]
+) -> None:
+    """Enter the listed frames of one rigid body, each as a child of its frame `parent`."""
+    for name, frame in frames.items():
+        if name in listed and name != parent:
+            table.add(_link(name, parent, _between(frames[parent], frame)), URDF)
 
 
 def _listed_frames(arm: FoundArm) -> set[str]:
@@ -154,7 +158,7 @@ def _followed(body: Body, by_joint: dict[str, Body]) -> Mimic:
 
 
 def _planar_lists(arm: FoundArm) -> tuple[str, dict[str, Any]] | None:
-    """Return the base frame and the short description, if it gives exactly the URDF's frames."""
+    """Return the base frame, `link_lengths` and its like, if they give just the URDF's frames."""
     frames = [body.frames[body.link] for body in arm.chain]
     bases = [
         name for name, frame in arm.carrier.frames.items() if _is_along_x(frame, frames[0], 0.0)
@@ -182,7 +186,7 @@ def _planar_lists(arm: FoundArm) -> tuple[str, dict[str, Any]] | None:
     }
 
 
-def _is_along_x(frame: Array, other: Array, farthest: float = np.inf) -> bool:
+def _is_along_x(frame: Transform, other: Transform, farthest: float = np.inf) -> bool:
     """Tell whether `other` is ahead on a frame's x axis, and turned only about its z axis."""
     origin = _between(frame, other)
     x, y, z = origin.translation
@@ -201,7 +205,7 @@ def _joint(body: Body, mimic: Mimic) -> dict[str, Any]:
 
 def _axis(body: Body) -> Array:
     """Return a joint's axis in its link's frame."""
-    return np.asarray(body.axis @ body.frames[body.link][:3, :3])
+    return rotated(body.frames[body.link].inverse(), tuple(body.axis))
 
 
 def _link(name: str, parent: str, origin: Transform, **more: Any) -> dict[str, Any]:
@@ -219,8 +223,6 @@ def _is_identity(origin: Transform) -> bool:
     return not any(_origin(origin).values())
 
 
-def _between(frame: Array, other: Array) -> Transform:
+def _between(frame: Transform, other: Transform) -> Transform:
     """Return the pose of `other` in `frame`."""
-    matrix = np.linalg.inv(frame) @ other
-    rotation = Rotation.from_matrix(matrix[:3, :3]).as_quat()
-    return Transform(tuple(matrix[:3, 3].tolist()), tuple(rotation.tolist()))
+    return frame.inverse() @ other

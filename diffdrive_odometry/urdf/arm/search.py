@@ -1,6 +1,7 @@
 """Finds the joints of an arm, and its tip."""
 
 from collections.abc import Collection, Sequence
+from math import dist
 import re
 from typing import NamedTuple
 
@@ -8,11 +9,12 @@ import numpy as np
 
 from diffdrive_odometry.arm.shape import RULE, JointRoles, find_shape
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
-from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE, Array, Body
+from diffdrive_odometry.geometry.spatial import Transform
+from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE, Body
 from diffdrive_odometry.urdf.sources.flags import Flags
 from diffdrive_odometry.urdf.sources.table import GUESS, URDF, ValueSource, flag
 
-# In the plane, for an arm that nobody has pointed out: with fewer, it is more often a sensor's.
+# Of an arm's plane. A shorter chain is more often a sensor's mount, unless a flag names it.
 _FEWEST_JOINTS = 2
 _TIP_NAME = re.compile(r'tip|tool|tcp|effector|grasp|gripper_frame|(^|_|/)eef?($|_)', re.I)
 _FINGER_NAME = re.compile(r'finger|thumb|jaw|claw', re.I)
@@ -25,7 +27,7 @@ class FoundArm(NamedTuple):
     carrier: Body  # what the arm stands on
     chain: list[Body]
     tip_link: str | None  # None where the URDF has no frame at the tip
-    base_from_tip: Array
+    base_from_tip: Transform
     tip_source: ValueSource
 
 
@@ -52,7 +54,7 @@ def find_arm(base: Body, wheel_bodies: Collection[Body], flags: Flags) -> FoundA
             if chain
             else f'{carrier.link!r} carries no arm; name its ends with --arm-base and --arm-tip'
         )
-    # Otherwise the last joint would not move the tip, and could not serve to turn it either.
+    # A last hinge that is no wrist is of use only if the tip is some way from it.
     needs_length = chain[-1].turns and shape.roll is None and len(shape.planar) < 3
     return FoundArm(carrier, chain, *_tip(chain[-1], flags, needs_length))
 
@@ -160,17 +162,19 @@ def _is_arm(chain: Sequence[Body], is_wanted: bool) -> bool:
     return len({body.motor for body in beyond_turret}) >= _FEWEST_JOINTS
 
 
-def _tip(last: Body, flags: Flags, needs_length: bool) -> tuple[str | None, Array, ValueSource]:
+def _tip(
+    last: Body, flags: Flags, needs_length: bool
+) -> tuple[str | None, Transform, ValueSource]:
     """Return the URDF's frame at the tip if it has one, the tip's pose, and what told it."""
     link = flags.arm_tip or last.link
-    frame = last.frames[link].copy()
+    frame = last.frames[link]
     if flags.tip_offset:
-        frame[:3, 3] += frame[:3, :3] @ np.array(flags.tip_offset)
-        return None, frame, flag('--tip-offset')
+        x, y, z = flags.tip_offset
+        return None, frame @ Transform((x, y, z)), flag('--tip-offset')
     if flags.arm_tip:
         return link, frame, flag('--arm-tip')
 
-    reach = {name: np.linalg.norm(each[:3, 3] - last.origin) for name, each in last.frames.items()}
+    reach = {name: dist(each.translation, last.origin) for name, each in last.frames.items()}
     beyond = [name for name in reach if reach[name] > LENGTH_TOLERANCE]
     named = [name for name in reach if name != last.link and _TIP_NAME.search(name)]
     if named or beyond:
@@ -178,10 +182,10 @@ def _tip(last: Body, flags: Flags, needs_length: bool) -> tuple[str | None, Arra
         source = URDF if len(named) == 1 else _guess_tip(repr(link), '--arm-tip')
         return link, last.frames[link], source
     if last.children and not _tool_frames(last):
-        frame[:3, 3] = np.mean([child.origin for child in last.children], axis=0)
+        x, y, z = np.mean([child.origin for child in last.children], axis=0).tolist()
         source = _guess_tip(_names(last.children), '--tip-offset')
-        is_elsewhere = np.linalg.norm(frame[:3, 3] - last.origin) > 1e-9
-        return None if is_elsewhere else link, frame, source
+        is_elsewhere = dist((x, y, z), last.origin) > 1e-9
+        return None if is_elsewhere else link, Transform((x, y, z), frame.rotation), source
     if needs_length and not last.mimic:
         raise InputError(
             f'there is no frame at the end of {link!r}; give --tip-offset X Y Z, '

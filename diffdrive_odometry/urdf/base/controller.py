@@ -189,13 +189,17 @@ def _place_wheels(table: ParameterTable, wheels: Sequence[UrdfWheel]) -> None:
     pairs = [(each, by_joint[each.joint]) for each in model if each.joint in by_joint]
     if not pairs or not _layouts_agree(pairs) or _has_own_offsets(table):
         return
-    if table['drive'] == 'ackermann':  # the wheels whose middle the controller's frame is at
-        about = [wheel for wheel in wheels if not wheel.swivel and not wheel.is_castor]
-        _check_steering(model, wheels, about)
+    # The controller's origin is midway between these wheels.
+    if table['drive'] == 'ackermann':
+        about_origin = [wheel for wheel in wheels if not wheel.swivel and not wheel.is_castor]
+        _check_steering(model, wheels, about_origin)
     else:
-        about = rolling_with([wheel for _, wheel in pairs], wheels)
-    for key in ('x', 'y') if about else ():
-        if abs(offset := fmean(getattr(wheel, key) for wheel in about)) > LENGTH_TOLERANCE:
+        about_origin = rolling_with([wheel for _, wheel in pairs], wheels)
+    if not about_origin:
+        return
+    for key in ('x', 'y'):
+        offset = fmean(getattr(wheel, key) for wheel in about_origin)
+        if abs(offset) > LENGTH_TOLERANCE:
             for each in model:
                 name = f'wheels.{each.name}.{key}_offset'
                 table.replace({name: table.get(name, 0.0) + offset}, URDF)

@@ -88,7 +88,7 @@ def _preset(wheels: list[UrdfWheel]) -> _Drive | None:
 def _fitted_presets(wheels: list[UrdfWheel]) -> Iterator[dict[str, Any]]:
     """Yield the parameters that each preset would have, if these were its wheels."""
     encoded = [wheel for wheel in wheels if wheel.joint]
-    # This one may be anywhere, so that the usual multipliers serve every such robot.
+    # A differential base's frame may be anywhere, so that its multipliers serve every such robot.
     x = fmean(wheel.x for wheel in encoded)
     y = (min(wheel.y for wheel in encoded) + max(wheel.y for wheel in encoded)) / 2
     yield {
@@ -201,7 +201,9 @@ def _scales(wheels: dict[str, UrdfWheel]) -> dict[str, float]:
 
 def _warn_of_swapped_sides(wheels: list[UrdfWheel]) -> None:
     left, right = ([w for w in wheels if side_named(w.name) == side] for side in ('left', 'right'))
-    for wheel in left if right else ():
+    if not right:
+        return
+    for wheel in left:
         opposite = min(right, key=lambda other: abs(other.x - wheel.x))
         if wheel.y < opposite.y - LENGTH_TOLERANCE:
             LOGGER.warning(

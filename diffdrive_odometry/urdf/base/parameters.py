@@ -94,7 +94,7 @@ def _correct_sizes(
     settings: Sequence[DriveSettings],
     is_radius_given: bool,
 ) -> None:
-    """Enter the sizes of drivers and plugins. Only the first plausible correction counts."""
+    """Correct a layout's radius, track and wheelbase by those of the drivers and plugins."""
     layout = dict(table)
     driven = [wheel for wheel in wheels if wheel.joint]
     # Sizes that this drive has no parameter for are entered too, so that they can be compared.
@@ -108,16 +108,42 @@ def _correct_sizes(
     correctable = set(layout)
     if layout['drive'] == 'custom' and all(map(_faces_forward, wheels)):
         correctable |= {'wheelbase', 'wheel_separation'}
-    tolerances = _PLAUSIBLE
-    if lost := next((wheel for wheel in driven if wheel.mesh_problem), None):
-        tolerances = dict.fromkeys(_PLAUSIBLE, _PLAUSIBLE_WITHOUT_MESH)
-        LOGGER.warning(
-            '%s, so the radius is from %s, and the tyre is taken to be at its joint; '
-            'check the track',
-            lost.mesh_problem,
-            lost.radius_source,
-        )
+    corrected = _add_corrections(table, settings, in_urdf, correctable, _tolerances(driven))
+    table.warn_of_disagreements()
 
+    if 'wheel_radius' in corrected:  # a wheel's own radius would hide the correction
+        radii = {name: radius for name, radius in layout.items() if name.endswith('.radius')}
+        usual = layout['wheel_radius']
+        table.discard(*(name for name in radii if isclose(radii[name], usual, rel_tol=_SAME_TYRE)))
+    for name in sorted(corrected & derived.keys()):
+        _stretch(table, name, table[name] / derived[name])
+    table.discard(*derived)
+
+
+def _tolerances(driven: Sequence[UrdfWheel]) -> Mapping[Rank, float]:
+    """Return how far each rank may correct the URDF: further, if a tyre could not be measured."""
+    unmeasured = next((wheel for wheel in driven if wheel.mesh_problem), None)
+    if not unmeasured:
+        return _PLAUSIBLE
+    LOGGER.warning(
+        '%s, so the radius is from %s, and the tyre is taken to be at its joint; check the track',
+        unmeasured.mesh_problem,
+        unmeasured.radius_source,
+    )
+    return dict.fromkeys(_PLAUSIBLE, _PLAUSIBLE_WITHOUT_MESH)
+
+
+def _add_corrections(
+    table: ParameterTable,
+    settings: Sequence[DriveSettings],
+    in_urdf: Mapping[str, Any],
+    correctable: set[str],
+    tolerances: Mapping[Rank, float],
+) -> set[str]:
+    """Enter every source's sizes, and return the names of those that replace the URDF's.
+
+    Only the first source with a plausible correction counts. The others are entered for warnings.
+    """
     corrected: set[str] = set()
     for each in settings:
         sizes = _with_track_named(each.sizes, in_urdf)
@@ -129,16 +155,8 @@ def _correct_sizes(
             table.add({name: size}, each.source, is_usable=name in accepted)
         corrected |= accepted
         if is_driver:  # it outranks the plugins, also where it agrees with the URDF
-            correctable -= sizes.keys()
-    table.warn_of_disagreements()
-
-    if 'wheel_radius' in corrected:  # a wheel's own radius would hide the correction
-        radii = {name: radius for name, radius in layout.items() if name.endswith('.radius')}
-        usual = layout['wheel_radius']
-        table.discard(*(name for name in radii if isclose(radii[name], usual, rel_tol=_SAME_TYRE)))
-    for name in sorted(corrected & derived.keys()):
-        _stretch(table, name, table[name] / derived[name])
-    table.discard(*derived)
+            correctable = correctable - sizes.keys()
+    return corrected
 
 
 def _with_track_named(sizes: dict[str, float], in_urdf: Mapping[str, Any]) -> dict[str, float]:

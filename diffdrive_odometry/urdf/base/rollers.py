@@ -9,13 +9,12 @@ from statistics import fmean
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.geometry import Pose
+from diffdrive_odometry.geometry.spatial import Transform, rotate
 from diffdrive_odometry.urdf.base.wheels import UrdfWheel, share_an_axle
 from diffdrive_odometry.urdf.description.document import Description
-from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE, Array, Body
+from diffdrive_odometry.urdf.description.tree import LENGTH_TOLERANCE, Body
 from diffdrive_odometry.urdf.sources.drivers import DriveSettings, number
 from diffdrive_odometry.urdf.sources.flags import EVERY_WHEEL, Flags
 from diffdrive_odometry.urdf.sources.table import GUESS, URDF, Rank, ValueSource, flag
@@ -115,16 +114,19 @@ def _frictions(root: Element, base: Body, wheels: Sequence[UrdfWheel]) -> dict[s
     return frictions
 
 
-def _friction_heading(tag: Element | None, link: str, frames: Mapping[str, Array]) -> float | None:
+def _friction_heading(
+    tag: Element | None, link: str, frames: Mapping[str, Transform]
+) -> float | None:
     """Return the direction of an `<fdir1>` in the base frame, if it is level."""
     if tag is None or len(words := (tag.text or '').split()) != 3:
         return None
     # It is in the link's frame unless another is named, but is often written for the robot's.
     link = next((value for key, value in tag.items() if key.endswith('expressed_in')), link)
-    for frame in (frames.get(link, np.eye(4)), np.eye(4)):
-        x, y, z = frame[:3, :3] @ [number(word, 0.0) for word in words]
-        if abs(z) < _MOST_GRIP_SLOPE * hypot(x, y):
-            return atan2(y, x)
+    x, y, z = (number(word, 0.0) for word in words)
+    in_link = rotate(frames.get(link, Transform()).rotation, (x, y, z))
+    for ahead, left, up in (in_link, (x, y, z)):
+        if abs(up) < _MOST_GRIP_SLOPE * hypot(ahead, left):
+            return atan2(left, ahead)
     return None
 
 
@@ -157,7 +159,7 @@ def with_rollers(
 def warn_of_other_rollers(
     kind: str | None, source: ValueSource, evidence: Sequence[RollerEvidence]
 ) -> None:
-    """Warn if the kind that is used is a guess, and if evidence that is none contradicts it."""
+    """Warn if the kind in use is a guess, or if firm evidence contradicts it."""
     if source.rank == Rank.ASSUMED:
         LOGGER.warning(
             'assuming --rollers %s, from %s; if that is wrong, give --rollers', kind, source

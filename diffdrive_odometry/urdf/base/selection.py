@@ -25,6 +25,13 @@ def select_wheels(
 ) -> list[UrdfWheel]:
     """Return the wheels that tell the odometry something, with their joints and sizes.
 
+    Args:
+        wheels: all that are built like a wheel.
+        hardware_joints: those that `<ros2_control>` or a `<transmission>` names.
+        flags: the user's.
+        settings: what drivers and plugins are told of the drive.
+        rollers: what is known of rollers, the surest first.
+
     Raises:
         InputError: if a flag names no wheel, or nothing tells the rollers or a radius.
     """
@@ -155,7 +162,7 @@ def _with_linked_steering(wheels: list[UrdfWheel], reported: set[str]) -> list[U
 
 
 def _is_informative(wheel: UrdfWheel) -> bool:
-    """A fixed wheel is, even with no encoder, because it cannot slide."""
+    """A fixed wheel tells the odometry something even with no encoder: it cannot slide."""
     return bool(wheel.steering_joint if wheel.swivel else wheel.joint or wheel.type == 'fixed')
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.geometry.spatial import UNIT_VECTORS
 from diffdrive_odometry.urdf.description.meshes import Meshes
-from diffdrive_odometry.urdf.description.tree import Array, Body, LinkShape
+from diffdrive_odometry.urdf.description.tree import Array, Body, LinkShape, rotated
 
-MESH = 'the mesh'
 MOST_LEAN = radians(20)  # camber, and the lean of a kingpin
 _FEWEST_ROLLERS = 3
 _MOST_OFF_AXIS = 0.25  # for the centre of a tyre, in radii; many are placed by eye
@@ -30,7 +30,8 @@ class Tyre(NamedTuple):
 
     centre: Array
     radius: float
-    origin: str  # the shape that it was measured on, in words
+    shape: str  # what it was measured on, in words
+    is_mesh: bool = False
 
 
 def find_tyre(body: Body, axle: Array, meshes: Meshes) -> Tyre:
@@ -70,7 +71,7 @@ def _largest_shape(body: Body, axle: Array, meshes: Meshes, least_radius: float 
     for role in ('collision', 'visual'):
         primitives, measured = [], []
         for shape in (each for each in body.shapes if each.role == role):
-            centre = shape.base_from_shape[:3, 3]
+            centre = np.array(shape.base_from_shape.translation)
             if shape.kind != 'mesh':
                 is_upright = shape.kind == 'sphere' or abs(shape.axis @ axle) > cos(MOST_LEAN)
                 is_centred = _distance_from_axle(centre, body) < _MOST_OFF_AXIS * shape.radius
@@ -79,9 +80,11 @@ def _largest_shape(body: Body, axle: Array, meshes: Meshes, least_radius: float 
             elif spins:
                 try:
                     centre, radius = _measure(meshes.vertices(shape.mesh), shape, body)
-                    measured.append(Tyre(centre, radius, f'{MESH} {shape.mesh_name}'))
+                    measured.append(
+                        Tyre(centre, radius, f'the mesh {shape.mesh_name}', is_mesh=True)
+                    )
                 except InputError as error:
-                    problems.append(f'{MESH} {shape.mesh_name} {error}')
+                    problems.append(f'the mesh {shape.mesh_name} {error}')
         if tyres := [tyre for tyre in primitives + measured if tyre.radius > least_radius]:
             return max(tyres, key=lambda tyre: tyre.radius)
     raise TyreError(problems[0] if problems else 'it has no cylinder, sphere or mesh on its axle')
@@ -93,9 +96,10 @@ def _distance_from_axle(point: Array, body: Body) -> float:
 
 def _measure(vertices: Array, mesh: LinkShape, body: Body) -> tuple[Array, float]:
     """Return the middle of the tread, and the radius of its outermost points."""
-    across = np.linalg.svd(body.axis[None])[2][1:]
+    across = np.linalg.svd(body.axis[None])[2][1:]  # two unit vectors square to the axle
     frame = mesh.base_from_shape
-    points = vertices @ frame[:3, :3].T + (frame[:3, 3] - body.origin)
+    mesh_axes = np.array([rotated(frame, unit) for unit in UNIT_VECTORS])
+    points = (vertices * mesh.scale) @ mesh_axes + (frame.translation - body.origin)
     along, flat = points @ body.axis, points @ across.T
     distances = np.hypot(*flat.T)
     is_tread = distances >= _LEAST_ROUNDNESS * distances.max()

@@ -12,7 +12,7 @@ import numpy as np
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.geometry import Pose, wrap_angle
-from diffdrive_odometry.urdf.base.tyres import MESH, MOST_LEAN, TyreError, find_tyre, has_rollers
+from diffdrive_odometry.urdf.base.tyres import MOST_LEAN, TyreError, find_tyre, has_rollers
 from diffdrive_odometry.urdf.description.document import Description
 from diffdrive_odometry.urdf.description.meshes import Meshes
 from diffdrive_odometry.urdf.description.packages import MissingPackageError
@@ -49,6 +49,7 @@ class UrdfWheel:
     radius_source: ValueSource = URDF
     rollers_source: ValueSource | None = None
     encoder_source: ValueSource = URDF
+    is_mesh: bool = False  # whether the tyre was measured on a mesh
     mesh_problem: str = ''  # why the tyre could not be measured, if it is a mesh
 
     @property
@@ -88,7 +89,7 @@ def find_wheels(base: Body, description: Description) -> list[UrdfWheel]:
             hint = suggest(body.motor, description.joints)
             raise InputError(f'{body.joint!r} mimics no joint: {body.motor!r}; {hint}')
     # Copies of one tyre may be triangulated differently, and so measure a little apart.
-    measured = [w.radius for w in wheels if w.radius and str(w.radius_source).startswith(MESH)]
+    measured = [w.radius for w in wheels if w.radius and w.is_mesh]
     for index, wheel in enumerate(wheels):
         if wheel.radius in measured:
             alike = (r for r in measured if isclose(r, wheel.radius, rel_tol=_MESH_ACCURACY))
@@ -218,7 +219,8 @@ def _wheel(body: Body, axle: Array, swivel: Body | None, meshes: Meshes) -> Urdf
         swivel=swivel,
         is_castor=bool(_CASTOR_NAME.search(body.joint + (swivel.joint if swivel else ''))),
         roller_angle=_roller_angle(body) if has_rollers(body) else None,
-        radius_source=URDF.detailed(tyre.origin) if tyre else URDF,
+        radius_source=URDF.detailed(tyre.shape) if tyre else URDF,
+        is_mesh=bool(tyre and tyre.is_mesh),
         mesh_problem=problem,
     )
     return _at_pivot(wheel, swivel) if swivel else wheel.facing(0.0)

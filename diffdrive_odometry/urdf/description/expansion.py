@@ -12,6 +12,7 @@ from pathlib import Path
 import re
 import subprocess
 import sys
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from diffdrive_odometry.errors import InputError, errors_in, suggest
@@ -48,7 +49,17 @@ class Expansion(NamedTuple):
 def expand(
     path: Path, text: str, arguments: Mapping[str, str], offered: Mapping[str, str]
 ) -> Expansion:
-    """Expand `text`, which is that of the file at `path`. It need not take what is `offered`."""
+    """Expand a xacro file.
+
+    Args:
+        path: the file, from which its includes and packages are found.
+        text: its text.
+        arguments: values for its arguments. It is an error if it lacks one.
+        offered: further values, for any arguments that it has of those names.
+
+    Raises:
+        InputError: if xacro fails. It is a MissingPackageError if a package may be the cause.
+    """
     if not find_spec('xacro'):
         raise InputError('reading xacro needs xacro: pip install xacro')
     answer = _run({'path': str(path), 'text': text, 'arguments': {**offered, **arguments}})
@@ -126,26 +137,28 @@ class _Expander:
         self.missing: list[str] = []
         self._xacro, self._path, self._text = xacro, path, text
         self._packages = Packages(Path(path))
-        self._own = {}
-        for name in ('eval_extension', 'abs_filename_spec', 'parse', 'handle_macro_call'):
-            self._own[name] = getattr(xacro, name)
-            setattr(xacro, name, getattr(self, f'_{name}'))
+        self._original = SimpleNamespace(**vars(xacro))
+        xacro.eval_extension = self._eval_extension
+        xacro.abs_filename_spec = self._abs_filename_spec
+        xacro.parse = self._parse
+        xacro.handle_macro_call = self._handle_macro_call
 
     def _eval_extension(self, text: str) -> Any:
         if match := re.fullmatch(FIND, text):
             return str(self._packages.folder(match[1]))
         text = _FIND_IN_EVAL.sub(lambda match: repr(str(self._packages.folder(match[1]))), text)
-        return self._own['eval_extension'](text)
+        return self._original.eval_extension(text)
 
     def _abs_filename_spec(self, name: str) -> str:
-        return str(self._packages.source_of(Path(self._own['abs_filename_spec'](name)).absolute()))
+        installed = Path(self._original.abs_filename_spec(name)).absolute()
+        return str(self._packages.source_of(installed))
 
     def _parse(self, source: Any, filename: str | None = None) -> Any:
         if source is None and filename:
             source = self._read(filename).lstrip()
             declared = parse_xml(source).iter('xacro:arg')  # also in branches that are not taken
             self.arguments.known.update(each.get('name', '') for each in declared)
-        return self._own['parse'](source, filename)
+        return self._original.parse(source, filename)
 
     def _read(self, filename: str) -> str:
         if filename == self._path:
@@ -164,7 +177,7 @@ class _Expander:
 
     def _handle_macro_call(self, node: Any, *scopes: Any) -> bool:
         try:
-            return bool(self._own['handle_macro_call'](node, *scopes))
+            return bool(self._original.handle_macro_call(node, *scopes))
         except self._xacro.XacroException as error:
             is_unknown = str(error).strip() == f'unknown macro name: {node.tagName}'
             if not (self.missing and is_unknown) or _MAY_MAKE_THE_DRIVE.search(node.tagName):

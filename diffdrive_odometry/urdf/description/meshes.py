@@ -3,16 +3,13 @@
 from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 import warnings
 
 import numpy as np
-from numpy.typing import NDArray
 
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.urdf.description.packages import Packages, missing_package
-
-Array = NDArray[Any]
+from diffdrive_odometry.urdf.description.tree import Array
 
 MAX_BYTES = 50_000_000
 MAX_TEXT_STL_BYTES = 25_000_000  # which is much slower to read

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
@@ -12,9 +12,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
+from diffdrive_odometry.geometry.spatial import Transform, Vector, rotate
 from diffdrive_odometry.urdf.description.document import Description
 from diffdrive_odometry.urdf.description.elements import may_be_round, parse_element
 
@@ -34,14 +34,15 @@ class LinkShape(NamedTuple):
 
     role: str  # 'collision' or 'visual'
     kind: str  # 'cylinder', 'sphere' or 'mesh'
-    base_from_shape: Array  # which includes a mesh's scale
+    base_from_shape: Transform
     radius: float = 0.0
     mesh: str = ''  # its address; the file has not been read
+    scale: Vector = (1.0, 1.0, 1.0)  # of a mesh
 
     @property
     def axis(self) -> Array:
         """Return a cylinder's axis."""
-        return self.base_from_shape[:3, 2]
+        return rotated(self.base_from_shape, (0.0, 0.0, 1.0))
 
     @property
     def mesh_name(self) -> str:
@@ -59,22 +60,36 @@ class Mimic(NamedTuple):
 
 @dataclass(eq=False)
 class Body:
-    """Links that are fixed to one another, and the joint that moves them, in SI units."""
+    """Links that are fixed to one another, and the joint that moves them, in SI units.
 
-    link: str  # the first of the links
+    Attributes:
+        link: the first of the links, which is the joint's child.
+        joint: the joint's name; '' for the base.
+        kind: the joint's type in the URDF.
+        origin: the joint's place in the base frame.
+        axis: its direction there, of unit length.
+        limits: its least and greatest position.
+        frames: each link's pose in the base frame.
+        parent_links: each link's parent, if it has one.
+        anchors: the pose of a link such as `world`, if the base is fixed to one.
+        elements: each link's XML.
+        children: the bodies whose joints are on this one.
+    """
+
+    link: str
     joint: str = ''
-    kind: str = 'fixed'  # the joint's type in the URDF
+    kind: str = 'fixed'
     origin: Array = field(default_factory=lambda: np.zeros(3))
-    axis: Array = field(default_factory=lambda: np.zeros(3))  # of unit length
+    axis: Array = field(default_factory=lambda: np.zeros(3))
     limits: tuple[float, float] = (-inf, inf)
     max_velocity: float = inf
     max_acceleration: float = inf
     max_jerk: float = inf
     mimic: Mimic | None = None
-    frames: dict[str, Array] = field(default_factory=dict)  # each `base_from_link`, as 4x4
-    parent_links: dict[str, str] = field(default_factory=dict)  # of each link that has one
-    anchors: dict[str, Array] = field(default_factory=dict)  # `base_from_world`, if fixed to it
-    elements: dict[str, Element] = field(default_factory=dict)  # each link's XML
+    frames: dict[str, Transform] = field(default_factory=dict)
+    parent_links: dict[str, str] = field(default_factory=dict)
+    anchors: dict[str, Transform] = field(default_factory=dict)
+    elements: dict[str, Element] = field(default_factory=dict)
     children: list[Body] = field(default_factory=list)
 
     @property
@@ -99,7 +114,10 @@ class Body:
 
     @cached_property
     def shapes(self) -> list[LinkShape]:
-        """Parse them only now, or raise InputError: ROS runs a robot that has a bad shape."""
+        """Return the shapes that may be round, or raise InputError.
+
+        They are parsed only when asked for, since ROS runs a robot that has a bad shape elsewhere.
+        """
         shapes = [
             _shape(element, link, self.frames[name])
             for name, link in self.elements.items()
@@ -133,9 +151,9 @@ def build_tree(description: Description, base_link: str | None = None) -> Body:
         raise InputError(f'it has no link {base_link!r}; {suggest(base_link, links)}')
     base_link = base_link or _default_base_link(links, joint_by_child)
 
-    top, base_from_top = base_link, np.eye(4)
+    top, base_from_top = base_link, Transform()
     for joint in _fixed_joints_above(base_link, joint_by_child):
-        top, base_from_top = joint.parent, base_from_top @ np.linalg.inv(_origin(joint))
+        top, base_from_top = joint.parent, base_from_top @ _origin(joint).inverse()
     if top != base_link:
         LOGGER.warning(
             '%r has a parent in the URDF, and TF allows only one; '
@@ -145,7 +163,7 @@ def build_tree(description: Description, base_link: str | None = None) -> Body:
         )
     base = Body(base_link)
     if (mount := joint_by_child.get(top)) and mount.type == 'fixed':
-        base.anchors[mount.parent] = base_from_top @ np.linalg.inv(_origin(mount))
+        base.anchors[mount.parent] = base_from_top @ _origin(mount).inverse()
     waiting = [(top, base_from_top, base)]
     for link, base_from_link, body in waiting:
         body.frames[link] = base_from_link
@@ -160,6 +178,11 @@ def build_tree(description: Description, base_link: str | None = None) -> Body:
     return base
 
 
+def rotated(frame: Transform, vector: Vector) -> Array:
+    """Express a direction that is given in a frame in that frame's parent."""
+    return np.array(rotate(frame.rotation, vector))
+
+
 def _joints_by_child(description: Description) -> dict[str, Any]:
     """Check on the way that the joints make one tree of the links."""
     links = description.links
@@ -170,19 +193,19 @@ def _joints_by_child(description: Description) -> dict[str, Any]:
                 raise InputError(f'joint {name!r} names no link: {link!r}; {suggest(link, links)}')
         if by_child.setdefault(joint.child, joint) is not joint:
             raise InputError(f'link {joint.child!r} has two parents; remove one of its joints')
-    roots = sorted({_lineage(link, by_child)[-1] for link in links})
+    roots = sorted({_root_above(link, by_child) for link in links})
     if len(roots) > 1:
         raise InputError(f'links {roots[0]!r} and {roots[1]!r} are not connected; add a joint')
     return by_child
 
 
-def _lineage(link: str, joint_by_child: dict[str, Any]) -> list[str]:
-    lineage = [link]
-    while joint := joint_by_child.get(lineage[-1]):
-        lineage.append(joint.parent)
-        if len(lineage) > len(joint_by_child) + 1:
-            raise InputError(f'the joints above link {link!r} form a loop; a URDF is a tree')
-    return lineage
+def _root_above(link: str, joint_by_child: dict[str, Any]) -> str:
+    root = link
+    for _ in range(len(joint_by_child) + 1):
+        if root not in joint_by_child:
+            return root
+        root = joint_by_child[root].parent
+    raise InputError(f'the joints above link {link!r} form a loop; a URDF is a tree')
 
 
 def _fixed_joints_above(link: str, joint_by_child: dict[str, Any]) -> Iterator[Any]:
@@ -197,7 +220,7 @@ def _default_base_link(links: dict[str, Any], joint_by_child: dict[str, Any]) ->
     for link in _USUAL_BASE_LINKS:
         if link in links:
             return [link, *(each.parent for each in _fixed_joints_above(link, joint_by_child))][-1]
-    link = _lineage(next(iter(links)), joint_by_child)[-1]
+    link = _root_above(next(iter(links)), joint_by_child)
     while link in _WORLD_LINKS:
         joints = [joint for joint in joint_by_child.values() if joint.parent == link]
         if len(joints) != 1 or joints[0].type not in ('fixed', 'floating', 'planar'):
@@ -206,13 +229,13 @@ def _default_base_link(links: dict[str, Any], joint_by_child: dict[str, Any]) ->
     return link
 
 
-def _moving_body(joint: Any, base_from_child: Array) -> Body:
-    axis = _finite(joint.axis or (1, 0, 0), joint.name)
-    body = Body(joint.child, joint.name, joint.type, base_from_child[:3, 3])
+def _moving_body(joint: Any, base_from_child: Transform) -> Body:
+    axis = _vector(joint.axis or (1, 0, 0), joint.name)
+    body = Body(joint.child, joint.name, joint.type, np.array(base_from_child.translation))
     if body.turns or body.kind == 'prismatic':
         if np.linalg.norm(axis) < 1e-9:
             raise InputError(f'the axis of joint {joint.name!r} is zero; give it a direction')
-        body.axis = base_from_child[:3, :3] @ axis / np.linalg.norm(axis)
+        body.axis = rotated(base_from_child, axis) / np.linalg.norm(axis)
     if joint.limit and joint.type != 'continuous':
         body.limits = float(joint.limit.lower or 0), float(joint.limit.upper or 0)
     if joint.limit and joint.limit.velocity > 0:
@@ -220,32 +243,36 @@ def _moving_body(joint: Any, base_from_child: Array) -> Body:
     body.max_acceleration, body.max_jerk = joint.max_acceleration, joint.max_jerk
     if mimic := joint.mimic:
         multiplier = 1 if mimic.multiplier is None else mimic.multiplier
-        numbers = _finite((multiplier, mimic.offset or 0), joint.name)
-        body.mimic = Mimic(mimic.joint, *numbers.tolist())
+        body.mimic = Mimic(mimic.joint, *_finite((multiplier, mimic.offset or 0), joint.name))
     return body
 
 
-def _shape(element: Element, link: Element, base_from_link: Array) -> LinkShape:
+def _shape(element: Element, link: Element, base_from_link: Transform) -> LinkShape:
     shape, name = parse_element(element, link), link.attrib['name']
     frame, geometry = base_from_link @ _origin(shape, name), shape.geometry
     kind = type(geometry).__name__.lower()
     if kind == 'mesh':
-        scale = np.diag([*_finite(geometry.scale, name), 1.0])
-        return LinkShape(element.tag, kind, frame @ scale, mesh=geometry.filename)
-    return LinkShape(element.tag, kind, frame, float(_finite(geometry.radius, name)))
+        scale = _vector(geometry.scale, name)
+        return LinkShape(element.tag, kind, frame, mesh=geometry.filename, scale=scale)
+    [radius] = _finite([geometry.radius], name)
+    return LinkShape(element.tag, kind, frame, radius)
 
 
-def _origin(element: Any, owner: str = '') -> Array:
-    matrix = np.eye(4)
-    if origin := element.origin:
-        rpy = _finite(origin.rpy or (0, 0, 0), owner or element.name)
-        matrix[:3, :3] = Rotation.from_euler('xyz', rpy).as_matrix()
-        matrix[:3, 3] = _finite(origin.xyz or (0, 0, 0), owner or element.name)
-    return matrix
+def _origin(element: Any, owner: str = '') -> Transform:
+    """Return the `<origin>` of a joint, or of a shape of the link `owner`."""
+    if not (origin := element.origin):
+        return Transform()
+    xyz = _vector(origin.xyz or (0, 0, 0), owner or element.name)
+    rpy = _vector(origin.rpy or (0, 0, 0), owner or element.name)
+    return Transform.from_xyz_rpy(xyz, rpy)
 
 
-def _finite(numbers: Any, owner: str) -> Array:
-    array = np.array(numbers, dtype=float)
-    if not np.all(np.abs(array) < _LARGEST_NUMBER):
+def _vector(numbers: Sequence[float], owner: str) -> Vector:
+    x, y, z = _finite(numbers, owner)
+    return x, y, z
+
+
+def _finite(numbers: Sequence[float], owner: str) -> list[float]:
+    if not all(abs(number) < _LARGEST_NUMBER for number in numbers):
         raise InputError(f'{owner!r} has a number out of range in {numbers}; correct it')
-    return array
+    return list(map(float, numbers))

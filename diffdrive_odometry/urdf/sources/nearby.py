@@ -60,7 +60,10 @@ def warn_of_unread_files(
 
 
 def warn_of_other_controllers(description: Description, used: ParameterTable) -> None:
-    """Warn of other sizes for a controller's joints: a description names its simulation's."""
+    """Warn if another controller for the same joints has other sizes.
+
+    The file that a description names is its simulation's, so the real robot may use the other.
+    """
     ours = _GEOMETRY | used
     joints = joints_of(ours)
     for _, file in _neighbours(description, joints):

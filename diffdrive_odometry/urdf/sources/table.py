@@ -66,7 +66,10 @@ class ParameterTable(dict[str, Any]):
         self._entries: list[tuple[str, Any, ValueSource]] = []  # those that lost, too
 
     def add(self, values: Mapping[str, Any], source: ValueSource, is_usable: bool = True) -> None:
-        """Enter a source's values, but for None. Those that are not usable are only compared."""
+        """Enter a source's values, except those that are None.
+
+        Unless `is_usable`, they cannot win, and serve only for `warn_of_disagreements`.
+        """
         for parameter, value in values.items():
             if value is not None:
                 self._entries.append((parameter, rounded(value), source))
