@@ -86,6 +86,5 @@ for _number in NUMBER_CODES:  # std_msgs has Int8 and Int8MultiArray, UInt8 and 
 ROS1_DEFINITIONS = {
     **DEFINITIONS,
     'Time': {'sec': 'uint32', 'nanosec': 'uint32'},
-    'String': {'data': 'string'},
     'Header': {'seq': 'uint32', **DEFINITIONS['Header']},
 }

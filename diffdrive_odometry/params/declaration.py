@@ -27,10 +27,17 @@ Check = Callable[[Any], str | None]
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter. `kind` is bool, int, float, str or a list of one, such as `list[float]`.
+    """The declaration of one parameter.
 
-    A default of None means unset. `check` and `choices` apply to each item of a list. Only a
-    `live` parameter may change while a node runs. Numbers are finite unless `infinite` is set.
+    Attributes:
+        name: dotted. NAME in it stands for any joint or wheel.
+        kind: bool, int, float, str, or a list of one of them, such as `list[float]`.
+        default: None if the parameter is unset by default.
+        description: its unit, and what happens if it is changed.
+        check: a test of the value, or of each item of a list.
+        choices: the only values or items that are allowed, if any are listed.
+        live: whether it may change while a node runs.
+        infinite: whether a number may be infinite.
     """
 
     name: str
@@ -132,6 +139,9 @@ def resolve(declarations: Sequence[Parameter], values: Mapping[str, Any]) -> dic
 
     A name that looks like a misspelling is an error. Any other unknown name is only a warning,
     because a `/**` section may serve other nodes too.
+
+    Raises:
+        InputError: for such a name, or a value that its declaration refuses.
     """
     plain = {each.name: each for each in declarations if NAME not in each.name}
     resolved = {name: each.default for name, each in plain.items()}
@@ -157,7 +167,7 @@ def _report_unknown(name: str, declarations: Sequence[Parameter]) -> None:
     in_our_group = any(each.startswith(f'{group}.') for each in valid)
     if name.startswith(_FOREIGN_PREFIXES) and not in_our_group:
         return
-    if in_our_group:
+    if in_our_group:  # no other node has such names, so this one is surely a mistake
         stem = name.rpartition('.')[0] + '.' if subject != NAME else f'{group}.'
         keys = [each.removeprefix(stem) for each in valid if each.startswith(stem)]
         key = nearest(name.removeprefix(stem), keys, NEAR_SIMILARITY)

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from diffdrive_odometry.errors import InputError, nearest
+from diffdrive_odometry.errors import InputError, errors_in, nearest
 from diffdrive_odometry.files import printable, read_text
 
 MAX_CHARACTERS = 200_000
@@ -18,6 +18,7 @@ MAX_VALUES = 50_000  # aliases can make a short file hold very many
 
 ANY_NODE = '/**'
 _PARAMETERS_KEY = 'ros__parameters'
+_MISSPELLING_SIMILARITY = 0.7
 
 # ROS reads bare scalars by its own rules: unlike in PyYAML, 5e-2 is a number and 1:30 is text.
 _TRUE = re.compile(r'y|yes|true|on', re.IGNORECASE)
@@ -33,6 +34,8 @@ _USE_INIT = 'write a parameter file from it with `init --urdf FILE --controllers
 Sections = dict[str, dict[str, Any]]
 """Flat parameters, with dotted names, for each node pattern such as '/**' or '/robot/arm'."""
 
+_Leaf = tuple[tuple[str, ...], Any]  # the keys that lead to a scalar or a list, and its value
+
 
 def read_parameters(path: str | Path, node_name: str) -> dict[str, Any]:
     """Return the flat parameters that a file gives to a node of this name, in any namespace."""
@@ -42,7 +45,17 @@ def read_parameters(path: str | Path, node_name: str) -> dict[str, Any]:
 def select_values(
     path: str | Path, sections: Sections, node_name: str, required: bool = True
 ) -> dict[str, Any]:
-    """Do the same for a file that has been read. Unless `required`, it may have none."""
+    """Return the flat parameters that some sections give to a node, in any namespace.
+
+    Args:
+        path: their file, for errors.
+        sections: as from `read_sections`. The node's own win over those with wildcards.
+        node_name: without its namespace.
+        required: whether it is an error if no section is for this node.
+
+    Raises:
+        InputError: for that, or if the sections are for several namespaces.
+    """
     shared = [pattern for pattern in sections if pattern.endswith(('/*', '/**'))]
     own = [pattern for pattern in sections if pattern.endswith(f'/{node_name}')]
     if required and not shared and not own:
@@ -78,22 +91,18 @@ def read_sections(path: str | Path, is_foreign: bool = False) -> Sections:
 
     A file that `is_foreign` was written for other software, so its faults are not ours to refuse:
     the last of a repeated key counts, and each top-level key of a ROS 1 file is a section.
+
+    Raises:
+        InputError: if the file cannot be read, or holds no parameters. It names the file.
     """
     text = _plain_spaces(read_text(path, MAX_CHARACTERS))
-    try:
-        _check_depth(text)
-        sections: Sections = {}
-        reader = _Reader(is_foreign)
-        for document in yaml.compose_all(text, yaml.SafeLoader):
-            for keys, value in reader.leaves(document):
-                if is_foreign and _PARAMETERS_KEY not in keys[1:-1]:
-                    keys = (*(keys[:1] or ('',)), _PARAMETERS_KEY, *(keys[1:] or ('',)))
-                pattern, name = _split_keys(keys)
-                sections.setdefault(pattern, {})[name] = value
-    except yaml.YAMLError as error:
-        raise InputError(f'{path}: {_describe(error)}') from None
-    except InputError as error:
-        raise InputError(f'{path}: {error}') from None
+    sections: Sections = {}
+    with errors_in(path):
+        for keys, value in _leaves(text, is_foreign):
+            if is_foreign and _PARAMETERS_KEY not in keys[1:-1]:
+                keys = (*(keys[:1] or ('',)), _PARAMETERS_KEY, *(keys[1:] or ('',)))
+            pattern, name = _split_keys(keys)
+            sections.setdefault(pattern, {})[name] = value
     if not sections:
         raise InputError(f'{path} holds no parameters; start from a file in config/')
     return sections
@@ -105,7 +114,14 @@ def format_parameters(
     header: str = '',
     node: str = ANY_NODE,
 ) -> str:
-    """Return one section of a parameter file, with a comment beside any named value."""
+    """Return the text of one section of a parameter file.
+
+    Args:
+        values: flat, with dotted names. Those that are None or empty lists are left out.
+        comments: what to write beside a value, by its name.
+        header: lines to write above the section, as comments.
+        node: the section's key.
+    """
     tree: dict[str, Any] = {}
     for name, value in values.items():
         # ROS cannot tell an empty list's type, and reads one as unset anyway.
@@ -176,6 +192,16 @@ def _plain_spaces(text: str) -> str:
     return '\n'.join(lines)
 
 
+def _leaves(text: str, is_foreign: bool) -> Iterator[_Leaf]:
+    try:
+        _check_depth(text)
+        walker = _YamlWalker(is_foreign)
+        for document in yaml.compose_all(text, yaml.SafeLoader):
+            yield from walker.leaves(document)
+    except yaml.YAMLError as error:
+        raise InputError(_describe(error)) from None
+
+
 def _check_depth(text: str) -> None:
     """Refuse deep nesting before the composer recurses into it."""
     depth = 0
@@ -189,7 +215,7 @@ def _check_depth(text: str) -> None:
 def _split_keys(keys: tuple[str, ...]) -> tuple[str, str]:
     """Split the path to a value into its node pattern and its parameter name."""
     if _PARAMETERS_KEY not in keys[1:]:
-        misspelt = nearest(_PARAMETERS_KEY, keys[1:], 0.7)
+        misspelt = nearest(_PARAMETERS_KEY, keys[1:], _MISSPELLING_SIMILARITY)
         if misspelt:
             raise InputError(f'unknown key {misspelt!r}; did you mean {_PARAMETERS_KEY!r}?')
         raise InputError(
@@ -210,17 +236,15 @@ def _describe(error: yaml.YAMLError) -> str:
     return 'it holds characters that YAML does not allow; is it the right file?'
 
 
-class _Reader:
+class _YamlWalker:
     """Walks a YAML graph within the limits."""
 
     def __init__(self, is_foreign: bool) -> None:
         self._is_strict = not is_foreign
         self._values_left = MAX_VALUES
 
-    def leaves(
-        self, node: yaml.Node, keys: tuple[str, ...] = ()
-    ) -> Iterator[tuple[tuple[str, ...], Any]]:
-        """Yield each scalar or list, with the keys that lead to it."""
+    def leaves(self, node: yaml.Node, keys: tuple[str, ...] = ()) -> Iterator[_Leaf]:
+        """Yield the values in a node that `keys` lead to."""
         self._count(node, len(keys))
         if isinstance(node, yaml.MappingNode):
             yield from self._mapping_leaves(node, keys)
@@ -228,7 +252,7 @@ class _Reader:
             if not self._is_strict and not all(isinstance(n, yaml.ScalarNode) for n in node.value):
                 return  # ROS 1 takes lists of lists, but none is a parameter that we read
             items = [self._scalar(item) for item in node.value]
-            kinds = {str(type(item)).replace('int', 'float') for item in items}
+            kinds = {float if type(item) is int else type(item) for item in items}
             if len(kinds) > 1 and self._is_strict:
                 raise _error_at(node, 'a list mixes kinds of value; quote names, but no numbers')
             yield keys, items
@@ -237,7 +261,7 @@ class _Reader:
 
     def _mapping_leaves(
         self, node: yaml.MappingNode, keys: tuple[str, ...], merges: int = 0
-    ) -> Iterator[tuple[tuple[str, ...], Any]]:
+    ) -> Iterator[_Leaf]:
         seen = set()
         # Merged keys (<<) come first, so that the mapping's own override them.
         for key, value in sorted(node.value, key=lambda pair: pair[0].value != '<<'):

@@ -80,7 +80,11 @@ def find_controllers(sections: Sections) -> list[Controller]:
 
 
 def choose(controllers: Sequence[Controller], name: str | None, how: str) -> Controller:
-    """Return the controller of this name, or the only one. `how` tells the user to name one."""
+    """Return the controller of this name, or the only one.
+
+    Raises:
+        InputError: if none has the name, or several remain. `how` then says how to name one.
+    """
     names = [each.name for each in controllers]
     if name:
         name = name.strip('/')
@@ -155,7 +159,9 @@ def _groups(sections: Sections) -> Sections:
     """Make a section of each group that has a `type`, as a ROS 1 controller in a namespace is."""
     groups: Sections = {}
     for pattern, values in sections.items():
-        for name, value in values.items() if 'drive' not in values else ():
+        if 'drive' in values:  # the odometry's own section
+            continue
+        for name, value in values.items():
             keys = name.split('.')
             for end in range(1, len(keys)):
                 group = groups.setdefault('/'.join([pattern, *keys[:end]]), {})

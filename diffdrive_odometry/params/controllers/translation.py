@@ -10,7 +10,7 @@ from diffdrive_odometry.geometry import Pose, wrap_angle
 from diffdrive_odometry.geometry.planar import CORNERS
 from diffdrive_odometry.params.declaration import Parameter, not_empty
 
-MECANUM_SUM = 'kinematics.sum_of_robot_center_projection_on_X_Y_axis'
+_MECANUM_SUM = 'kinematics.sum_of_robot_center_projection_on_X_Y_axis'
 _CORNER_NAMES = ('front_left', 'front_right', 'rear_left', 'rear_right')
 
 # The output settings that only some controllers have, from each one's parameter declarations.
@@ -204,8 +204,8 @@ def _mecanum(translation: Translation) -> None:
     translation.set('drive', 'mecanum', '')
     translation.length('wheel_radius', 'kinematics.wheels_radius', 'wheel_radius')
     # Only the sum of the two matters to a mecanum base, and upstream gives half of that sum.
-    translation.length('wheelbase', MECANUM_SUM, 'wheel_separation_x', 'wheel_base')
-    translation.length('wheel_separation', MECANUM_SUM, 'wheel_separation_y', 'wheel_separation')
+    translation.length('wheelbase', _MECANUM_SUM, 'wheel_separation_x', 'wheel_base')
+    translation.length('wheel_separation', _MECANUM_SUM, 'wheel_separation_y', 'wheel_separation')
     for ours in translation.parameters.keys() - {'drive'}:
         theirs = translation.origins[ours]
         multiplier = translation.find(
