@@ -42,9 +42,17 @@ def read_text(path: str | Path, max_characters: int = 1 << 24) -> str:
 
 @contextmanager
 def atomic_output(path: str | Path, mode: str = 'w') -> Iterator[IO[Any]]:
-    """Write beside `path` and move into place on success, creating folders as needed.
+    """Open a file that appears at `path` only if the block succeeds, and only when it is whole.
 
-    Text is written as UTF-8. Raises InputError if there is no permission or no room.
+    It is written beside `path`, synced to the disk and then renamed, so that even a power cut
+    leaves either the old file or the new one. Missing folders are made, and links are followed.
+
+    Args:
+        path: the file to write or replace.
+        mode: 'w' for text, which is written as UTF-8, or 'wb'.
+
+    Raises:
+        InputError: if there is no permission or no room.
     """
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
@@ -59,9 +67,12 @@ def atomic_output(path: str | Path, mode: str = 'w') -> Iterator[IO[Any]]:
         encoding, errors = (None, None) if 'b' in mode else ('utf-8', 'backslashreplace')
         with open(partial, mode, encoding=encoding, errors=errors) as file:
             yield file
+            file.flush()
+            os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, partial)
         partial.replace(target)
+        _sync_folder(target.parent)
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
@@ -76,6 +87,16 @@ def printable(name: object) -> str:
     Control characters, and bytes of a file's name that are not UTF-8, become escapes like \xff.
     """
     return ''.join(map(_escaped, str(name)))
+
+
+def _sync_folder(folder: Path) -> None:
+    """A rename is on the disk only once its folder is."""
+    with suppress(OSError):  # Windows and some network file systems cannot sync a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _escaped(character: str) -> str:

@@ -119,9 +119,6 @@ def write_state(path: Path, state: OdometryState) -> None:
     try:
         with atomic_output(path) as file:
             file.write(f'{{\n{lines}\n}}\n')
-            file.flush()
-            os.fsync(file.fileno())
-        _sync_folder(path.resolve().parent)
     except (OSError, RuntimeError) as error:  # the latter is for a loop of symbolic links
         raise InputError(f'cannot write {path}: {error}; choose another place') from None
 
@@ -176,13 +173,3 @@ def _checksum(fields: dict[str, Any]) -> str:
     """Return the CRC-32 of the content, whatever its layout and however numbers are spelt."""
     content = json.loads(json.dumps(fields), parse_int=float)
     return f'{zlib.crc32(json.dumps(content, sort_keys=True).encode()):08x}'
-
-
-def _sync_folder(folder: Path) -> None:
-    """A rename is on the disk only once its folder is."""
-    if os.name == 'posix':
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

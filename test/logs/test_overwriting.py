@@ -204,3 +204,11 @@ def test_names_that_cannot_be_printed(flag, name):
         if path.suffix == '.yaml':
             sections = yaml.safe_load(path.read_text()).values()
             assert sections and all('ros__parameters' in each for each in sections)
+
+
+def test_an_updated_config_is_on_the_disk_before_it_replaces_the_old_one(monkeypatch):
+    config = Path(shutil.copy(ROOT / 'config/differential.yaml', 'robot.yaml'))
+    old, was_old_at_sync = config.read_text(), []
+    monkeypatch.setattr(os, 'fsync', lambda _: was_old_at_sync.append(config.read_text() == old))
+    assert run(f'umbmark --config {config} {SQUARES} --output {config} --force') == 0
+    assert was_old_at_sync == [True, False]  # the file, and then its folder
