@@ -1,7 +1,7 @@
 """Names for logs and for what is made from them."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import count
 import os
 from pathlib import Path
 
@@ -12,22 +12,26 @@ _WRAPPER_SUFFIXES = ('.zstd', '.active')  # as in run.db3.zstd and run.bag.activ
 
 
 def log_name(path: str | Path) -> str:
-    """Return a log's stem, as `files.printable` shows it. A bag's folder keeps its whole name."""
+    """Return a log's name for the user: a file's stem, or the whole name of a bag's folder.
+
+    Control characters, and bytes that are not UTF-8, become escapes.
+    """
     return printable(_stem(path))
 
 
 def distinct_stems(paths: Sequence[Path]) -> list[str]:
     """Return each log's stem for naming files, numbering any that are alike: run, run-2."""
     stems = [_stem(path) for path in paths]
-    taken = {stem.casefold() for stem in stems}  # some file systems ignore case
-    uses: Counter[str] = Counter()
+    # Some file systems ignore case. A log that is itself called run-2 keeps that name.
+    own_names = {stem.casefold() for stem in stems}
+    given: set[str] = set()
     names = []
     for stem in stems:
-        uses[stem.casefold()] += 1
-        number, name = uses[stem.casefold()], stem
-        while number > 1 and name.casefold() in taken:
-            name, number = f'{stem}-{number}', number + 1
-        taken.add(name.casefold())
+        name = stem
+        if name.casefold() in given:
+            numbered = (f'{stem}-{number}' for number in count(2))
+            name = next(each for each in numbered if each.casefold() not in given | own_names)
+        given.add(name.casefold())
         names.append(name)
     return names
 
@@ -40,7 +44,16 @@ def distinct_names(paths: Sequence[Path]) -> list[str]:
 def check_not_an_input(
     output: str | Path, inputs: Iterable[str | Path], flag: str = '--output'
 ) -> None:
-    """Raise InputError, which names `flag`, if the output is an input under any of its names."""
+    """Refuse to write over an input.
+
+    Args:
+        output: The file that is about to be written.
+        inputs: The files that are read.
+        flag: What the error tells the user to change.
+
+    Raises:
+        InputError: If the output is one of the inputs, even through a link.
+    """
     if not os.path.exists(output):
         return
     for path in inputs:

@@ -1,6 +1,6 @@
 """One way in for every kind of log."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from diffdrive_odometry.base import GyroSample, OdometryConfig
@@ -60,16 +60,26 @@ def read_records(
     path: Path, needs: Needs, selection: LogSelection, progress: Progress
 ) -> Iterator[Record]:
     """Stream the records that `needs` asks for; otherwise as `read_log`."""
+    kinds_seen = set()
     try:
         with errors_in(path):
-            records = _read(path, needs, selection, progress)
-            if not needs.takes_reference:
-                records = (each for each in records if not isinstance(each, ReferencePose))
-            if needs.expects_gyro:
-                records = _expect_gyro(path, records)
-            yield from _require_reference(records) if needs.requires_reference else records
+            for record in _read(path, needs, selection, progress):
+                if needs.takes_reference or not isinstance(record, ReferencePose):
+                    kinds_seen.add(type(record))
+                    yield record
     except OSError as error:
         raise InputError(f'{path}: {error.strerror or error}; check the path') from None
+    if needs.expects_gyro and GyroSample not in kinds_seen:
+        LOGGER.warning(
+            "%s: 'gyro.enabled' is set, but the log has no gyroscope, so the wheels give the yaw; "
+            'a CSV log needs a column gyro_z, and a bag needs an Imu topic',
+            path,
+        )
+    if needs.requires_reference and ReferencePose not in kinds_seen:
+        raise InputError(
+            f'{path}: it holds no reference; a CSV log needs columns x and y (and yaw, if known), '
+            'and a bag needs a pose or GNSS topic, a localiser in /tf, or --reference-frames'
+        )
 
 
 def _read(
@@ -89,30 +99,3 @@ def _refuse_archives(path: Path) -> None:
     with path.open('rb') as file:
         if file.read(8).startswith(_ARCHIVE_MAGIC):
             raise InputError('this is a spreadsheet or an archive; save it as CSV, or unpack it')
-
-
-def _expect_gyro(path: Path, records: Iterator[Record]) -> Iterator[Record]:
-    if not (yield from _passing_on(records, GyroSample)):
-        LOGGER.warning(
-            "%s: 'gyro.enabled' is set, but the log has no gyroscope, so the wheels give the yaw; "
-            'a CSV log needs a column gyro_z, and a bag needs an Imu topic',
-            path,
-        )
-
-
-def _passing_on(records: Iterator[Record], kind: type) -> Generator[Record, None, bool]:
-    """Yield every record, and then tell whether any was of this kind."""
-    for record in records:
-        yield record
-        if isinstance(record, kind):
-            yield from records
-            return True
-    return False
-
-
-def _require_reference(records: Iterator[Record]) -> Iterator[Record]:
-    if not (yield from _passing_on(records, ReferencePose)):
-        raise InputError(
-            'it holds no reference; a CSV log needs columns x and y (and yaw, if known), '
-            'and a bag needs a pose or GNSS topic, a localiser in /tf, or --reference-frames'
-        )

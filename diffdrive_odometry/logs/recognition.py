@@ -8,6 +8,7 @@ import re
 from diffdrive_odometry.files import open_text
 from diffdrive_odometry.logs.storage.folder import (
     METADATA,
+    METADATA_KEY,
     TIME_IN_NAME,
     StorageName,
     parse_storage_name,
@@ -17,7 +18,6 @@ from diffdrive_odometry.logs.text.dialects import MAX_TITLE_CHARACTERS, is_csv_l
 
 _BAG_FILE_NAME = re.compile(r'.*\.(bag|mcap|db3)(\.zstd|\.active|-wal|-shm|-journal)?', re.I)
 _ARCHIVE_NAME = re.compile(r'.*\.(xlsx?|ods|(csv|tsv|bag|mcap|db3)\.(gz|xz|bz2|zip))', re.I)
-_METADATA_KEY = 'rosbag2_bagfile_information'
 _NUMBER_OR_DATE = re.compile(r'[-+]?\.?\d[-+\d.:eETZ]*|nan', re.I)
 _ROWS_OF_A_LOG = 10
 
@@ -26,7 +26,7 @@ def is_log(path: Path) -> bool:
     """Tell whether the readers would take a file for a bag, a part of one, or a CSV log."""
     if detect_format(path) or _BAG_FILE_NAME.fullmatch(path.name):
         return True
-    return _METADATA_KEY in _start_of(path) or is_csv_log(path)
+    return METADATA_KEY in _start_of(path) or is_csv_log(path)
 
 
 def may_hold_a_log(path: Path) -> bool:
@@ -59,7 +59,7 @@ def enclosing_bag(path: Path, logs: Iterable[Path] = ()) -> Path | None:
 
 def _is_bag_folder(folder: Path, any_name: bool) -> bool:
     """Without its metadata, a bag differs from a folder of loose files in their names alone."""
-    if (folder / METADATA).is_file() and _METADATA_KEY in _start_of(folder / METADATA):
+    if (folder / METADATA).is_file() and METADATA_KEY in _start_of(folder / METADATA):
         return True
     parts = filter(None, (parse_storage_name(path.name) for path in folder.iterdir()))
     return any(any_name or _is_named_after(part, folder) for part in parts)

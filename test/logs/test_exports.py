@@ -337,7 +337,9 @@ def test_one_bad_stamp_costs_one_sample(export, seconds, read, caplog):
     assert len(caplog.messages) == 1
 
 
-@pytest.mark.parametrize(('statuses', 'count'), [([-2], 12), ([-1], 0), ([0, -2], 6)])
+@pytest.mark.parametrize(
+    ('statuses', 'count'), [([-2], 12), ([-1], 0), ([0, -2], 6), ([-2] * 4 + [0] * 8, 8)]
+)
 def test_a_gnss_status_that_was_never_set(statuses, count, read, caplog):
     def fix(step):
         status = statuses[step % len(statuses)]

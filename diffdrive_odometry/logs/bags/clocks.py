@@ -44,7 +44,7 @@ class TopicClock:
         self._last_stamp_ns = self._outlier_count = 0
         is_recorders_clock = not wheels.has_stamps and abs(self._offset_ns) < _MAX_LATENCY_NS
         may_use_stamps = wheels.uses_stamps or is_recorders_clock
-        self._uses_stamps = may_use_stamps and stamps.keep_time(bag.path, topic, times)
+        self._uses_stamps = may_use_stamps and stamps.are_usable(bag.path, topic, times)
 
     def time_of(self, stamp_ns: int, receive_ns: int) -> int | None:
         """Return a message's time, or None if its stamp contradicts its topic and the wheels.

@@ -23,6 +23,7 @@ from diffdrive_odometry.logs.bags.sources import (
     RecordSource,
 )
 from diffdrive_odometry.logs.bags.topics import (
+    TF_MESSAGE,
     find,
     is_static,
     named,
@@ -32,9 +33,13 @@ from diffdrive_odometry.logs.bags.topics import (
 )
 from diffdrive_odometry.logs.bags.transforms import TfSource, TfSurvey
 from diffdrive_odometry.logs.common.records import Needs
-from diffdrive_odometry.logs.common.selection import FOLLOWS_THE_WHEELS, LogSelection, only_topic
+from diffdrive_odometry.logs.common.selection import (
+    FOLLOWS_THE_WHEELS,
+    HOLDS_COMMANDS,
+    LogSelection,
+    only_topic,
+)
 from diffdrive_odometry.logs.storage import Bag
-from diffdrive_odometry.logs.storage.formats import TF_MESSAGE
 
 _FEWEST_POSES_PREFERRED = 10  # a topic with fewer may hold only a pose that was latched
 
@@ -126,7 +131,7 @@ class _ReferenceSearch:
         """Judge a pose topic by its name and its frame."""
         frame = self._bag.frame_of(topic)
         if is_command(topic):
-            self._passed_over[topic] = 'which holds commands and not measurements'
+            self._passed_over[topic] = HOLDS_COMMANDS
         elif is_odometry_frame(frame, self._needs.config):
             self._passed_over[topic] = f"the robot's own odometry, since it is in frame {frame!r}"
         return topic not in self._passed_over

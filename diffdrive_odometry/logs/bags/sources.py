@@ -20,9 +20,9 @@ from diffdrive_odometry.base.inputs.frames import FrameTree, about_vertical, ver
 from diffdrive_odometry.base.inputs.poses import planar_pose
 from diffdrive_odometry.errors import LOGGER, InputError, errors_in
 from diffdrive_odometry.logs.bags.clocks import TopicClock, WheelClock
-from diffdrive_odometry.logs.bags.topics import is_static, tf_topics_beside
+from diffdrive_odometry.logs.bags.topics import JOINT_STATE, is_static, tf_topics_beside
 from diffdrive_odometry.logs.common import stamps
-from diffdrive_odometry.logs.common.gnss import STATUS_UNKNOWN, LocalPlane
+from diffdrive_odometry.logs.common.gnss import GnssFixes
 from diffdrive_odometry.logs.common.records import (
     Needs,
     Record,
@@ -32,7 +32,6 @@ from diffdrive_odometry.logs.common.records import (
 )
 from diffdrive_odometry.logs.common.selection import LogSelection
 from diffdrive_odometry.logs.storage import Bag
-from diffdrive_odometry.logs.storage.formats import JOINT_STATE
 
 FIX = 'sensor_msgs/msg/NavSatFix'
 POINT = 'geometry_msgs/msg/PointStamped'
@@ -71,7 +70,7 @@ class WheelSource:
         self._has_stamps = has_stamp(type_name)
         self._times = list(islice(self._first_times(), stamps.MESSAGES_TO_JUDGE_BY))
         may_use_stamps = self._has_stamps and not parameters.get('stamp_by_arrival')
-        self._uses_stamps = may_use_stamps and stamps.keep_time(bag.path, topics[0], self._times)
+        self._uses_stamps = may_use_stamps and stamps.are_usable(bag.path, topics[0], self._times)
 
     def start(self) -> WheelClock:
         """Prepare for the bag's first message, and return the clock that `read` keeps."""
@@ -177,12 +176,9 @@ class PoseSource:
     def start(self, wheel_clock: WheelClock) -> None:
         """Prepare for the bag's first message."""
         self._clock = TopicClock(self._bag, self._topic, _times(self.preview), wheel_clock)
-        self._plane = LocalPlane()
-        self._has_given_a_pose = self._has_used_unknown_status = False
-        # A driver that ever reports a fix knows the field, and means it when it says "unknown".
-        self._sets_status = self._type_name == FIX and any(
-            fix.status.status >= 0 for _, fix in self.preview
-        )
+        fixes = self.preview if self._type_name == FIX else []
+        self._fixes = GnssFixes(fix.status.status for _, fix in fixes)
+        self._has_given_a_pose = False
 
     def read(self, topic: str, receive_ns: int, message: Any) -> ReferencePose | None:
         """Return a message's pose, unless tracking is lost or its stamp is wild."""
@@ -199,16 +195,12 @@ class PoseSource:
         if not self._has_given_a_pose:
             message = '%s: no message on %s holds a position, so there is no reference'
             LOGGER.warning(message, self._bag.path, self._topic)
-        elif self._has_used_unknown_status:
-            message = '%s: the fixes on %s leave their status unset (-2); they are taken as good'
-            LOGGER.warning(message, self._bag.path, self._topic)
+        else:
+            self._fixes.warn_of_unknown_status(self._bag.path, f'the fixes on {self._topic}')
 
     def _locate(self, fix: Any) -> tuple[float, float, float]:
-        is_unset = fix.status.status == STATUS_UNKNOWN and not self._sets_status
-        if fix.status.status < 0 and not is_unset:
-            return nan, nan, nan
-        self._has_used_unknown_status |= is_unset
-        return *self._plane.locate(fix.latitude, fix.longitude, fix.altitude), nan
+        x, y = self._fixes.locate(fix.latitude, fix.longitude, fix.status.status, fix.altitude)
+        return x, y, nan
 
 
 def look_ahead(bag: Bag, topics: Sequence[str]) -> Iterator[tuple[str, int, Any]]:

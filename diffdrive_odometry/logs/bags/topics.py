@@ -14,7 +14,10 @@ from diffdrive_odometry.errors import InputError, suggest
 from diffdrive_odometry.logs.common.records import Needs
 from diffdrive_odometry.logs.common.selection import LogSelection, only_topic
 from diffdrive_odometry.logs.storage import Bag
-from diffdrive_odometry.logs.storage.formats import IMU, TF_MESSAGE
+
+JOINT_STATE = 'sensor_msgs/msg/JointState'
+IMU = 'sensor_msgs/msg/Imu'
+TF_MESSAGE = 'tf2_msgs/msg/TFMessage'
 
 
 def wheel_topics(

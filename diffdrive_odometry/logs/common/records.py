@@ -8,7 +8,13 @@ from diffdrive_odometry.errors import InputError, suggest
 
 
 class ReferencePose(NamedTuple):
-    """Where the robot really was, in the reference's own frame. An unknown yaw is NaN."""
+    """Where the robot really was, in the reference's own frame.
+
+    Attributes:
+        stamp_ns: The time, on the joints' clock.
+        x, y: The position, in metres.
+        yaw: In radians, anticlockwise; NaN if the reference gives only a position.
+    """
 
     stamp_ns: int
     x: float
@@ -27,7 +33,19 @@ def ignore_report(line: str) -> None:
 
 
 class Needs(NamedTuple):
-    """What a caller wants of a log."""
+    """What a caller wants of a log.
+
+    Attributes:
+        joint_names: The joints that it must hold.
+        requires_reference: Whether it is an error if it has no reference.
+        takes_gyro: Whether to read any gyroscope.
+        expects_gyro: Whether to warn if it has none.
+        takes_reference: Whether to read any reference.
+        config: The robot, for its `input` and its frames.
+        report: Is told which inputs are used, before any record.
+        is_wheel_odometry: Tells from some records whether their reference is merely the wheels'
+            own odometry, which is then passed over.
+    """
 
     joint_names: Sequence[str]
     requires_reference: bool = False
@@ -35,10 +53,8 @@ class Needs(NamedTuple):
     expects_gyro: bool = False
     takes_reference: bool = True
     config: OdometryConfig | None = None
-    """The robot, for its `input` and its frames."""
     report: Report = ignore_report
     is_wheel_odometry: Callable[[Iterator[Record]], bool] | None = None
-    """Tells from some records whether their reference is merely the wheels' own odometry."""
 
 
 Progress = Callable[[float], None]

@@ -8,28 +8,39 @@ from pathlib import Path
 
 from diffdrive_odometry.errors import LOGGER, InputError
 
+# Why a topic is passed over as the reference.
+HOLDS_COMMANDS = 'which holds commands and not measurements'
 FOLLOWS_THE_WHEELS = 'which follows the wheels more closely than any measurement could'
 
 
 @dataclass(frozen=True)
 class LogSelection:
-    """Topics and frames to read from a log. What is None is chosen as docs/replay.md says."""
+    """What to read from a log. Whatever is None is chosen as docs/inputs.md says.
+
+    Attributes:
+        joints_topic: The topic of the configured `input`.
+        reference_topic: A topic of poses, odometry, transforms, points or GNSS fixes.
+        reference_frames: A fixed frame and the robot's frame, for a reference on TF.
+        imu_topic: The gyroscope's topic.
+        joint_order: The joints' names, for a log that only numbers them.
+    """
 
     joints_topic: str | None = None
-    """The topic of the configured `input`."""
     reference_topic: str | None = None
     reference_frames: tuple[str, str] | None = None
-    """A fixed frame and the robot's frame, for a reference on TF."""
     imu_topic: str | None = None
     joint_order: tuple[str, ...] | None = None
-    """The joints' names, for a log that only numbers them."""
 
     @classmethod
     def from_arguments(cls, args: argparse.Namespace) -> LogSelection:
         """Return the selection made with the flags of `add_log_arguments`."""
-        frames = args.reference_frames
-        newer = (getattr(args, name, None) for name in ('imu_topic', 'joint_order'))
-        return cls(args.joints_topic, args.reference_topic, frames and tuple(frames), *newer)
+        return cls(
+            args.joints_topic,
+            args.reference_topic,
+            args.reference_frames and tuple(args.reference_frames),
+            getattr(args, 'imu_topic', None),  # a caller's own parser may lack these two
+            getattr(args, 'joint_order', None),
+        )
 
 
 def only_topic(log: Path | None, candidates: list[str], kind: str, flag: str) -> list[str]:
@@ -44,7 +55,7 @@ def only_topic(log: Path | None, candidates: list[str], kind: str, flag: str) ->
 
 
 def add_log_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the logs, and the flags that choose among a log's topics."""
+    """Add the positional `logs`, and the flags that `LogSelection.from_arguments` reads."""
     parser.add_argument(
         'logs',
         nargs='+',

@@ -16,7 +16,7 @@ MESSAGES_TO_JUDGE_BY = 5000  # so many, since a simulation may start with stamps
 _FEWEST_STEPS = 5
 
 
-def keep_time(log: Path, topic: str, times_ns: Iterable[tuple[int, int]]) -> bool:
+def are_usable(log: Path, topic: str, times_ns: Iterable[tuple[int, int]]) -> bool:
     """Tell whether these stamps, each with its time of receipt, can be used. Warn if not."""
     first = list(islice(times_ns, MESSAGES_TO_JUDGE_BY))
     stamped = [(stamp_ns, receive_ns) for stamp_ns, receive_ns in first if stamp_ns]

@@ -10,6 +10,7 @@ from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import read_text
 
 METADATA = 'metadata.yaml'
+METADATA_KEY = 'rosbag2_bagfile_information'
 TIME_IN_NAME = r'\d{4}(?:[-_]\d\d){5}'  # 2025_01_31-14_00_00
 
 _STORAGE_NAMES = [
@@ -66,7 +67,7 @@ def storage_files(folder: Path) -> list[Path]:
 def _names_in_metadata(folder: Path) -> list[str]:
     try:
         metadata = yaml.safe_load(read_text(folder / METADATA))
-        paths = metadata['rosbag2_bagfile_information']['relative_file_paths']
+        paths = metadata[METADATA_KEY]['relative_file_paths']
         return [Path(path).name for path in paths]
     except (InputError, yaml.YAMLError, KeyError, TypeError, RecursionError):
         return []

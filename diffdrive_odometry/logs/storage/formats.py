@@ -7,10 +7,6 @@ from typing import BinaryIO, Protocol
 
 from diffdrive_odometry.logs.common.records import Progress
 
-JOINT_STATE = 'sensor_msgs/msg/JointState'
-IMU = 'sensor_msgs/msg/Imu'
-TF_MESSAGE = 'tf2_msgs/msg/TFMessage'
-
 MAGIC = {
     'ros1': b'#ROSBAG V',
     'mcap': b'\x89MCAP',

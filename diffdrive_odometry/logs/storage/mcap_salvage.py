@@ -54,7 +54,8 @@ class SalvagedMcap:
                 elif opcode == _MESSAGE:
                     fields = file.read(_CHANNEL_AND_LOG_TIME.size)
                     channel, log_time = _CHANNEL_AND_LOG_TIME.unpack(fields)
-                    topic, self.topics[topic] = self._channels[channel]
+                    topic, type_name = self._channels[channel]
+                    self.topics[topic] = type_name
                     if topic in topics:
                         yield topic, log_time, file.read(size - len(fields))
                 elif opcode == _SCHEMA:

@@ -79,6 +79,7 @@ def _payload(file: BinaryIO, page: bytes, offset: int) -> bytes:
     """Return a cell's record, with the part that spills onto overflow pages."""
     size, offset = _varint(page, offset)
     _, offset = _varint(page, offset)
+    # These sizes are the format's own, for the leaves of a table.
     most_local = len(page) - 35
     if size <= most_local:
         return page[offset : offset + size]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import pairwise
-from math import isfinite
 from pathlib import Path
 from statistics import median_low
 
@@ -23,7 +22,7 @@ _UNIT_NAMES = {
 }
 _LONGEST_USUAL_PERIOD_S = 2.0
 _ROWS_AT_A_ROUNDED_TIME = 10
-_FEWEST_TICKS = 10  # no log lasts only a few milliseconds
+_FEWEST_MILLISECONDS = 10  # no log is shorter
 _LONGEST_STEP_OVER_A_ROLLOVER_NS = 10 * SECOND_NS
 
 
@@ -31,11 +30,11 @@ def row_clock(
     path: Path, header: CsvHeader, rows: Sequence[Row], numbers: NumberFormat
 ) -> RowClock:
     """Return the clock of the time column, with a warning if its unit is ambiguous."""
-    places = header.time
-    if len(places) > 1:
-        return _clock(places, numbers, SECOND_NS)
+    indices = header.time
+    if len(indices) > 1:
+        return _clock(indices, numbers, SECOND_NS)
     unit_ns = header.time_unit_ns() or _guess_unit_ns(path, header, rows, numbers)
-    clock = _clock(places, numbers, unit_ns)
+    clock = _clock(indices, numbers, unit_ns)
     return _Rollover(clock, 2**32 * unit_ns).read if unit_ns in (10**3, 10**6) else clock
 
 
@@ -51,7 +50,7 @@ def message_clocks(
     A message's own stamp is better than the time of its row, which is when it was received. One
     without a stamp keeps its row's time, moved onto the joints' clock.
     """
-    stamped = [_stamp_clock(header, place, rows, numbers) for place in fields]
+    stamped = [_stamp_clock(header, index, rows, numbers) for index in fields]
     if not (joints_clock := stamped[0]):
         return [clock] * len(fields)
     offsets_ns = []
@@ -65,22 +64,22 @@ def message_clocks(
 def _stamp_clock(
     header: CsvHeader, field: int, rows: Sequence[Row], numbers: NumberFormat
 ) -> RowClock | None:
-    places = header.stamp_of(header.paths[field])
-    if not places or places == header.time:
+    indices = header.stamp_of(header.paths[field])
+    if not indices or indices == header.time:
         return None
-    times = [_times(rows, place, numbers) for place in places]
+    times = [numbers.finite_numbers(row[index] for row in rows) for index in indices]
     if not any(map(any, times)):  # never set
         return None
-    unit_ns = SECOND_NS if len(places) > 1 else _evident_unit_ns(*_time_and_step(times[0]))
-    return _clock(places, numbers, unit_ns) if unit_ns else None
+    unit_ns = SECOND_NS if len(indices) > 1 else _evident_unit_ns(*_time_and_step(times[0]))
+    return _clock(indices, numbers, unit_ns) if unit_ns else None
 
 
-def _clock(places: Sequence[int], numbers: NumberFormat, unit_ns: int) -> RowClock:
-    read, place = TimeFormat(numbers, unit_ns).to_nanoseconds, places[0]
-    if len(places) == 1:
-        return lambda row: read(row[place])
+def _clock(indices: Sequence[int], numbers: NumberFormat, unit_ns: int) -> RowClock:
+    read, index = TimeFormat(numbers, unit_ns).to_nanoseconds, indices[0]
+    if len(indices) == 1:
+        return lambda row: read(row[index])
     read_nanoseconds = TimeFormat(numbers, 1).to_nanoseconds
-    return lambda row: read(row[place]) + read_nanoseconds(row[places[1]])
+    return lambda row: read(row[index]) + read_nanoseconds(row[indices[1]])
 
 
 class _Rollover:
@@ -97,9 +96,9 @@ class _Rollover:
         if self._last_ns is not None:
             step_ns = time_ns - self._last_ns
             if abs(abs(step_ns) - self._period_ns) < _LONGEST_STEP_OVER_A_ROLLOVER_NS:
-                lap_ns = self._period_ns if step_ns < 0 else -self._period_ns
-                self._offset_ns += lap_ns
-                time_ns += lap_ns
+                wrap_ns = self._period_ns if step_ns < 0 else -self._period_ns
+                self._offset_ns += wrap_ns
+                time_ns += wrap_ns
         self._last_ns = time_ns
         return time_ns
 
@@ -107,7 +106,7 @@ class _Rollover:
 def _guess_unit_ns(
     path: Path, header: CsvHeader, rows: Sequence[Row], numbers: NumberFormat
 ) -> int:
-    times = _times(rows, header.time[0], numbers)
+    times = numbers.finite_numbers(row[header.time[0]] for row in rows)
     time, step = _time_and_step(times)
     unit_ns = _evident_unit_ns(time, step)
     fix = "name the column 'time (s)', 'time (ms)', 'time (us)' or 'time (ns)'"
@@ -124,14 +123,6 @@ def _guess_unit_ns(
     return unit_ns
 
 
-def _times(rows: Sequence[Row], place: int, numbers: NumberFormat) -> list[float]:
-    times = []
-    for row in rows:
-        with suppress(ValueError):  # a date, or an error that is reported with its line later
-            times.append(float(numbers.standardise(row[place])))
-    return list(filter(isfinite, times))
-
-
 def _time_and_step(times: Sequence[float]) -> tuple[float, float]:
     """Return the median of the times, and of their steps; 0 for none."""
     steps = [later - earlier for earlier, later in pairwise(times) if later > earlier]
@@ -139,16 +130,16 @@ def _time_and_step(times: Sequence[float]) -> tuple[float, float]:
 
 
 def _evident_unit_ns(time: float, step: float) -> int | None:
-    """Return the likeliest unit in which these are a date or an uptime, and a robot's period."""
-    if 1e15 <= time < 4e15 and 100 <= step <= 2e6:  # Unix times from 2001 to 2096
+    """Return the unit in which `time` is a date or an uptime, and `step` a robot's period."""
+    if 1e15 <= time < 4e15 and 100 <= step <= 2e6:  # Unix time from 2001 to 2096; 0.1 ms to 2 s
         return 10**3
-    if time >= 1e17 or step >= 5e5:  # up to 2 kHz
+    if time >= 1e17 or step >= 5e5:  # Unix time from 1973, or a rate of up to 2 kHz
         return 1
-    if 1e12 <= time < 4e12 and step <= 1000:
+    if 1e12 <= time < 4e12 and step <= 1000:  # Unix time from 2001 to 2096; up to 1 s
         return 10**6
     if 3e4 < time < 8e4 and 0 < step < 1e-4:  # a spreadsheet's days since 1900, or over 10 kHz
         return None
-    if time < 1e10 and step < 1000:
+    if time < 1e10 and step < 1000:  # any Unix time or uptime
         return SECOND_NS
     return None
 
@@ -157,7 +148,7 @@ def _is_ambiguous(unit_ns: int, times: Sequence[float]) -> bool:
     """Tell whether another unit would give a robot's period too."""
     time, step = _time_and_step(times)
     if unit_ns == SECOND_NS:
-        could_be_ticks = all(map(float.is_integer, times)) and len(set(times)) >= _FEWEST_TICKS
+        could_be_ms = all(map(float.is_integer, times)) and len(set(times)) >= _FEWEST_MILLISECONDS
         is_unix_time = 1e9 <= time < 4e9
-        return step > _LONGEST_USUAL_PERIOD_S or (could_be_ticks and not is_unix_time)
+        return step > _LONGEST_USUAL_PERIOD_S or (could_be_ms and not is_unix_time)
     return unit_ns == 1 and time < 1e17 and step * 1e-6 <= _LONGEST_USUAL_PERIOD_S

@@ -11,7 +11,12 @@ from diffdrive_odometry.base.inputs.adapters import is_command
 from diffdrive_odometry.base.inputs.frames import is_odometry_frame
 from diffdrive_odometry.errors import LOGGER, InputError, suggest
 from diffdrive_odometry.logs.common.records import Needs
-from diffdrive_odometry.logs.common.selection import FOLLOWS_THE_WHEELS, LogSelection, only_topic
+from diffdrive_odometry.logs.common.selection import (
+    FOLLOWS_THE_WHEELS,
+    HOLDS_COMMANDS,
+    LogSelection,
+    only_topic,
+)
 from diffdrive_odometry.logs.text.header import (
     METRES_PER_UNIT,
     RADIANS_PER_UNIT,
@@ -33,15 +38,15 @@ _LIKE_A_YAW = rf'/({_LIKE_A_REFERENCE}.?)?(yaw|theta|heading|psi)(.?(deg|rad))?'
 
 
 class JointColumns(NamedTuple):
-    """The places of the joints' values, by name."""
+    """The indices of the joints' values, by name."""
 
     positions: dict[str, int]
     velocities: dict[str, int]
     expected_names: dict[int, str]
-    """What the columns such as name[0] must hold, by place."""
+    """What the columns such as name[0] must hold, by column."""
 
     @property
-    def places(self) -> list[int]:
+    def indices(self) -> list[int]:
         """Those of the positions, and then those of the velocities."""
         return [*self.positions.values(), *self.velocities.values()]
 
@@ -74,8 +79,7 @@ class ColumnMap(NamedTuple):
 
     header: CsvHeader
     """The table's own, with names in place of the joints' numbers."""
-    joints: JointColumns | None
-    """None for a table of whole messages, in which each row names its own joints."""
+    joints: JointColumns
     gyro: GyroColumns
     reference: ReferenceColumns
 
@@ -99,15 +103,15 @@ class ColumnFinder:
     def find(self) -> ColumnMap:
         """Report and return what the titles mean, or raise an InputError that lists them."""
         needs = self.needs
-        joints = None if self.table.has_messages else self._joints()
+        joints = self._joints()
         gyro = self._gyro() if needs.takes_gyro else GyroColumns([])
         reference = self._reference() if needs.takes_reference else ReferenceColumns([])
-        if joints and needs.takes_reference:
+        if needs.takes_reference:
             self._check_reference(joints, reference)
-        needs.report(f'wheels: {self._listed(joints.places) if joints else "JointState messages"}')
+        needs.report(f'wheels: {self._listed(joints.indices)}')
         for name, columns in (('gyroscope', gyro.columns), ('reference', reference.columns)):
             if columns:
-                needs.report(f'{name}: {self._listed([column.place for column in columns])}')
+                needs.report(f'{name}: {self._listed([column.index for column in columns])}')
         for topic, reason in self._passed_over.items():
             needs.report(f'passed over: {topic}, {reason}')
         return ColumnMap(self._header, joints, gyro, reference)
@@ -124,19 +128,19 @@ class ColumnFinder:
             {name: self._one_of(at, name) for name in names if (at := header.velocity(name))},
             expected_names,
         )
-        for place in joints.places:
-            if _NOT_RADIANS.match(header.units[place]):
-                self._warn_of_unit(place, "the parameters' scales")
+        for index in joints.indices:
+            if _NOT_RADIANS.match(header.units[index]):
+                self._warn_of_unit(index, "the parameters' scales")
         return joints
 
     def _gyro(self) -> GyroColumns:
         header = self._header
-        if places := header.find('gyro_z', *(f'gyro_z{unit}' for unit in _RATE_UNITS)):
-            place = header.only(places)
-            if header.units[place] in ('', *_RATE_UNITS):
-                return GyroColumns([header.column(places, _RATE_UNITS, ['gyroz'])])
-            self._warn_of_unit(place, "'gyro.scale'")
-            return GyroColumns([Column(place)])
+        if indices := header.find('gyro_z', *(f'gyro_z{unit}' for unit in _RATE_UNITS)):
+            index = header.only(indices)
+            if header.units[index] in ('', *_RATE_UNITS):
+                return GyroColumns([header.column(indices, _RATE_UNITS, 'gyroz')])
+            self._warn_of_unit(index, "'gyro.scale'")
+            return GyroColumns([Column(index)])
         topics = [match[1] for match in header.matching('(.*)/angular[_ ]velocity/z').values()]
         named, is_required = self.selection.imu_topic, self.needs.expects_gyro
         for topic in self._choose(topics, named, 'imu', is_required):
@@ -148,8 +152,8 @@ class ColumnFinder:
         header = self._header
 
         def with_unit(name: str, scales: dict[str, float]) -> list[Column]:
-            places = header.find(name, *(name + unit for unit in scales))
-            return [header.column(places, scales, [name])] if places else []
+            indices = header.find(name, *(name + unit for unit in scales))
+            return [header.column(indices, scales, name)] if indices else []
 
         if (x := with_unit('x', METRES_PER_UNIT)) and (y := with_unit('y', METRES_PER_UNIT)):
             return ReferenceColumns(x + y + with_unit('yaw', RADIANS_PER_UNIT))
@@ -176,62 +180,64 @@ class ColumnFinder:
         pattern, fix = _LIKE_A_POSITION, 'them x, y, yaw'
         if reference.columns:
             pattern, fix = _LIKE_A_YAW, "it 'yaw'"
-        places = [at for at in self._header.matching(pattern) if at not in joints.places]
-        if unread := ', '.join(self._header.cells[at] for at in places):
+        indices = [at for at in self._header.matching(pattern) if at not in joints.indices]
+        if unread := ', '.join(self._header.cells[at] for at in indices):
             message = '%s: not read as the reference: %s; to use that, name %s'
             LOGGER.warning(message, self.path, unread, fix)
 
     def _name_numbered_joints(self) -> dict[int, str]:
         """Turn titles such as /joint_states.position[0] into /joint_states/left/position.
 
-        Return what the columns of names hold, by place.
+        Return what the columns of names hold, by column.
         """
         header, wanted = self._header, self.needs.joint_names
         numbered = header.numbered('position|velocity')
         if not numbered:
             return {}
-        topics = sorted({match[1] for match in numbered.values()})
+        topics = sorted({element.topic for element in numbered.values()})
         [topic] = self._choose(topics, self.selection.joints_topic, 'joints')
-        numbered = {place: match for place, match in numbered.items() if match[1] == topic}
+        numbered = {index: each for index, each in numbered.items() if each.topic == topic}
+        numbers = {element.number for element in numbered.values()}
+
         names, order = {}, dict(enumerate(self.selection.joint_order or ()))
-        for place, match in header.numbered('name').items():
-            cells = (row[place].strip() for row in self.table.first_rows)
-            if match[1] == topic and (name := next(filter(None, cells), '')):
-                names[place] = order[int(match[3])] = name
-        indices = {int(match[3]) for match in numbered.values()}
+        for index, element in header.numbered('name').items():
+            cells = (row[index].strip() for row in self.table.first_rows)
+            if element.topic == topic and (name := next(filter(None, cells), '')):
+                names[index] = order[element.number] = name
         if not order:
+            lacks_some = len(numbers) < len(wanted)
+            export = 'export every joint, with position[:], and ' if lacks_some else ''
             raise header.error(
-                'its joints have numbers and no names; '
-                + ('export every joint, with position[:], and ' * (len(indices) < len(wanted)))
-                + "give the names in the order of the messages' name array, as in "
+                f'its joints have numbers and no names; {export}'
+                "give the names in the order of the messages' name array, as in "
                 f'--joint-order {",".join(wanted)}'
             )
-        self._header = header.renamed(
-            {
-                place: f'{topic}/{order[int(match[3])]}/{match[2]}'
-                for place, match in numbered.items()
-                if int(match[3]) in order
-            }
-        )
-        for index, name in order.items():
+        titles = {
+            index: f'{topic}/{order[element.number]}/{element.array}'
+            for index, element in numbered.items()
+            if element.number in order
+        }
+        self._header = header.renamed(titles)
+
+        for number, name in order.items():
             if name in wanted and not self._header.count_joints([name]):
-                fix = f'export position[{index}] too'
+                fix = f'export position[{number}] too'
                 raise header.error(f'the joint {name!r} has no column; {fix}')
-        if not names and max(indices) >= len(order):
+        if not names and max(numbers) >= len(order):
             message = (
                 '%s: --joint-order has %d names, and its messages have %d joints or more; list '
                 'them all, in the order of the name array, or another joint may be taken for a '
                 'wheel'
             )
-            LOGGER.warning(message, self.path, len(order), max(indices) + 1)
+            LOGGER.warning(message, self.path, len(order), max(numbers) + 1)
         return names
 
-    def _one_of(self, places: list[int], joint: str) -> int:
+    def _one_of(self, indices: list[int], joint: str) -> int:
         """Choose among the columns of one joint, which several topics may have."""
         depth = joint.count('/') + 2
-        by_topic = {self._header.paths[place].rsplit('/', depth)[0]: place for place in places}
+        by_topic = {self._header.paths[index].rsplit('/', depth)[0]: index for index in indices}
         if len(by_topic) == 1:
-            return self._header.only(places)
+            return self._header.only(indices)
         [topic] = self._choose(list(by_topic), self.selection.joints_topic, 'joints')
         return by_topic[topic]
 
@@ -241,7 +247,7 @@ class ColumnFinder:
             return True
         says_measured = re.search(rf'(?<![a-z])({_MEASURED})(?![a-z])', topic.lower())
         if is_command(topic):
-            reason = 'which holds commands and not measurements'
+            reason = HOLDS_COMMANDS
         elif is_odometry_frame(topic, None) and not says_measured:
             reason = "the robot's own odometry, by its name; --reference-topic would choose it"
         elif self.follows_the_wheels(topic):
@@ -265,15 +271,15 @@ class ColumnFinder:
         if len(quaternion) == 4:
             return ReferenceColumns(position + quaternion, PoseForm.QUATERNION)
         yaws = self._header.matching(rf'{re.escape(rotation)}(/@?rpy)?/yaw(_deg|_rad)?')
-        yaw = [self._header.column([place], RADIANS_PER_UNIT, ['yaw']) for place in yaws]
+        yaw = [self._header.column([index], RADIANS_PER_UNIT, 'yaw') for index in yaws]
         return ReferenceColumns(position + yaw[:1])
 
-    def _listed(self, places: list[int]) -> str:
-        titles = ', '.join(self._header.cells[place] for place in places)
-        return f'columns {titles}' if len(places) > 1 else f'column {titles}'
+    def _listed(self, indices: list[int]) -> str:
+        titles = ', '.join(self._header.cells[index] for index in indices)
+        return f'columns {titles}' if len(indices) > 1 else f'column {titles}'
 
     def _at_paths(self, *paths: str) -> list[Column]:
-        return [Column(place) for path in paths for place in self._header.at_path(path)]
+        return [Column(index) for path in paths for index in self._header.at_path(path)]
 
     def _choose(
         self, topics: list[str], named: str | None, kind: str, is_required: bool = True
@@ -290,6 +296,6 @@ class ColumnFinder:
                 return [wanted]
         raise InputError(f'it has no columns for {flag} {named}; {suggest(named, topics)}')
 
-    def _warn_of_unit(self, place: int, scale: str) -> None:
+    def _warn_of_unit(self, index: int, scale: str) -> None:
         message = '%s: the unit of %r is not applied; %s must convert it'
-        LOGGER.warning(message, self.path, self._header.cells[place], scale)
+        LOGGER.warning(message, self.path, self._header.cells[index], scale)

@@ -21,7 +21,7 @@ from diffdrive_odometry.logs.text.lines import (
     split_rows,
 )
 from diffdrive_odometry.logs.text.table import ROWS_TO_LEARN_FROM, CsvBody, CsvTable
-from diffdrive_odometry.logs.text.values import GarbledError, misfit_error
+from diffdrive_odometry.logs.text.values import GarbledError, width_error
 
 MAX_TITLE_LINES = 1000
 MAX_TITLE_CHARACTERS = 200_000
@@ -92,7 +92,7 @@ def _fitted(row: Row, header: CsvHeader) -> Row:
     width = len(header.cells)
     missing_titles = header.cells[len(row) :]
     if ''.join(row[width:] + missing_titles).strip():
-        raise misfit_error(row, width, header.delimiter)
+        raise width_error(row, width, header.delimiter)
     return row[:width] + [''] * len(missing_titles)
 
 

@@ -14,7 +14,7 @@ from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.logs.text.header import CsvHeader, fold
 from diffdrive_odometry.logs.text.lines import NumberedRow, Row
 from diffdrive_odometry.logs.text.table import CsvBody, CsvTable
-from diffdrive_odometry.logs.text.values import SECOND_NS, NumberFormat, TimeFormat, misfit_error
+from diffdrive_odometry.logs.text.values import SECOND_NS, NumberFormat, TimeFormat, width_error
 
 _TITLES = ('receivetime', 'headerstamp', 'topic', 'value')
 _SLICE = re.compile(r'\[(\d*):\d*\]')
@@ -59,7 +59,7 @@ class _FoxgloveValues:
     def convert(self, row: Row) -> tuple[int, int, int, str]:
         """Return a row's time of receipt and stamp in nanoseconds, its column, and its cell."""
         if len(row) < self._width or ''.join(row[self._width :]).strip():
-            raise misfit_error(row, self._width, self._delimiter)
+            raise width_error(row, self._width, self._delimiter)
         received, stamp, series, cell = self._cells(row)
         receive_ns = self._times.to_nanoseconds(received)
         stamp_ns = self._times.to_nanoseconds(stamp) if stamp.strip() else 0

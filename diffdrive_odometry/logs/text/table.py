@@ -85,7 +85,17 @@ class CsvBody:
                 yield number, content
 
     def reject(self, number: int, error: InputError, row: Row | None = None) -> None:
-        """Leave out a line that raised a GarbledError. Any other error refuses the log."""
+        """Leave out a line that cannot be read.
+
+        Args:
+            number: The line's number.
+            error: What reading it raised.
+            row: Its cells, if they may be those of another header.
+
+        Raises:
+            InputError: If the rest of the log might be misread: the line is ambiguous and not
+                merely garbled, or it is a header with other columns.
+        """
         if row and _cleaned(row) == _cleaned(self.header.cells):  # of logs that were joined
             self._row_count -= 1
         elif number == self._lines.unfinished_number and not self._unfinished_error:

@@ -1,8 +1,10 @@
 """Numbers and times, as programs and spreadsheets spell them."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta, timezone
 import decimal
+from math import isfinite
 import re
 
 from diffdrive_odometry.errors import InputError
@@ -27,7 +29,7 @@ class GarbledError(InputError):
     """A line that is no row of the log. It is skipped, unlike one that is ambiguous."""
 
 
-def misfit_error(row: Sequence[str], width: int, delimiter: str) -> GarbledError:
+def width_error(row: Sequence[str], width: int, delimiter: str) -> GarbledError:
     """Describe a row that has another number of cells than the header."""
     if len(row) == 1:
         return GarbledError(f'{row[0]!r:.50} is not a row')
@@ -67,6 +69,14 @@ class NumberFormat:
         if len(numbers) < len(cells):
             raise GarbledError('an array has an empty cell')
         return numbers
+
+    def finite_numbers(self, cells: Iterable[str]) -> list[float]:
+        """Return the numbers among some cells, for a look ahead that reports no errors."""
+        numbers = []
+        for cell in cells:
+            with suppress(ValueError):
+                numbers.append(float(self.standardise(cell)))
+        return list(filter(isfinite, numbers))
 
     def standardise(self, cell: str) -> str:
         """Respell a number with a decimal point and no thousands separators."""
