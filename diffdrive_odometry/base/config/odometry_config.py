@@ -121,7 +121,7 @@ def _check_custom_only(parameters: Mapping[str, Any]) -> None:
     if parameters['drive'] == 'custom':
         return
     for name in parameters:
-        if any(each.matches(name) for each in CUSTOM_WHEELS):
+        if name.startswith('wheels.') and any(each.matches(name) for each in CUSTOM_WHEELS):
             raise InputError(
                 f'parameter {name!r} needs drive: custom; to adjust a preset, use '
                 "'radius_multiplier', 'x_offset', 'y_offset' or 'heading_offset' there"

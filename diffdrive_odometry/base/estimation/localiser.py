@@ -8,7 +8,7 @@
 
 from __future__ import annotations
 
-from math import hypot, isnan, remainder, tau
+from math import hypot, isnan, remainder, sqrt, tau
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from diffdrive_odometry.base.estimation.error_model import (
     GYRO_SCALE,
     LOCALISER_LAG,
     STATE_SIZE,
+    TUNING,
     TURN_ERRORS,
     WHEEL_ERRORS,
     Array,
@@ -66,6 +67,15 @@ def follows_odometry(before: Pose, after: Pose, odometry_motion: Pose) -> bool:
         return not distance or abs(distance - hypot(*odometry_motion[:2])) < SAME_POSE / 10
     x, y, yaw = (before @ odometry_motion).inverse() @ after
     return before == after or max(hypot(x, y), abs(yaw)) < SAME_POSE
+
+
+def window_travel(position_variance: float) -> float:
+    """Return the metres plus radians of a window, for a localiser with this noise in m^2.
+
+    A noisier one needs longer windows, for the wheels' errors to show.
+    """
+    noisier = sqrt(position_variance) / TUNING.first_noise[0]
+    return TUNING.window_travel * min(max(noisier / 2, 1.0), 10.0)
 
 
 def localiser_noise_parts(end: Array) -> Array:

@@ -29,15 +29,32 @@ class NoiseLearner:
         residual, jacobian, parts, _ = observation
         parts = parts * self.variances[:, None, None]
         predicted = jacobian @ state_covariance @ jacobian.T
-        inverse = np.linalg.inv(predicted + self.covariance(observation))
-        weighted, shares = inverse @ residual, inverse @ parts
-        robust = TUNING.gate / max(float(residual @ weighted), TUNING.gate)
-        score = (robust * (parts @ weighted) @ weighted - np.einsum('kii->k', shares)) / 2
+        total = predicted + self.covariance(observation)
+        score, information = score_and_information(residual, parts, total)
         is_involved = parts.any(axis=(1, 2))
         self._information += is_involved * (2 - self._information) / TUNING.noise_memory
-        self._information += np.einsum('kij,ji->k', shares, shares.sum(axis=0)) / 2
+        self._information += information
         self.rescale(np.exp(np.clip(score / self._information, -0.5, 0.5)))
 
     def rescale(self, factors: Array) -> None:
         """Multiply the variances, within what any real sensor could have."""
         self.variances = np.clip(self.variances * factors, *self._limits)
+
+
+def score_and_information(residual: Array, parts: Array, total: Array) -> tuple[Array, Array]:
+    """Return the log-likelihood's slope by each log variance, and the Fisher information on it.
+
+    A residual beyond the gate counts as one on it. Leading axes may run over many residuals.
+
+    Args:
+        residual: (m,), measured less predicted.
+        parts: (k, m, m), what each variance adds to its covariance.
+        total: (m, m), the whole of that covariance.
+
+    """
+    inverse = np.linalg.inv(total)
+    weighted, shares = (inverse @ residual[..., None])[..., 0], inverse[..., None, :, :] @ parts
+    distance = (residual * weighted).sum(axis=-1, keepdims=True)
+    seen = np.einsum('...i,...kij,...j->...k', weighted, parts, weighted)
+    score = seen * TUNING.gate / np.maximum(distance, TUNING.gate) - np.einsum('...ii', shares)
+    return score / 2, np.einsum('...kij,...ji->...k', shares, shares.sum(axis=-3)) / 2

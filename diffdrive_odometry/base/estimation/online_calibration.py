@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Mapping
 from functools import reduce
-from math import hypot, isfinite, isinf, isnan, sqrt
+from math import hypot, isfinite, isinf, isnan
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,12 @@ from diffdrive_odometry.base.estimation.error_model import (
     Source,
     with_variances,
 )
-from diffdrive_odometry.base.estimation.localiser import TRAVEL_PER_RAD, Stretch, observe
+from diffdrive_odometry.base.estimation.localiser import (
+    TRAVEL_PER_RAD,
+    Stretch,
+    observe,
+    window_travel,
+)
 from diffdrive_odometry.base.estimation.stretches import MOST_LAG_S, StretchCutter
 from diffdrive_odometry.base.model.projection import Covariance
 from diffdrive_odometry.base.model.wheels import Row
@@ -147,6 +152,4 @@ class OnlineCalibration:
             left = _HEAVY_TAILS * covariance.diagonal() + (mean - applied) ** 2
             self.noise = with_variances(self.noise, left[WHEEL_ERRORS])
         self._cutter.lag_s = min(max(float(mean[LOCALISER_LAG]), -MOST_LAG_S), MOST_LAG_S)
-        # A noisier localiser needs longer windows, for the wheels' errors to show.
-        noisier = sqrt(self._random.localiser_position) / TUNING.first_noise[0]
-        self._cutter.span = TUNING.window_travel * min(max(noisier / 2, 1.0), 10.0)
+        self._cutter.span = window_travel(self._random.localiser_position)
