@@ -20,7 +20,10 @@ _HEAD_BYTES = 4096
 
 
 def open_text(path: str | Path) -> TextIO:
-    """Open UTF-8, -16 or -32 text, or XML that names its code page; bad bytes read as U+FFFD."""
+    """Open text in UTF-8, -16 or -32, or XML that names its code page, or raise InputError.
+
+    Bytes that are not valid read as U+FFFD.
+    """
     try:
         file = open(path, 'rb')  # noqa: SIM115 - opened once, since it may be a pipe
         encoding = _detect_encoding(file.peek(_HEAD_BYTES)[:_HEAD_BYTES])

@@ -27,7 +27,7 @@ VERBS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line, and return its exit status."""
+    """Run a verb with these arguments, or else the process's own, and return its exit status."""
     argv = sys.argv[1:] if argv is None else argv
     logging.basicConfig(format='warning: %(message)s', level=logging.WARNING)
     for stream in (sys.stdout, sys.stderr):

@@ -73,7 +73,16 @@ def add_force_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def check_outputs(outputs: Iterable[Output], inputs: Iterable[Path | None], force: bool) -> None:
-    """Refuse, before anything is written, if any output would replace a file that it may not."""
+    """Check a verb's outputs before it starts work.
+
+    Args:
+        outputs: Every file that it may write.
+        inputs: Every file or bag that it reads.
+        force: Whether --force was given.
+
+    Raises:
+        InputError: If an output would replace a file that it may not, or another output.
+    """
     input_paths = [path for path in inputs if path]
     flags: dict[str, str] = {}
     for output in outputs:

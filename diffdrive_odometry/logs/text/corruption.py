@@ -11,9 +11,9 @@ import re
 from diffdrive_odometry.base import JointSample
 from diffdrive_odometry.logs.text.values import SECOND_NS
 
-_LEAST_LEAP = 5.0  # times the travel from the row before to the row after
+_LEAST_JUMP = 5.0  # times the travel from the row before to the row after
 _LARGEST_COUNT = 1e15  # above this, a float has no whole digits to compare
-_SURPRISE = 4.0  # times the usual error of a prediction
+_OUTLIER_GATE = 4.0  # times the usual error of a prediction
 _FEWEST_CELLS_TO_SHOW_A_FORMAT = 5
 _DECIMALS_BEFORE_AN_EXPONENT = 4  # most languages write 0.0001, and then 9e-05
 
@@ -27,7 +27,7 @@ class CorruptionCheck:
         self._last_stamps_ns: dict[frozenset[str], int] = {}  # of publishers that take turns
 
     def judge(self, sample: JointSample, after: JointSample) -> str:
-        """Say how a sample is corrupt; '' if it is not. Every sample must come here in turn."""
+        """Say how a sample is corrupt, or return ''. Call it for each in turn, with the next."""
         before, problem = self._before, ''
         if before and before.stamp_ns <= after.stamp_ns:  # else the clock has started anew
             if before.stamp_ns - SECOND_NS <= sample.stamp_ns <= after.stamp_ns + SECOND_NS:
@@ -57,11 +57,11 @@ def _lost_digits(before: JointSample, sample: JointSample, after: JointSample) -
 def _lacks_digits(earlier: float, value: float, later: float) -> bool:
     """Tell whether digits of its neighbours, put into a value, would bring it between them.
 
-    Only such a coincidence counts. Any other leap is the robot's, which the odometry judges.
+    Only such a coincidence counts. Any other jump is the robot's, which the odometry judges.
     """
     low, high = sorted((abs(earlier), abs(later)))
     travel = high - low
-    if low - abs(value) < _LEAST_LEAP * travel or not high < _LARGEST_COUNT:
+    if low - abs(value) < _LEAST_JUMP * travel or not high < _LARGEST_COUNT:
         return False
     whole, fraction = divmod(abs(value), 1)
     digits = str(int(whole))
@@ -76,7 +76,11 @@ def _lacks_digits(earlier: float, value: float, later: float) -> bool:
 
 
 def is_cut_short(cell: str, earlier_cells: Sequence[str]) -> bool:
-    """Tell whether a cell is likelier the start of a number that follows the earlier ones."""
+    """Tell whether a cell has lost its last digits, judging by the cells above it.
+
+    It has if it lacks decimals that they all have, or if it is far from what they predict and more
+    digits would bring it near.
+    """
     cell, *earlier = (text.strip().replace(',', '.') for text in (cell, *earlier_cells))
     if not earlier or cell == earlier[-1]:
         return False
@@ -90,8 +94,8 @@ def is_cut_short(cell: str, earlier_cells: Sequence[str]) -> bool:
         return True
     expected, usual_error = _predict([float(text) for text in earlier])
     error = abs(value - expected)
-    return error > _SURPRISE * usual_error and any(
-        _SURPRISE * abs(whole - expected) < error
+    return error > _OUTLIER_GATE * usual_error and any(
+        _OUTLIER_GATE * abs(whole - expected) < error
         for whole in _completions(cell, expected, earlier)
     )
 

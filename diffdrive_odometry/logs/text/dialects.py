@@ -6,6 +6,7 @@ from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 import re
+from typing import NamedTuple
 
 from diffdrive_odometry.errors import LOGGER, InputError
 from diffdrive_odometry.files import open_text
@@ -54,7 +55,7 @@ def read_table(
         try:
             header = _find_header(path, numbered, joint_names, joint_order)
         except InputError as error:
-            raise _refusal(labels, joint_names) if labels else error from None
+            raise _header_error(labels, joint_names) if labels else error from None
         rows = split_rows(numbered, header.delimiter)
     body = CsvBody(path, lines, header, rows, joint_names)
     if echo.is_start(header.cells, joint_order):
@@ -128,9 +129,18 @@ def _possible_headers(lines: Iterable[NumberedLine]) -> Iterator[tuple[str, list
             return
         line = _LEADING_NOISE.sub('', line)
         characters += len(line)
-        delimiters = _DELIMITERS.replace(' ', '') if ', ' in line else _DELIMITERS  # a sentence
+        # With a comma and a space, a line is a list or a sentence, and spaces do not delimit it.
+        delimiters = _DELIMITERS.replace(' ', '') if ', ' in line else _DELIMITERS
         splits = ((split_cells(line.lstrip('#%'), each), each) for each in delimiters)
         yield line, [CsvHeader(cells, number, each) for cells, each in splits if len(cells) > 1]
+
+
+class _HeaderScore(NamedTuple):
+    """How much a line is like a header, by the most telling sign first."""
+
+    joint_count: int
+    has_time: bool
+    width: int
 
 
 def _find_header(
@@ -140,9 +150,9 @@ def _find_header(
     joint_order: Sequence[str],
 ) -> CsvHeader:
     """Consume the lines up to the header; failing that, say what the likeliest line lacks."""
-    likeliest, best_score = None, (0, False, 0)
+    likeliest, best_score = None, _HeaderScore(0, False, 0)
     first_row = ''
-    row_counts: Counter[tuple[str, int]] = Counter()
+    row_counts: Counter[tuple[str, int]] = Counter()  # by delimiter and width
     for line, headers in _possible_headers(lines):
         if _ECHO_AS_YAML.fullmatch(line):
             raise InputError(
@@ -151,24 +161,29 @@ def _find_header(
             )
         if is_row := bool(_STARTS_WITH_A_NUMBER.match(line)):
             first_row = first_row or line
-            if all(best_score[:2]):  # a line with a time and a joint was no title after all
-                break
+            if best_score.joint_count and best_score.has_time:
+                break  # that line was the header, and it lacks a joint
         for header in headers:
             shape = header.delimiter, len(header.cells)
             if _is_header(header, joint_names, joint_order):
-                if count := row_counts[shape]:
-                    which = '1 row' if count == 1 else f'{count} rows'
-                    message = '%s: skipped %s above its header, which is on line %d'
-                    LOGGER.warning(message, path, which, header.line_number)
+                _warn_of_rows_above(path, header, row_counts[shape])
                 return header
             row_counts[shape] += is_row
-            score = (header.count_joints(joint_names), bool(header.time), len(header.cells))
+            score = _HeaderScore(header.count_joints(joint_names), bool(header.time), shape[1])
             is_text = header.delimiter != ' ' and ''.join(header.cells).isprintable()
-            if not is_row and (score[0] or is_text) and score >= best_score:
+            if not is_row and (score.joint_count or is_text) and score >= best_score:
                 likeliest, best_score = header, score
     if likeliest:
-        raise _refusal(likeliest, joint_names)
+        raise _header_error(likeliest, joint_names)
     raise _no_header_error(first_row, joint_names)
+
+
+def _warn_of_rows_above(path: Path, header: CsvHeader, count: int) -> None:
+    if count:
+        message = '%s: skipped %s above its header, which is on line %d'
+        LOGGER.warning(
+            message, path, '1 row' if count == 1 else f'{count} rows', header.line_number
+        )
 
 
 def _is_header(
@@ -198,7 +213,7 @@ def _has_measurements(header: CsvHeader, lines: Iterable[NumberedLine]) -> bool:
     return False
 
 
-def _refusal(header: CsvHeader, joint_names: Sequence[str]) -> InputError:
+def _header_error(header: CsvHeader, joint_names: Sequence[str]) -> InputError:
     if header.time:
         return header.missing_joint_error(joint_names)
     return header.error(

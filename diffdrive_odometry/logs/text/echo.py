@@ -66,7 +66,7 @@ def _checked(
 
 
 class _Ros2Rows:
-    """An empty array is one empty cell."""
+    """Converts the rows of `ros2 topic echo --csv`, in which an empty array is one empty cell."""
 
     def __init__(self, joint_names: Sequence[str], joint_order: Sequence[str]) -> None:
         self._names = _NameFinder(joint_names, _ROS2_HEADER_CELLS)
@@ -92,7 +92,7 @@ class _Ros2Rows:
 
 
 def _ros2_stamp(row: Row) -> str:
-    """Join the seconds and the nanoseconds."""
+    """Return a row's stamp as a number of nanoseconds."""
     seconds, nanoseconds = row[0], row[1]
     if seconds.isdecimal() and nanoseconds.isdecimal() and len(nanoseconds) <= 9:
         return seconds + nanoseconds.zfill(9)
@@ -102,7 +102,11 @@ def _ros2_stamp(row: Row) -> str:
 
 
 class _Ros1Rows:
-    """An empty array has no cell, and the header describes only the first message."""
+    """Converts the rows of `rostopic echo -p`.
+
+    An empty array has no cell, and the header describes only the first message. So which arrays
+    each publisher fills is learnt from its commonest row.
+    """
 
     def __init__(self, body: CsvBody) -> None:
         self._body = body

@@ -40,7 +40,7 @@ def foxglove_table(body: CsvBody) -> CsvTable:
 
 
 class _FoxgloveValues:
-    """Gives each series a column."""
+    """Converts the rows of values, and gives each series a column as it first appears."""
 
     def __init__(self, body: CsvBody) -> None:
         self.columns: dict[str, int] = {}  # by series

@@ -62,12 +62,18 @@ class CsvBody:
         self._unfinished_error: InputError | None = None
 
     def converted(
-        self, convert: Callable[[Row], _Converted], series: Callable[[Row], object] = bool
+        self,
+        convert: Callable[[Row], _Converted],
+        series: Callable[[Row], object] = lambda row: None,
     ) -> Iterator[tuple[int, _Converted]]:
-        """Yield each line's number and `convert(row)`, rejecting the rows for which that raises.
+        """Yield each line's number and converted row.
 
-        A last cell that was cut short is marked, so that it is no number to whatever reads it. It
-        is judged by the rows above it for which `series` gives the same value.
+        A file's last cell gets a mark if it was cut short, so that it no longer reads as a number.
+
+        Args:
+            convert: Returns a row's content. If it raises InputError, the row is rejected.
+            series: Tells which series a row belongs to, in a file that mixes several. The last
+                cell is judged only by rows of its own series.
         """
         recent: deque[Row] = deque(maxlen=_ROWS_TO_JUDGE_THE_LAST_BY)
         for number, row in chain(self.first, self._rest):
@@ -135,7 +141,7 @@ class CsvBody:
             LOGGER.warning('%s: skipped %s line %d: %s', self.path, which, number, problem)
 
     def _is_another_header(self, row: Row) -> bool:
-        """The rows below such a line would be read by the wrong columns."""
+        """Tell whether a line starts another log, whose columns may be in another order."""
         other = CsvHeader(row, 0, self.header.delimiter)
         if other.cells[0].isdigit() or not other.time:
             return False

@@ -24,7 +24,8 @@ _ADDED_IN_VERSION = {  # urdfdom ignores these attributes in a file of an older 
     ('limit', 'deceleration'): (1, 2),
     ('limit', 'jerk'): (1, 2),
 }
-# urdfdom's XML parser allows any comment anywhere, and a bare &. The last two parts are skipped.
+# urdfdom's XML parser allows any comment anywhere, and a bare &. An unclosed comment and CDATA are
+# matched only so that nothing inside them is changed.
 _NOT_STRICT_XML = re.compile(
     r'(?P<comment><!--.*?-->)|&(?!#?[\w.-]+;)|<!--.*|<!\[CDATA\[.*?(]]>|\Z)', re.DOTALL
 )
@@ -113,7 +114,7 @@ def parse_element(element: Element, owner: Element | None = None) -> Any:
 
 
 def _warn_of_misspellings(joint: Element, subject: str) -> None:
-    """ROS ignores them in silence, and so puts the joint somewhere else than was meant."""
+    """ROS ignores a misspelt tag or attribute in silence, which leaves the joint out of place."""
     names = [(child.tag, _NEEDED['joint'][1]) for child in joint]
     names += [(key, _NEEDED['origin'][0]) for e in joint.findall('origin') for key in e.attrib]
     for name, known in names:
@@ -185,6 +186,6 @@ def _to_rpy(quaternion: str) -> str:
 
 
 def _least_limit(joint: Element, *names: str) -> float:
-    """Zero stands for no limit."""
+    """Return the least of these attributes of a joint's `<limit>`. Zero stands for no limit."""
     limits = (float(each.get(name, inf)) for each in joint.findall('limit')[:1] for name in names)
     return min((each for each in limits if each > 0), default=inf)

@@ -12,7 +12,7 @@ from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.files import read_text
 
 FIND = r'\$\(\s*find(?:-pkg-share)?\s+([\w-]+)\s*\)'
-NOT_FOUND = Path('/package-not-found')
+_NOT_FOUND = Path('/package-not-found')
 """Stands for the folder above a missing package, which matters only if a file is read from it."""
 
 _LEVELS_UP = 3  # from a package, past a group of packages and its repository, to their neighbours
@@ -52,14 +52,14 @@ class Packages:
             self._sources.setdefault(_package_name(folder), folder)
         # A folder that was copied out of its repository may have no manifest.
         same_name = (each for each in self._parents if each.name == name)
-        return self._sources.get(name) or next(same_name, NOT_FOUND / name)
+        return self._sources.get(name) or next(same_name, _NOT_FOUND / name)
 
     def file(self, reference: str) -> Path:
         """Return the file that a `package://` or `file://` address, or a plain path, names."""
         if match := _PACKAGE_PREFIX.match(reference):
             folder, rest = self.folder(match[1] or match[2]), reference[match.end() :]
             own = self._own_package
-            if folder.parent == NOT_FOUND and own and (own / rest).is_file():
+            if folder.parent == _NOT_FOUND and own and (own / rest).is_file():
                 folder = own  # a package that a CAD tool wrote is often renamed afterwards
             return self.source_of(folder / rest)
         beside = self._parents[0] if self._parents else Path()
@@ -81,7 +81,7 @@ class Packages:
         return alike[0] if len(alike) == 1 else path
 
     def _is_beside(self, path: Path, installed: Path) -> bool:
-        """Tell whether a file is in the description's own folder, of several for each model."""
+        """Tell whether a file is in the description's folder, where each model has its own."""
         return path.parents[len(installed.parts) - 1] in self._parents
 
     def neighbours(self, pattern: str) -> Iterator[Path]:
@@ -103,7 +103,7 @@ class Packages:
 
 def missing_package(text: str) -> str | None:
     """Return the package that a path or a message shows to be missing."""
-    match = re.search(rf'{NOT_FOUND.name}[/\\]([\w-]+)', text)
+    match = re.search(rf'{_NOT_FOUND.name}[/\\]([\w-]+)', text)
     return match[1] if match else None
 
 
