@@ -70,8 +70,7 @@ def atomic_output(path: str | Path, mode: str = 'w') -> Iterator[IO[Any]]:
         encoding, errors = (None, None) if 'b' in mode else ('utf-8', 'backslashreplace')
         with open(partial, mode, encoding=encoding, errors=errors) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            _sync_file(file)
         if target.exists():
             shutil.copymode(target, partial)
         partial.replace(target)
@@ -90,6 +89,15 @@ def printable(name: object) -> str:
     Control characters, and bytes of a file's name that are not UTF-8, become escapes like \xff.
     """
     return ''.join(map(_escaped, str(name)))
+
+
+def _sync_file(file: IO[Any]) -> None:
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # a file system that cannot sync
+            raise
 
 
 def _sync_folder(folder: Path) -> None:

@@ -1,6 +1,7 @@
 """One rule, for every flag that names an output, on which files may be replaced."""
 
 import argparse
+import errno
 import importlib
 from math import cos, sin
 import os
@@ -212,3 +213,13 @@ def test_an_updated_config_is_on_the_disk_before_it_replaces_the_old_one(monkeyp
     monkeypatch.setattr(os, 'fsync', lambda _: was_old_at_sync.append(config.read_text() == old))
     assert run(f'umbmark --config {config} {SQUARES} --output {config} --force') == 0
     assert was_old_at_sync == [True, False]  # the file, and then its folder
+
+
+def test_a_file_system_that_cannot_sync_is_still_written_to(monkeypatch):
+    def fsync(_descriptor):
+        raise OSError(errno.EINVAL, 'Invalid argument')
+
+    monkeypatch.setattr(os, 'fsync', fsync)
+    command, target = command_and_target('umbmark --output')
+    assert run(command) == 0
+    assert 'wheel_separation' in target.read_text()

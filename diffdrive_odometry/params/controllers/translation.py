@@ -131,17 +131,17 @@ def _steering(translation: Translation) -> None:
     driven, steered = ('rear', 'front') if front_steers else ('front', 'rear')
     translation.set('drive', 'ackermann', '')
     # Where a file has both, Jazzy lets the older name win.
-    radii = (f'{driven}_wheel', 'traction_wheel', f'{steered}_wheel')
-    translation.length('wheel_radius', *(f'{each}{s}_radius' for each in radii for s in ('s', '')))
+    wheels = driven, 'traction', steered
+    radii = (f'{each}_{end}' for each in wheels for end in ('wheels_radius', 'wheel_radius'))
+    translation.length('wheel_radius', *radii)
     translation.length('wheelbase', 'wheelbase')
     for ours, axle, role in (
         ('wheel_names', driven, 'traction'),
         ('steering_names', steered, 'steering'),
     ):
         groups = f'{axle}_wheels', f'{role}_joints'
-        translation.joints(
-            ours, *(f'{g}_{end}' for end in ('state_names', 'names') for g in groups)
-        )
+        lists = (f'{group}_{end}' for end in ('state_names', 'names') for group in groups)
+        translation.joints(ours, *lists)
         _put_left_first(translation, ours)
     steering = translation.parameters.get('steering_names', ())
     if len(translation.parameters.get('wheel_names', ())) == 2 or len(steering) == 2:
@@ -206,6 +206,7 @@ def _mecanum(translation: Translation) -> None:
     # Only the sum of the two matters to a mecanum base, and upstream gives half of that sum.
     translation.length('wheelbase', _MECANUM_SUM, 'wheel_separation_x', 'wheel_base')
     translation.length('wheel_separation', _MECANUM_SUM, 'wheel_separation_y', 'wheel_separation')
+    # Makers' versions have a multiplier for each size, or one for both separations.
     for ours in translation.parameters.keys() - {'drive'}:
         theirs = translation.origins[ours]
         multiplier = translation.find(
