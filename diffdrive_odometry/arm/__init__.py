@@ -7,7 +7,7 @@ goes to `search`, which calls on `numerical` and `diagnosis`. docs/arm_library.m
 from diffdrive_odometry.arm.chain import Link, Motor, Skeleton
 from diffdrive_odometry.arm.config import ArmConfig
 from diffdrive_odometry.arm.jogging import joint_velocities
-from diffdrive_odometry.arm.linkage import Joint
+from diffdrive_odometry.arm.joint import Joint
 from diffdrive_odometry.arm.planar_arm import Arm
 from diffdrive_odometry.arm.result import Failure, IkResult
 from diffdrive_odometry.arm.spatial_arm import SpatialArm

@@ -70,22 +70,23 @@ class Skeleton:
 
     def __init__(self, base: str, links: Iterable[Link], motors: Iterable[Motor]) -> None:
         """Take the links in any order. Raise InputError unless they all stand on the base."""
-        self.base, self.motors = base, tuple(motors)
-        waiting = list(links)
-        require_distinct('frame', [base, *(link.name for link in waiting)])
+        self.base, self.motors, links = base, tuple(motors), list(links)
+        require_distinct('frame', [base, *(link.name for link in links)])
         require_distinct('joint', [motor.name for motor in self.motors])
         for motor in self.motors:
             check_limits(motor.name, motor.lower, motor.upper)
-        self.links: dict[str, Link] = {}  # each after its parent
-        while waiting:
-            count = len(self.links)
-            for link in waiting:
-                if link.parent == base or link.parent in self.links:
-                    self.links[link.name] = link
-            waiting = [link for link in waiting if link.name not in self.links]
-            if len(self.links) == count:
-                raise InputError(_unattached(waiting, [base, *self.links]))
-        self.moving_frames = [n for n in self.links if any(link.gains for link in self.lineage(n))]
+        self.links = {link.name: link for link in links}
+        lineages = {name: self.lineage(name) for name in self.links}
+        # Each link comes after its parent.
+        self.links = {link.name: link for lineage in lineages.values() for link in lineage}
+        self.moving_frames = [n for n in self.links if any(link.gains for link in lineages[n])]
+        moved = [
+            [(link.turns, gain) for link in links for index, gain in link.gains if index == motor]
+            for motor in range(len(self.motors))
+        ]
+        # For each motor: whether it is in metres, and whether its whole turn changes nothing.
+        self.slides = [not any(turns for turns, _ in each) for each in moved]
+        self.periodic = [all(turns and gain % 1 == 0 for turns, gain in each) for each in moved]
 
     def poses(self, positions: Positions) -> dict[str, Transform]:
         """Return every frame's pose in the base frame."""
@@ -96,23 +97,19 @@ class Skeleton:
 
     def lineage(self, name: str) -> list[Link]:
         """Return the links that lead from the base to a frame."""
-        links = []
-        while name != self.base:
-            links.append(self.links[name])
-            name = links[-1].parent
+        links = [self.links[name]]
+        while (parent := links[-1].parent) != self.base:
+            if parent not in self.links:
+                raise InputError(
+                    f'the parent of {links[-1].name!r}, {parent!r}, is neither the base frame nor '
+                    f'a link; {suggest(parent, [self.base, *self.links])}'
+                )
+            if len(links) > len(self.links):
+                raise InputError(
+                    f'the parents of {name!r} form a loop; lead them to {self.base!r}'
+                )
+            links.append(self.links[parent])
         return links[::-1]
-
-    def slides(self, motor: int) -> bool:
-        """Tell whether a motor's position is in metres."""
-        return not any(link.turns for link, _ in self._moved_by(motor))
-
-    def is_periodic(self, motor: int) -> bool:
-        """Tell whether a whole turn of a motor leaves every frame where it was."""
-        return all(link.turns and gain == round(gain) for link, gain in self._moved_by(motor))
-
-    def _moved_by(self, motor: int) -> list[tuple[Link, float]]:
-        links = self.links.values()
-        return [(link, gain) for link in links for index, gain in link.gains if index == motor]
 
 
 class SerialChain:
@@ -191,14 +188,3 @@ def check_limits(name: str, lower: float, upper: float) -> None:
             f'the limits of {name}, {lower} to {upper}, allow no position; '
             'give the lower one first'
         )
-
-
-def _unattached(links: Sequence[Link], attached: Sequence[str]) -> str:
-    names = {link.name for link in links}
-    for link in links:
-        if link.parent not in names:
-            return (
-                f'the parent of {link.name!r}, {link.parent!r}, is neither the base frame nor a '
-                f'link; {suggest(link.parent, attached)}'
-            )
-    return f'the parents of {links[0].name!r} form a loop; lead them to {attached[0]!r}'

@@ -14,7 +14,7 @@ import numpy as np
 from diffdrive_odometry.arm import declarations
 from diffdrive_odometry.arm.chain import Link, Motor, SerialChain, Skeleton, require_distinct
 from diffdrive_odometry.arm.declarations import MAX_WAIT_S, NODE_NAME, PARAMETERS
-from diffdrive_odometry.arm.linkage import MAX_JOINTS, REVOLUTE, Joint, planar_links
+from diffdrive_odometry.arm.joint import MAX_JOINTS, REVOLUTE, Joint, planar_joints, planar_links
 from diffdrive_odometry.arm.planar_arm import Arm
 from diffdrive_odometry.arm.shape import MAX_SKEW_RAD
 from diffdrive_odometry.arm.spatial_arm import SpatialArm
@@ -111,7 +111,7 @@ class ArmConfig:
         whole = SpatialArm(skeleton, tip)
         _require_all_joints_used(whole)
         if arm is None or parameters['parallel_linkages']:
-            arm = Arm(whole.layout.planar.linkage.joints)
+            arm = Arm(planar_joints(whole.layout.linkage, whole.joints))
         link_names = tuple(link.name for link in whole.chain.links)
         return cls(arm, link_names, base, tip, parent, parent_from_base, parameters, whole)
 

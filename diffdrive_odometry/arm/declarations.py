@@ -1,7 +1,7 @@
 """The arm's parameters: their types, defaults, checks and documentation."""
 
 from diffdrive_odometry.arm.chain import MAX_VALUE
-from diffdrive_odometry.arm.linkage import JOINT_TYPES, MAX_JOINTS, REVOLUTE
+from diffdrive_odometry.arm.joint import JOINT_TYPES, MAX_JOINTS, REVOLUTE
 from diffdrive_odometry.params.declaration import (
     NAME,
     Parameter,

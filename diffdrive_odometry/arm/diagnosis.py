@@ -5,8 +5,7 @@ from math import pi, remainder, tau
 
 from diffdrive_odometry.arm.chain import Positions
 from diffdrive_odometry.arm.layout import ArmLayout
-from diffdrive_odometry.arm.linkage import PRISMATIC
-from diffdrive_odometry.arm.reduction import View, is_complete
+from diffdrive_odometry.arm.reduction import View
 from diffdrive_odometry.arm.result import Failure, IkResult, describe_miss, failed
 from diffdrive_odometry.arm.targets import TOOL_AXES, Aim, Cone
 
@@ -21,38 +20,36 @@ def rule_out(
 
     `tolerances` are metres and radians. A lower rank is nearer to a solution.
     """
-    if layout.shape.turret is not None and layout.shape.lifts:
+    if layout.has_turret and layout.shape.lifts:
         return None  # the lift moves the plane sideways, so no one angle of the turret is needed
     _, point, yaw, aside, tilt = view
-    linkage, is_proof = layout.planar.linkage, is_complete(layout, aim)
+    linkage = layout.linkage
     # The ideal geometry may be out by this much, so it proves no smaller miss.
     metres = tolerances[0] + 2 * layout.shape.skew * layout.size
-    metres += 0.0 if is_proof else 2 * layout.tool_offset
+    metres += 0.0 if aim else layout.tool_offset  # the view is then the wrist's, not the tool's
     radians = tolerances[1] + 2 * layout.shape.skew
     if abs(aside) > metres:
         return (2, abs(aside)), _beside_plane(layout, aside, tilt)
-    if layout.shape.turret is not None:  # near its axis, a small miss allows it a wide turn
-        slack = min(metres / (abs((point + layout.planar.shoulder).real) + 1e-12), pi)
+    if layout.has_turret:  # near its axis, a small miss allows it a wide turn
+        slack = min(metres / (abs((point + linkage.shoulder).real) + 1e-12), pi)
         metres, radians = metres + slack * abs(layout.side), radians + slack
 
     too_far, too_near = linkage.shortfall(point)
     if (miss := max(too_far, too_near)) > metres:
-        slides = tuple(joint.name for joint in linkage.joints if joint.type == PRISMATIC)
+        slides = tuple(m.name for m, j in zip(linkage.limits.motors, linkage.joints) if j.slide)
         failure, where = Failure.TOO_FAR, "beyond the arm's reach"
         if too_near > too_far:
             failure, where = Failure.TOO_NEAR, "inside the arm's inner radius"
         detail = f'the target is {miss:.6g} m {where}'
         detail += f' with {", ".join(slides)} within the limits' if slides else ''
         return (2, miss), failed(failure, detail, miss, limiting_joints=slides)
-    if isinstance(aim, Cone) and not is_proof:
-        return None
     if tilt > radians:
         return (1, tilt), _tilted(layout, aim, aside, tilt)
     if yaw is None or abs(turn := linkage.turn_to_allowed_yaw(point, yaw, metres)) <= radians:
         return None
     detail = (
         f'the yaw is {abs(turn):.4g} rad from the nearest that the links allow at this point, '
-        f'{remainder(yaw + turn, tau):.4g}'
+        f'{remainder(layout.heading + yaw + turn, tau):.4g}'
         if layout.is_level
         else f"the tool would have to turn by {abs(turn):.4g} rad in the arm's plane to an angle "
         'that the links allow at this point'
@@ -100,7 +97,7 @@ def _beside_plane(layout: ArmLayout, aside: float, tilt: float) -> IkResult:
     if layout.is_level:
         return off_plane(aside, tilt, 0.0)
     distance = f'the target is {abs(aside):.6g} m'
-    if layout.shape.turret is None:
+    if not layout.has_turret:
         detail = f'{distance} to the side of where the tool can go'
         return failed(Failure.OFF_PLANE, detail, abs(aside), tilt)
     detail = f"{distance} nearer to the turret's axis than the shoulder's offset allows"

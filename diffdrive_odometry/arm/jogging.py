@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diffdrive_odometry.arm.chain import MAX_VALUE, Motor, Positions
+from diffdrive_odometry.arm.numerical import TURN_WEIGHT
 from diffdrive_odometry.arm.spatial_arm import SpatialArm
 from diffdrive_odometry.arm.targets import unit_vector
-from diffdrive_odometry.arm.tasks import TURN_WEIGHT
 from diffdrive_odometry.errors import InputError
 
 _DAMPED_BELOW = 0.03  # arm sizes a radian: a motion with less leverage fades out with it

@@ -5,16 +5,20 @@ the y axis. The wrist is a frame on the tool whose x axis is that of the roll, s
 
     plane_from_wrist = Ry(turret) Translation(x, y, side + lift) Rz(yaw) Ry(lean) Rx(roll)
 
-where the planar joints give x, y and the yaw, and `side` and `lean` are constant.
+where the planar joints give x, y and the yaw, and `side` and `lean` are constant. The turret, the
+lift and the roll are the outer joints, and one that the arm lacks stays at zero. Each joint of
+this geometry moves by a weighted sum of the motors' positions.
 """
 
+from cmath import rect
 from math import atan2, copysign, hypot, isfinite
 
 import numpy as np
+from numpy.typing import NDArray
 
-from diffdrive_odometry.arm.chain import Positions, SerialChain, Skeleton
-from diffdrive_odometry.arm.limits import JointLimits
-from diffdrive_odometry.arm.planar_part import PlanarJoint, PlanarPart, sole_motor
+from diffdrive_odometry.arm.chain import Gains, Positions, SerialChain, Skeleton
+from diffdrive_odometry.arm.limits import JointLimits, driven_by
+from diffdrive_odometry.arm.linkage import Linkage, PlanarJoint, is_one_to_one
 from diffdrive_odometry.arm.shape import MAX_SKEW_RAD, RULE, JointRoles, find_shape
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry.spatial import Transform, Vector, rotate
@@ -37,6 +41,8 @@ class ArmLayout:
             names = ', '.join(link.joint for link in chain.links)
             raise InputError(f'cannot solve an arm of the joints {names}: {RULE}')
         self.chain, self.shape = chain, shape
+        self.has_turret, self.has_roll = shape.turret is not None, shape.roll is not None
+        self.is_planar = not (self.has_turret or shape.lifts or self.has_roll)
 
         self.base_from_plane = _plane(shape, chain.axes(home), home)
         self.plane_from_base = self.base_from_plane.inverse()
@@ -55,53 +61,51 @@ class ArmLayout:
             sign = -1 if link.turns and z < 0 else 1
             place = complex(*home[index].translation[:2])
             joints.append(PlanarJoint(link.joint, place, slide, sign * gains))
-        self.planar = PlanarPart(joints, complex(*wrist[:2]), heading, motors)
-        linkage = self.planar.linkage
-        if shape.roll is None:
-            heading = linkage.yaw_offset
+        self.linkage = Linkage(joints, complex(*wrist[:2]), heading, motors)
 
         self.side = wrist[2]
-        self.yaw_shift = linkage.yaw_offset - heading  # from the wrist's yaw to the last link's
-        plane_from_wrist = Transform.from_xyz_rpy(wrist, (0.0, self.lean, heading))
+        self.heading = heading if self.has_roll else self.linkage.headings[-1]  # the yaw at zero
+        plane_from_wrist = Transform.from_xyz_rpy(wrist, (0.0, self.lean, self.heading))
         self.tool_from_wrist = tool.inverse() @ plane_from_wrist
         self.wrist_from_tool = self.tool_from_wrist.inverse()
         offset = hypot(*self.tool_from_wrist.translation)  # from a roll's axis
-        self.tool_offset = offset if offset > ROUNDING * linkage.size else 0.0
+        self.tool_offset = offset if offset > ROUNDING * self.linkage.size else 0.0
 
-        # Each is (motor, direction), or None if there is no such joint or it is coupled.
-        self.turret = None
+        outer = np.zeros((3, len(motors)))
         if shape.turret is not None:
-            self.turret = sole_motor(round(axes[shape.turret][1]) * chain.gains[shape.turret])
-        self.roll = None if shape.roll is None else sole_motor(chain.gains[shape.roll])
-        self.lift_gains = np.sign([axes[i][2] for i in shape.lifts]) @ chain.gains[shape.lifts]
-        self.lift = sole_motor(self.lift_gains)
-        ends = [
-            sorted((gain * motor.lower, gain * motor.upper))
-            for gain, motor in zip(self.lift_gains.tolist(), motors)
-            if gain
-        ]
-        self.lift_range = sum((low for low, _ in ends), 0.0), sum((high for _, high in ends), 0.0)
+            outer[0] = np.sign(axes[shape.turret][1]) * chain.gains[shape.turret]
+        outer[1] = np.sign([axes[index][2] for index in shape.lifts]) @ chain.gains[shape.lifts]
+        outer[2] = 0.0 if shape.roll is None else chain.gains[shape.roll]
+        _, lift, _ = ranges = [driven_by(motors, row) for row in outer]
+        stroke = sum(abs(end) for end in (lift.lower, lift.upper) if isfinite(end))
+        self.size = self.linkage.size + self.tool_offset + stroke  # metres, to scale errors by
+        self.outer_limits = JointLimits(ranges, [False, True, False], self.size)
+        self.limits = JointLimits(motors, skeleton.slides, self.size, skeleton.periodic)
 
-        extras = [each[0] for each in (self.turret, self.lift, self.roll) if each]
-        count = (shape.turret is not None) + bool(shape.lifts) + (shape.roll is not None)
-        self.is_planar = not count
-        self.is_separable = (  # so that each part can be solved by itself
-            self.planar.is_one_to_one and len(set(extras) - set(self.planar.motors)) == count
-        )
-        self.is_ideal = self.is_separable and shape.skew < ROUNDING
+        gains = np.vstack([*(joint.gains for joint in self.linkage.joints), outer])
+        # Then any positions of the joints can be had from the motors, limits aside.
+        self.is_invertible = is_one_to_one([*gains[:-3], *outer[outer.any(axis=1)]])
+        self.is_ideal = self.is_invertible and shape.skew < ROUNDING
+        # A plain arm's motors are its planar joints, which saves converting them.
+        self.is_plain = self.is_planar and np.array_equal(gains[:-3], np.eye(len(motors)))
+        self._from_motors, self._to_motors = _terms(gains), _terms(np.linalg.pinv(gains).round())
+
         # A level arm moves in its base's xy plane, so that a target's z and yaw are the plane's.
         x, y, z = self.base_from_plane.translation
         misfit = abs(z) + self.base_from_plane.tilt + hypot(*self.tool_from_wrist.rotation[:3])
-        self.is_level = self.is_planar and self.planar.turns_tip and misfit < ROUNDING
-        self.level_shoulder = complex(x, y) + self.planar.shoulder
-
-        stroke = sum(filter(isfinite, map(abs, self.lift_range)))
-        self.size = float(linkage.size + self.tool_offset + stroke)  # to scale errors by
-        indices = range(len(motors))
-        periodic, slides = map(skeleton.is_periodic, indices), map(skeleton.slides, indices)
-        self.limits = JointLimits(motors, list(periodic), list(slides), self.size)
+        self.is_level = self.is_planar and self.linkage.turns_tip and misfit < ROUNDING
+        self.level_shoulder = complex(x, y) + self.linkage.shoulder
         self._up = rotate(self.plane_from_base.rotation, (0.0, 0.0, 1.0))  # the base's z
         self.elbow_sides = ('left', 'right') if abs(self._up[2]) > 0.7 else ('up', 'down')
+
+    def from_motors(self, positions: Positions) -> tuple[Positions, Positions]:
+        """Return the planar joints' positions, and those of the outer ones within their limits."""
+        joints = _summed(self._from_motors, positions, [0.0] * (len(self.linkage.joints) + 3))
+        return joints[:-3], self.outer_limits.clamp(joints[-3:])
+
+    def to_motors(self, planar: Positions, outer: Positions, seed: Positions) -> Positions:
+        """Return the motors' positions. One that does not move the tip keeps its seed."""
+        return _summed(self._to_motors, [*planar, *outer], list(seed))
 
     def outward(self, position: Vector) -> Vector:
         """Return the way from the turret's axis, or else from the first joint, to a point."""
@@ -111,13 +115,13 @@ class ArmLayout:
     def turns_about(self, tool_axis: Vector) -> bool:
         """Tell whether a spare joint can turn the tool on the spot, about one of its axes."""
         x, y, z = rotate(self.wrist_from_tool.rotation, tool_axis)
-        if self.shape.roll is None:
-            return hypot(x, y) < MAX_SKEW_RAD and len(self.planar.motors) > 2
+        if not self.has_roll:
+            return hypot(x, y) < MAX_SKEW_RAD and len(self.linkage.joints) > 2
         return hypot(y, z) < MAX_SKEW_RAD and not self.tool_offset
 
     def bend(self, positions: Positions) -> float:
         """Return 1 if the elbow is bent anticlockwise in the plane, -1 if clockwise, or else 0."""
-        upper_arm, forearm = self.planar.upper_and_forearm(positions)
+        upper_arm, forearm = self._upper_arm_and_forearm(positions)
         area = (upper_arm.conjugate() * forearm).imag
         return copysign(1.0, area) if abs(area) > _STRAIGHT_RAD * abs(upper_arm * forearm) else 0.0
 
@@ -126,12 +130,34 @@ class ArmLayout:
         if not (bend := self.bend(positions)):
             return None
         # An elbow that is bent anticlockwise is to the right of the chord that it spans.
-        bulge = -1j * bend * sum(self.planar.upper_and_forearm(positions))
+        bulge = -1j * bend * sum(self._upper_arm_and_forearm(positions))
         x, y, z = self._up
         is_first = (
             bend * z < 0 if 'left' in self.elbow_sides else x * bulge.real + y * bulge.imag > 0
         )
         return self.elbow_sides[not is_first]
+
+    def _upper_arm_and_forearm(self, positions: Positions) -> tuple[complex, complex]:
+        """Return the links before and after the elbow, which are zero if there is none."""
+        if self.linkage.hinges[:2] != [0, 1]:
+            return 0j, 0j
+        (shoulder, elbow, *_), spans = self.from_motors(positions)[0], self.linkage.spans
+        return spans[0] * rect(1.0, shoulder), spans[1] * rect(1.0, shoulder + elbow)
+
+
+def _terms(matrix: NDArray[np.float64]) -> dict[int, Gains]:
+    """Return what is not zero in a matrix, by row. For so few terms, numpy is the slower."""
+    rows = (tuple((i, gain) for i, gain in enumerate(row) if gain) for row in matrix.tolist())
+    return {index: row for index, row in enumerate(rows) if row}
+
+
+def _summed(rows: dict[int, Gains], values: Positions, sums: list[float]) -> list[float]:
+    """Write each row's weighted sum of the values into `sums`."""
+    for index, row in rows.items():
+        sums[index] = 0.0
+        for column, gain in row:
+            sums[index] += gain * values[column]
+    return sums
 
 
 def _plane(shape: JointRoles, axes: list[Vector], home: list[Transform]) -> Transform:

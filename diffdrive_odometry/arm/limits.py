@@ -1,7 +1,6 @@
 """Joint limits: clamping to them, choosing a hinge's turn within them, and sampling them."""
 
-from collections.abc import Iterator, Sequence
-from itertools import chain, repeat
+from collections.abc import Iterable, Iterator, Sequence
 from math import ceil, dist, inf, pi, remainder, tau
 from random import Random
 from typing import NamedTuple
@@ -9,7 +8,6 @@ from typing import NamedTuple
 from diffdrive_odometry.arm.chain import Motor, Positions
 
 _SLACK = 1e-10  # rounding must not lose a solution that lies on a limit
-_NUDGES = (0.05, 0.3)  # how far the first samples go from the seed towards a random posture
 _OVERSHOOT = 0.1  # puts some samples on a limit, where the hardest targets have their joints
 
 
@@ -36,11 +34,12 @@ class JointLimits:
     def __init__(
         self,
         motors: Sequence[Motor],
-        periodic: Sequence[bool],
-        slides: Sequence[bool],
+        slides: list[bool],
         size: float,
+        periodic: Sequence[bool] = (),
     ) -> None:
-        """Each list has an item for each joint. A slide's `size` metres weigh as a radian does."""
+        """A slide's `size` metres weigh as a radian does. By default, each hinge is periodic."""
+        periodic = periodic or [not is_slide for is_slide in slides]
         self.motors, self._slides = motors, slides
         self.scales = [size if is_slide else 1.0 for is_slide in slides]
         self.ranges = [  # plain tuples, since those unpack fastest
@@ -105,14 +104,21 @@ class JointLimits:
         return contacts
 
     def scatter(self, seed: Positions) -> Iterator[list[float]]:
-        """Yield postures without end, the same ones each time, first near the seed."""
-        generator, seed, bounds = Random(0), self.clamp(seed), []
+        """Yield postures without end, the same ones each time."""
+        generator, bounds = Random(0), []
         for (_, is_periodic, lower, upper), scale, near in zip(self.ranges, self.scales, seed):
             if upper - lower == inf or (is_periodic and upper - lower > tau):
                 lower = min(max(near - pi * scale, lower), upper - tau * scale)
                 upper = lower + tau * scale
             margin = _OVERSHOOT * (upper - lower)
             bounds.append((lower - margin, upper + margin))
-        for share in chain(_NUDGES, repeat(1.0)):
-            goal = [generator.uniform(*each) for each in bounds]
-            yield self.clamp([near + share * (far - near) for near, far in zip(seed, goal)])
+        while True:
+            yield self.clamp([generator.uniform(*each) for each in bounds])
+
+
+def driven_by(motors: Sequence[Motor], gains: Iterable[float]) -> Motor:
+    """Return the limits of a weighted sum of the motors' positions, under their names."""
+    terms = [(float(gain), motor) for gain, motor in zip(gains, motors) if gain]
+    ends = [(gain * motor.lower, gain * motor.upper) for gain, motor in terms]
+    name = ' and '.join(motor.name for _, motor in terms)
+    return Motor(name, sum(map(min, ends)), sum(map(max, ends)))

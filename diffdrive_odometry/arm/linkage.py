@@ -1,157 +1,87 @@
-"""A planar arm's joints, and the linkage that the closed form sees in them.
+"""The joints that move in an arm's plane, where points are complex numbers.
 
-There, points are complex numbers and no joint is reversed. The hinges cut the chain into segments.
-If segment k has the heading `phi[k]`, the sum of the hinges' positions before it, then
-
-    tip = sum(exp(i phi[k]) (span[k] + sum(axis * position for its sliders)))
-    yaw = phi[-1] + yaw_offset
+Each joint is given as it stands with all of them at zero, so the tip is found by letting each in
+turn move it, from the last to the first. A `yaw` here is the sum of the hinges' positions.
 """
 
-from cmath import rect
+from cmath import phase, rect
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import inf, isfinite, pi, remainder, tau
+from itertools import pairwise
+from math import e, isfinite, pi
+from typing import Any, NamedTuple
 
-from diffdrive_odometry.arm.chain import MAX_VALUE, Link, Motor, check_limits
-from diffdrive_odometry.arm.limits import JointLimits
-from diffdrive_odometry.errors import InputError, suggest
-from diffdrive_odometry.geometry import Pose, Transform
+import numpy as np
+from numpy.typing import NDArray
 
-REVOLUTE, PRISMATIC = JOINT_TYPES = ('revolute', 'prismatic')
-MAX_JOINTS = 64
-PARALLEL = 1e-9  # the sine of the angle between two sliders that move the same way
+from diffdrive_odometry.arm.chain import MAX_VALUE, Motor
+from diffdrive_odometry.arm.limits import JointLimits, driven_by
+
+PARALLEL = 1e-9  # the sine of the angle between two slides that move the same way
+NO_LENGTH_M = 1e-10
 
 _MOST_YAW_STEPS = 500
 _LEAST_YAW_STEP = 1e-7
 
+Stroke = tuple[complex, float, float]  # a slide's unit axis, and its limits
 
-@dataclass(frozen=True)
-class Joint:
-    """A planar arm's joint and the link that it moves. Units are metres and radians.
 
-    The joint sits at the end of the link before it, turned by the fixed `angle_offset`. It turns
-    about z or slides along x, the other way if `direction` is -1. Its link then runs along x for
-    `length`. Raises InputError for a joint that cannot exist.
-    """
+class PlanarJoint(NamedTuple):
+    """A joint as it is seen in the plane."""
 
     name: str
-    length: float
-    type: str = REVOLUTE
-    lower: float = -inf
-    upper: float = inf
-    angle_offset: float = 0.0
-    direction: float = 1.0
+    place: complex
+    slide: complex  # its unit axis, or zero for a hinge
+    gains: NDArray[np.float64]  # its motion, anticlockwise or forwards, for each motor's
 
-    def __post_init__(self) -> None:
-        """Refuse a joint that cannot exist."""
-        if self.type not in JOINT_TYPES:
-            raise InputError(
-                f'{self.name} cannot be {self.type!r}; {suggest(str(self.type), JOINT_TYPES)}'
-            )
-        if not 0 <= self.length <= MAX_VALUE:
-            raise InputError(
-                f'the link of {self.name} is {self.length} m long; give 0 to {MAX_VALUE:g}'
-            )
-        if not abs(self.angle_offset) <= MAX_VALUE:
-            raise InputError(f'{self.name} is offset by {self.angle_offset}; give a finite angle')
-        if self.direction not in (1, -1):
-            raise InputError(f'the direction of {self.name} is {self.direction}; give 1 or -1')
-        check_limits(self.name, self.lower, self.upper)
-
-
-def planar_links(joints: Sequence[Joint], frames: Sequence[str]) -> list[Link]:
-    """Return a planar arm's links. `frames` names the base, each joint's link, and the tip."""
-    links, length = [], 0.0
-    for index, (joint, parent, name) in enumerate(zip(joints, frames, frames[1:])):
-        origin = Transform.from_pose(Pose(length, 0.0, joint.angle_offset))
-        turns, gains = joint.type == REVOLUTE, ((index, joint.direction),)
-        axis = (0.0, 0.0, 1.0) if turns else (1.0, 0.0, 0.0)
-        links.append(Link(name, parent, origin, joint.name, turns, axis, gains))
-        length = joint.length
-    return [*links, Link(frames[-1], frames[-2], Transform((length, 0.0, 0.0)))]
-
-
-@dataclass(frozen=True, slots=True)
-class Slider:
-    """A prismatic joint, with its unit axis in its segment's frame."""
-
-    axis: complex
-    lower: float
-    upper: float
-
-
-@dataclass(frozen=True, slots=True)
-class Segment:
-    """The links between two hinges: their span with every slider at zero."""
-
-    span: complex
-    sliders: list[Slider]
-
-    def turned(self, heading: float) -> 'Segment':
-        """Return this segment in the base frame."""
-        turn = rect(1.0, heading)
-        sliders = [Slider(each.axis * turn, each.lower, each.upper) for each in self.sliders]
-        return Segment(self.span * turn, sliders)
-
-    def length_range(self) -> tuple[float, float]:
-        """Return the least and the greatest distance between the segment's ends."""
-        corner = abs(self.span + sum(each.axis * each.lower for each in self.sliders))
-        shortest, longest, is_inside = corner, corner, bool(self.sliders)
-        # The end moves within a convex polygon, each of whose edges is one slider's whole stroke.
-        for moving in self.sliders:
-            for side in (1, -1):
-                start, lower, upper = self.span / moving.axis, 0.0, 0.0
-                for slider in self.sliders:
-                    axis = slider.axis / moving.axis
-                    if abs(axis.imag) < PARALLEL:
-                        ends = sorted((axis.real * slider.lower, axis.real * slider.upper))
-                        lower, upper = lower + ends[0], upper + ends[1]
-                    else:
-                        start += axis * (slider.upper if side * axis.imag > 0 else slider.lower)
-                shortest = min(shortest, abs(start + min(max(-start.real, lower), upper)))
-                longest = max(longest, abs(start + lower), abs(start + upper))
-                is_inside = is_inside and side * start.imag > 0
-        return 0.0 if is_inside else shortest, longest
+    def moved(self, point: Any, position: Any) -> Any:
+        """Return where the joint takes a point. Either argument may be an array."""
+        if self.slide:
+            return point + self.slide * position
+        return self.place + (point - self.place) * e ** (1j * position)
 
 
 class Linkage:
-    """What the solvers need to know of some planar joints, worked out once."""
+    """Planar joints and the tip that they carry, measured from the first joint, the `shoulder`."""
 
-    def __init__(self, joints: Sequence[Joint]) -> None:
-        """Take the joints from the base outwards."""
-        self.joints = joints
-        self.hinges: list[int] = []  # hinge k starts segment k + 1
-        self.segments = [Segment(0j, [])]
-        self.yaw_offset = 0.0
-        size, motors, headings = 0.0, [], []
-        for index, joint in enumerate(joints):
-            lower, upper = sorted((joint.direction * joint.lower, joint.direction * joint.upper))
-            motors.append(Motor(joint.name, lower, upper))
-            self.yaw_offset += joint.angle_offset
-            headings.append(self.yaw_offset)
-            axis = rect(1.0, self.yaw_offset)
-            size += joint.length
-            if joint.type == REVOLUTE:
-                self.hinges.append(index)
-                self.segments.append(Segment(axis * joint.length, []))
-            else:
-                last = self.segments.pop()
-                sliders = [
-                    *last.sliders,
-                    Slider(axis, max(lower, -MAX_VALUE), min(upper, MAX_VALUE)),
-                ]
-                self.segments.append(Segment(last.span + axis * joint.length, sliders))
-                size += max(map(abs, filter(isfinite, (lower, upper))), default=1.0)
-        self.size = max(size, 1e-6)  # a typical length in metres, to scale errors by
-        turns = [joint.type == REVOLUTE for joint in joints]
-        self.limits = JointLimits(motors, turns, [not each for each in turns], self.size)
-        self.links = [  # (index, turns, heading at zero, length in sizes)
-            (index, turns[index], headings[index], joint.length / self.size)
-            for index, joint in enumerate(joints)
-        ]
+    def __init__(
+        self, joints: Sequence[PlanarJoint], tip: complex, heading: float, motors: Sequence[Motor]
+    ) -> None:
+        """Take the joints from the base outwards. A last link of no length points at `heading`."""
+        self.turns_tip = bool(np.any(sum(joint.gains for joint in joints if not joint.slide)))
+        rows = [joint.gains for joint in joints]
+        if not (any(joint.slide for joint in joints) or is_one_to_one(rows)):
+            merged = _merge_parallel_links(joints, tip)
+            if is_one_to_one([joint.gains for joint in merged]):
+                joints, rows = merged, [joint.gains for joint in merged]
+        self.is_coupled = not is_one_to_one(rows) or np.count_nonzero(rows) > len(rows)
+
+        places, self.headings = _lay_out(joints, tip, heading)
+        self.shoulder, self.tip = places[0], tip - places[0]
+        self.joints = [j._replace(place=at - places[0]) for j, at in zip(joints, places)]
+        self.spans = [end - start for start, end in pairwise(places)]  # of each joint's link
+        self.hinges = [index for index, joint in enumerate(joints) if not joint.slide]
         # Such a hinge, like a SCARA's wrist, plays no part in reaching a point.
-        self.ends_in_pivot = len(joints) > 2 and turns[-1] and not joints[-1].length
-        self._length_ranges = [segment.length_range() for segment in self.segments[1:]]
+        self.ends_in_pivot = (
+            len(joints) > 2 and not joints[-1].slide and abs(self.spans[-1]) < NO_LENGTH_M
+        )
+
+        ranges = [driven_by(motors, joint.gains) for joint in joints]
+        strokes = [(j.slide, r.lower, r.upper) for j, r in zip(joints, ranges)]
+        travel = sum(
+            max(map(abs, filter(isfinite, ends)), default=1.0) for axis, *ends in strokes if axis
+        )
+        self.size = max(sum(map(abs, self.spans)) + travel, 1e-6)  # metres, to scale errors by
+        self.limits = JointLimits(ranges, [bool(joint.slide) for joint in joints], self.size)
+        self.links = [  # (index, turns, heading at zero, length in sizes)
+            (index, index in self.hinges, self.headings[index], abs(span) / self.size)
+            for index, span in enumerate(self.spans)
+        ]
+        strokes = [(axis, max(a, -MAX_VALUE), min(b, MAX_VALUE)) for axis, a, b in strokes]
+        self._segments = [  # the hinges cut the chain into these
+            (places[end] - places[start], [each for each in strokes[start:end] if each[0]])
+            for start, end in pairwise([0, *self.hinges, len(joints)])
+        ]
+        self._length_ranges = [_length_range(*segment) for segment in self._segments[1:]]
 
     def shortfall(self, point: complex, yaw: float | None = None) -> tuple[float, float]:
         """Return by how many metres a target is too far, and too near; negative where it is not.
@@ -160,23 +90,21 @@ class Linkage:
         then form a polygon, which exists unless one side must be longer than all the others
         together. With a yaw, the distances are those of the last hinge from its place.
         """
-        first, ranges = self.segments[0], self._length_ranges
-        span, sliders = first.span - point, first.sliders
-        if yaw is not None and ranges:
-            last, ranges = self.segments[-1].turned(yaw - self.yaw_offset), ranges[:-1]
-            span, sliders = span + last.span, sliders + last.sliders
-        nearest, farthest = Segment(span, sliders).length_range()
+        (span, strokes), ranges = self._segments[0], self._length_ranges
+        if yaw is not None:
+            (hand, its_strokes), turn, ranges = self._segments[-1], rect(1.0, yaw), ranges[:-1]
+            span += hand * turn
+            strokes = strokes + [(axis * turn, low, high) for axis, low, high in its_strokes]
+        nearest, farthest = _length_range(span - point, strokes)
         outer = sum(longest for _, longest in ranges)
         inner = max((shortest - (outer - longest) for shortest, longest in ranges), default=0.0)
         return nearest - outer, inner - farthest
 
     def turn_to_allowed_yaw(self, point: complex, yaw: float, tolerance: float) -> float:
         """Return the least turn from `yaw` to one that the links allow at a point within reach."""
-        if not self.hinges:
-            return remainder(self.yaw_offset - yaw, tau)
         # A radian changes the shortfall by no more than this, so no step can pass an allowed yaw.
-        to_target = Segment(self.segments[0].span - point, self.segments[0].sliders)
-        lever = min(self._length_ranges[-1][1], to_target.length_range()[1]) + 1e-12
+        span, strokes = self._segments[0]
+        lever = min(self._length_ranges[-1][1], _length_range(span - point, strokes)[1]) + 1e-12
         turns = []
         for direction in (1, -1):
             turn = 0.0
@@ -187,3 +115,69 @@ class Linkage:
                 turn += step
             turns.append(direction * turn)
         return min(turns, key=abs)
+
+
+def is_one_to_one(rows: Sequence[NDArray[np.float64]]) -> bool:
+    """Tell whether some joints' gains give the motors, with whole turns giving whole turns."""
+    gains = np.array(rows, ndmin=2)
+    gains = gains[:, gains.any(axis=0)]
+    if gains.shape != (len(rows), len(rows)) or np.any(gains != gains.round()):
+        return False
+    return bool(abs(round(np.linalg.det(gains))) == 1)
+
+
+def _length_range(span: complex, strokes: Sequence[Stroke]) -> tuple[float, float]:
+    """Return the least and the greatest length of a span that some slides add to."""
+    corner = abs(span + sum(axis * lower for axis, lower, _ in strokes))
+    shortest, longest, is_inside = corner, corner, bool(strokes)
+    # The end moves within a convex polygon, each of whose edges is one slide's whole stroke.
+    for edge in (side * axis for axis, _, _ in strokes for side in (1, -1)):
+        start, behind, ahead = span / edge, 0.0, 0.0
+        for axis, lower, upper in strokes:
+            axis /= edge
+            if abs(axis.imag) < PARALLEL:
+                ends = axis.real * lower, axis.real * upper
+                behind, ahead = behind + min(ends), ahead + max(ends)
+            else:
+                start += axis * (upper if axis.imag > 0 else lower)
+        shortest = min(shortest, abs(start + min(max(-start.real, behind), ahead)))
+        longest = max(longest, abs(start + behind), abs(start + ahead))
+        is_inside = is_inside and start.imag > 0
+    return 0.0 if is_inside else shortest, longest
+
+
+def _merge_parallel_links(hinges: Sequence[PlanarJoint], tip: complex) -> list[PlanarJoint]:
+    """Return hinges that carry the tip as these do, with one link for each distinct heading.
+
+    With coupled hinges, each link's heading is a sum of motor positions. Links with the same sum
+    stay parallel, so they add up to one, and those whose sum is zero only shift the shoulder.
+    """
+    headings = [tuple(each) for each in np.cumsum([hinge.gains for hinge in hinges], axis=0)]
+    places = [*(hinge.place for hinge in hinges), tip]
+    spans: dict[tuple[float, ...], complex] = {}
+    for heading, (start, end) in zip(headings, pairwise(places)):
+        # Each goes to the end, so that the last link is the one that the tip is fixed to.
+        spans[heading] = spans.pop(heading, 0j) + end - start
+    before = (0.0,) * len(headings[0])
+    place, merged = places[0] + spans.pop(before, 0j), []
+    for heading, span in spans.items():
+        if abs(span) > NO_LENGTH_M or heading == headings[-1]:
+            name = hinges[headings.index(heading)].name
+            merged.append(PlanarJoint(name, place, 0j, np.subtract(heading, before)))
+            place, before = place + span, heading
+    return merged
+
+
+def _lay_out(
+    joints: Sequence[PlanarJoint], tip: complex, heading: float
+) -> tuple[list[complex], list[float]]:
+    """Return the place of each joint and of the tip, and the heading of each link."""
+    places, headings = [tip], [heading]
+    for joint in reversed(joints):
+        place, direction = joint.place, places[-1] - joint.place
+        if joint.slide:  # which does the same wherever it is, so let it run along its link
+            place = places[-1] - joint.slide * max(0.0, (direction / joint.slide).real)
+            direction = joint.slide
+        places.append(place)
+        headings.append(phase(direction) if abs(direction) > NO_LENGTH_M else headings[-1])
+    return places[::-1], headings[:0:-1]

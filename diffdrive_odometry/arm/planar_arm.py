@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from diffdrive_odometry.arm.chain import MAX_VALUE, Motor, Skeleton, checked_positions
 from diffdrive_odometry.arm.diagnosis import off_plane
-from diffdrive_odometry.arm.linkage import MAX_JOINTS, REVOLUTE, Joint, Linkage, planar_links
+from diffdrive_odometry.arm.joint import MAX_JOINTS, REVOLUTE, Joint, planar_links
 from diffdrive_odometry.arm.result import IkResult
 from diffdrive_odometry.arm.spatial_arm import SpatialArm
 from diffdrive_odometry.arm.targets import OrientationBand
@@ -37,12 +37,11 @@ class Arm:
         self.joint_names = tuple(joint.name for joint in self.joints)
         if not 1 <= len(self.joints) <= MAX_JOINTS:
             raise InputError(f'an arm has 1 to {MAX_JOINTS} links, not {len(self.joints)}')
-        self._linkage = Linkage(self.joints)
-        self.size = self._linkage.size  # the link lengths and the sliders' travel, added up
         frames = [f'frame_{index}' for index in range(len(self.joints) + 2)]
         motors = [Motor(joint.name, joint.lower, joint.upper) for joint in self.joints]
         skeleton = Skeleton(frames[0], planar_links(self.joints, frames), motors)
         self._spatial = SpatialArm(skeleton, frames[-1])
+        self.size = self._spatial.layout.size  # the link lengths and the slides' travel, added up
 
     @classmethod
     def from_lengths(
@@ -142,9 +141,7 @@ class Arm:
 
         The default is 1/5,000 of the arm's length. Raises InputError if a slider has no limit.
         """
-        from diffdrive_odometry.arm.region import reachable_region  # shapely is slow to import
-
-        return reachable_region(self._linkage, tolerance)
+        return self._spatial.workspace(tolerance).region
 
     def equations(self, rational: bool = False) -> Equations:
         """Return the forward map as polynomials in each joint's cosine and sine. Needs sympy.

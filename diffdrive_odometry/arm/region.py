@@ -12,13 +12,13 @@ from math import acos, ceil, inf, pi, tau
 import numpy as np
 from numpy.typing import NDArray
 from shapely import affinity
-from shapely.geometry import LinearRing, Point, Polygon, box
+from shapely.geometry import Point, Polygon, box
 from shapely.geometry.polygon import orient
 from shapely.ops import unary_union
 from shapely.validation import make_valid
 
 from diffdrive_odometry.arm.layout import ArmLayout
-from diffdrive_odometry.arm.linkage import Linkage
+from diffdrive_odometry.arm.linkage import NO_LENGTH_M, Linkage, PlanarJoint
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Transform
 
@@ -30,8 +30,7 @@ _SECTION_SPACING_RAD = pi / 4
 _SAMPLES = 200_000
 _CELL = 0.01  # of the arm's size
 
-Path = NDArray[np.complex128]
-_Sweep = tuple[bool, float, float, float, float]  # turns, angle_offset, length, lower, upper
+Ring = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
@@ -95,182 +94,138 @@ class Workspace:
 
 def find_workspace(layout: ArmLayout, tolerance: float | None) -> Workspace:
     """Return the workspace, or raise InputError if it has no bounds."""
-    for motor, joint in enumerate(layout.limits.motors):
-        slides = any(each.slide and each.gains[motor] for each in layout.planar.described[0])
-        if (slides or layout.lift_gains[motor]) and joint.upper - joint.lower == inf:
-            raise InputError(f'the reach has no bounds; give {joint.name} both of its limits')
-    planar = layout.planar
-    region = _sampled(layout) if planar.is_coupled else reachable_region(planar.linkage, tolerance)
+    linkage, (turret, lift, _) = layout.linkage, layout.outer_limits.motors
+    slides = [each for each, joint in zip(linkage.limits.motors, linkage.joints) if joint.slide]
+    for slide in (*slides, lift):
+        if slide.upper - slide.lower == inf:
+            raise InputError(f'the reach has no bounds; give {slide.name} both of its limits')
+    region = _sampled(layout) if linkage.is_coupled else _swept(linkage, tolerance)
 
-    turret_range, turns = None, [0.0]
-    if layout.shape.turret is not None:
-        turret_range = -inf, inf
-        if layout.turret:
-            joint, sign = layout.limits.motors[layout.turret[0]], layout.turret[1]
-            turret_range = (joint.lower, joint.upper) if sign > 0 else (-joint.upper, -joint.lower)
-        lower, upper = turret_range
-        if upper - lower >= tau:
-            lower, upper = 0.0, tau - _SECTION_SPACING_RAD
-        turns = np.linspace(
-            lower, upper, ceil((upper - lower) / _SECTION_SPACING_RAD) + 1
-        ).tolist()
-    lift_range = layout.lift_range if layout.shape.lifts else None
+    turret_range = (turret.lower, turret.upper) if layout.has_turret else None
+    lift_range = (lift.lower, lift.upper) if layout.shape.lifts else None
+    lower, upper = turret.lower, turret.upper
+    if upper - lower >= tau:
+        lower, upper = 0.0, tau - _SECTION_SPACING_RAD
+    turns = np.linspace(lower, upper, ceil((upper - lower) / _SECTION_SPACING_RAD) + 1)
     sections = [
         layout.base_from_plane
         @ Transform.from_rotation_vector((0.0, turn, 0.0))
-        @ Transform((planar.shoulder.real, planar.shoulder.imag, layout.side + lift))
-        for turn, lift in product(turns, lift_range or [0.0])
+        @ Transform((linkage.shoulder.real, linkage.shoulder.imag, layout.side + height))
+        for turn, height in product(turns.tolist(), lift_range or [0.0])
     ]
     return Workspace(region, turret_range, lift_range, tuple(sections))
 
 
-def reachable_region(linkage: Linkage, tolerance: float | None) -> Region:
-    """Return the region, or raise InputError if it has no bounds."""
+def _swept(linkage: Linkage, tolerance: float | None) -> Region:
+    """Return the region of joints that are not coupled."""
     if tolerance is None:
         tolerance = DEFAULT_TOLERANCE * linkage.size
     if not FINEST_TOLERANCE * linkage.size <= tolerance < inf:
         raise InputError(
             f'the tolerance is {tolerance} m; give at least {FINEST_TOLERANCE * linkage.size:.2g}'
         )
-    links = [
-        (turns, joint.angle_offset, joint.length, lower, upper)
-        for joint, (_, turns, lower, upper) in zip(linkage.joints, linkage.limits.ranges)
-    ]
-    for joint, (turns, _, _, lower, upper) in zip(linkage.joints, links):
-        if not turns and upper - lower == inf:
-            raise InputError(f'the reach has no bounds; give {joint.name} both of its limits')
-
-    if all(turns and upper - lower >= tau for turns, _, _, lower, upper in links):
-        lengths = [joint.length for joint in linkage.joints]
-        inner, outer = max(2 * max(lengths) - sum(lengths), 0.0), sum(lengths)
-        margin = tolerance / 2
-        polygon = _annulus(inner - margin, outer + margin, margin / 2)
+    if all(turns and upper - lower >= tau for _, turns, lower, upper in linkage.limits.ranges):
+        too_far, too_near = linkage.shortfall(0j)
+        inner, outer, margin = max(too_near, 0.0), -too_far, tolerance / 2
+        polygon = _annulus(0j, inner - margin, outer + margin, margin / 2)
         return Region(polygon, tolerance, inner, outer, is_annulus=True)
 
     # Each joint may add an equal share of the error: by chords, by growing and by simplifying.
-    step = min(tolerance, linkage.size / 10) / (len(links) + 1) / 2
-    region = Point(0, 0).buffer(step, 2)
-    for turns, angle_offset, length, lower, upper in reversed(_merge_coaxial(links)):
-        region = affinity.translate(region, length)
-        swept = _turn(region, lower, upper, step / 4) if turns else _slide(region, lower, upper)
+    joints, lower, upper = list(linkage.joints), 0.0, 0.0
+    step = min(tolerance, linkage.size / 10) / (len(joints) + 1) / 2
+    region = Point(linkage.tip.real, linkage.tip.imag).buffer(step, 2)
+    for motor in reversed(linkage.limits.motors):
+        joint, lower, upper = joints.pop(), lower + motor.lower, upper + motor.upper
+        is_hinge_pair = joints and not (joint.slide or joints[-1].slide)
+        if is_hinge_pair and abs(joint.place - joints[-1].place) < NO_LENGTH_M:
+            continue  # two hinges on one axis sweep as one, since an arc along itself is slow
+        swept, lower, upper = _sweep(region, joint, lower, upper, step / 4), 0.0, 0.0
         # Growing a little closes the cracks between the pieces, and keeps thin parts from parting.
         region = _largest_part(swept.buffer(step, 2).simplify(step / 2))
-        region = affinity.rotate(region, angle_offset, (0, 0), use_radians=True)
-    return Region(region, tolerance, *_radii(region), is_annulus=False)
+    return Region(region, tolerance, *_radii(region, 0j), is_annulus=False)
 
 
 def _sampled(layout: ArmLayout) -> Region:
     """Outline the cells that random postures fall in: coupled joints cannot be swept in turn."""
-    generator, planar = np.random.default_rng(0), layout.planar
-    joints, tip = planar.described
-    motors = np.zeros((len(layout.limits.motors), _SAMPLES))
-    for motor in planar.motors:
-        joint = layout.limits.motors[motor]
-        lower = joint.lower if joint.lower > -inf else min(joint.upper, tau) - 2 * tau
-        upper = min(joint.upper, lower + 2 * tau)
+    generator, motors = np.random.default_rng(0), []
+    for motor in layout.limits.motors:
+        lower = motor.lower if motor.lower > -inf else min(motor.upper, tau) - 2 * tau
         shares = generator.uniform(-0.05, 1.05, _SAMPLES).clip(0, 1)  # some on each limit
-        motors[motor] = lower + (upper - lower) * shares
-    points = np.full(_SAMPLES, tip)
-    for each in reversed(joints):
-        motion = each.gains @ motors
-        if each.slide:
-            points = points + each.slide * motion
-        else:
-            points = each.place + (points - each.place) * np.exp(1j * motion)
-    points -= planar.shoulder
+        motors.append(lower + min(motor.upper - lower, 2 * tau) * shares)
+    points = np.full(_SAMPLES, layout.linkage.tip)
+    for joint in reversed(layout.linkage.joints):
+        points = joint.moved(points, joint.gains @ motors)
 
     cell = _CELL * max(abs(points).max(), 1e-6)
-    cells = np.unique((points / cell).round() * 1j)  # sorted by row, and then along it
+    cells = np.unique((points / cell).round())  # sorted by column, and then along it
     runs = np.split(cells, np.flatnonzero(np.diff(cells) != 1j) + 1)
-    boxes = [
-        box(r[0].imag - 0.5, -r[0].real - 0.5, r[-1].imag + 0.5, -r[0].real + 0.5) for r in runs
-    ]
+    corners = ((run[0] - (0.5 + 0.5j), run[-1] + (0.5 + 0.5j)) for run in runs)
+    boxes = [box(low.real, low.imag, high.real, high.imag) for low, high in corners]
     # Growing and shrinking fills the cells that no sample happened to fall in.
     filled = _largest_part(unary_union(boxes).buffer(2.0, 2).buffer(-1.9, 2).simplify(0.8))
     polygon = affinity.scale(filled, cell, cell, origin=(0, 0))
-    return Region(polygon, 2 * cell, *_radii(polygon), is_annulus=False)
+    return Region(polygon, 2 * cell, *_radii(polygon, 0j), is_annulus=False)
 
 
-def _merge_coaxial(links: list[_Sweep]) -> list[_Sweep]:
-    """Join revolute joints that share an axis, since sweeping an arc along itself is slow."""
-    merged = links[:1]
-    for turns, angle_offset, length, lower, upper in links[1:]:
-        turned, last_offset, last_length, last_lower, last_upper = merged[-1]
-        if turns and turned and not last_length:
-            merged.pop()
-            angle_offset += last_offset
-            lower, upper = lower + last_lower, upper + last_upper
-        merged.append((turns, angle_offset, length, lower, upper))
-    return merged
+def _sweep(region: Polygon, joint: PlanarJoint, lower: float, upper: float, sag: float) -> Polygon:
+    """Return all that a region passes over as a joint moves, in chords that stray by `sag`."""
+    if not joint.slide and upper - lower >= tau:
+        return _annulus(joint.place, *_radii(region, joint.place), sag)
 
+    def track(point: complex) -> Ring:
+        chords = 1 if joint.slide else _chords(abs(point - joint.place), upper - lower, sag)
+        return np.asarray(joint.moved(point, np.linspace(lower, upper, chords + 1)))
 
-def _slide(region: Polygon, lower: float, upper: float) -> Polygon:
-    pieces = [affinity.translate(region, lower)]
-    for ring in _rings(region) if lower < upper else ():
-        for run in _rising_runs(ring, ring.imag):
-            pieces += _polygons(np.concatenate([run + lower, run[::-1] + upper]))
+    rings = _rings(region)
+    pieces = _enclosed(*(joint.moved(ring, lower) for ring in rings))
+    for ring in rings if lower < upper else ():
+        for edge in _leading_edges(ring, joint):  # each crosses any point's track only once
+            start, end = joint.moved(edge, lower), joint.moved(edge, upper)
+            sides = start, track(edge[-1]), end[::-1], track(edge[0])[::-1]
+            pieces += _enclosed(np.concatenate(sides))
     return unary_union(pieces)
 
 
-def _turn(region: Polygon, lower: float, upper: float, sag: float) -> Polygon:
-    if upper - lower >= tau:
-        return _annulus(*_radii(region), sag)
-    pieces = [affinity.rotate(region, lower, (0, 0), use_radians=True)]
-    for ring in map(_with_nearest_points, _rings(region)) if lower < upper else ():
-        # A run that meets each circle once sweeps a simple polygon, if no chord cuts into it.
-        for run in _rising_runs(ring, -abs(ring)):
-            outermost, innermost = run[0] * (1 + 2 * sag / abs(run[0])), run[-1]
-            sides = (
-                run * np.exp(1j * lower),
-                _arc(innermost, lower, upper, sag)[1:-1],
-                run[::-1] * np.exp(1j * upper),
-                _arc(outermost, upper, lower, sag),
-            )
-            pieces += _polygons(np.concatenate(sides))
-    return unary_union(pieces)
-
-
-def _rising_runs(ring: Path, heights: NDArray[np.floating]) -> Iterator[Path]:
-    """Yield the stretches of a ring along which its height rises."""
-    rises = np.concatenate([[False], np.diff(heights) > 0, [False]])
-    for start, end in np.flatnonzero(np.diff(rises)).reshape(-1, 2):
+def _leading_edges(ring: Ring, joint: PlanarJoint) -> Iterator[Ring]:
+    """Yield the stretches of a ring that face the way in which a joint moves it."""
+    if not joint.slide:  # a side that passes the hinge changes there from leading to trailing
+        starts, sides = ring[:-1], np.diff(ring)
+        shares = ((joint.place - starts) * sides.conj()).real / np.maximum(abs(sides), 1e-99) ** 2
+        (passing,) = np.nonzero((shares > 0) & (shares < 1))
+        ring = np.insert(ring, passing + 1, (starts + shares * sides)[passing])
+    leftwards = (ring / joint.slide).imag if joint.slide else -abs(ring - joint.place)
+    leads = np.concatenate([[False], np.diff(leftwards) > 0, [False]])
+    for start, end in np.flatnonzero(np.diff(leads)).reshape(-1, 2):
         yield ring[start : end + 1]
 
 
-def _with_nearest_points(ring: Path) -> Path:
-    """Add a corner wherever an edge passes its nearest to the origin."""
-    starts, edges = ring[:-1], np.diff(ring)
-    shares = -(starts * edges.conj()).real / np.maximum(abs(edges) ** 2, 1e-300)
-    (passing,) = np.nonzero((shares > 0) & (shares < 1))
-    return np.insert(ring, passing + 1, (starts + shares * edges)[passing])
+def _chords(radius: float, angle: float, sag: float) -> int:
+    """Return how many chords follow an arc to within `sag`."""
+    return ceil(angle / 2 / acos(1 - sag / max(radius, 4 * sag)))
 
 
-def _arc(point: complex, start: float, end: float, sag: float) -> Path:
-    """Return where a point passes as it turns, in chords that stray by at most `sag`."""
-    chord_angle = 2 * acos(1 - sag / max(abs(point), 4 * sag))
-    return point * np.exp(1j * np.linspace(start, end, ceil(abs(end - start) / chord_angle) + 1))
+def _annulus(centre: complex, inner: float, outer: float, sag: float) -> Polygon:
+    circle = np.exp(1j * np.linspace(0, tau, _chords(outer, tau, sag), endpoint=False))
+    radii = (outer, inner) if inner > sag else (outer,)
+    return _enclosed(*(centre + radius * circle for radius in radii))[0]
 
 
-def _annulus(inner: float, outer: float, sag: float) -> Polygon:
-    shell, hole = (_rows(_arc(radius, 0, tau, sag)[:-1]) for radius in (outer, inner))
-    return Polygon(shell, [hole] if inner > sag else [])
+def _radii(region: Polygon, centre: complex) -> tuple[float, float]:
+    """Return the least and the greatest distance of a region from a point."""
+    nearest = region.distance(Point(centre.real, centre.imag))
+    return nearest, float(abs(_rings(region)[0] - centre).max())
 
 
-def _radii(region: Polygon) -> tuple[float, float]:
-    """Return the least and the greatest distance of a region from the origin."""
-    return region.distance(Point(0, 0)), float(abs(_path(region.exterior)).max())
+def _rings(region: Polygon) -> list[Ring]:
+    """Return the outline and the holes, each with the region on its left."""
+    region = orient(region)
+    return [np.array(ring.coords) @ [1, 1j] for ring in (region.exterior, *region.interiors)]
 
 
-def _polygons(path: Path) -> list[Polygon]:
-    """Return what a closed path encloses, even if rounding makes it touch itself."""
-    return list(_parts(make_valid(Polygon(_rows(path)))))
-
-
-def _parts(geometry: Polygon) -> Iterator[Polygon]:
-    if geometry.geom_type == 'Polygon':
-        yield geometry
-    for part in getattr(geometry, 'geoms', ()):
-        yield from _parts(part)
+def _enclosed(*rings: Ring) -> list[Polygon]:
+    """Return what an outline and its holes enclose, even if rounding makes them touch."""
+    outline, *holes = (np.column_stack([ring.real, ring.imag]) for ring in rings)
+    return list(_parts(make_valid(Polygon(outline, holes))))
 
 
 def _largest_part(geometry: Polygon) -> Polygon:
@@ -278,15 +233,8 @@ def _largest_part(geometry: Polygon) -> Polygon:
     return max(_parts(make_valid(geometry)), key=lambda part: part.area)
 
 
-def _rings(region: Polygon) -> list[Path]:
-    """Return the boundaries, each with the region on its left."""
-    region = orient(region)
-    return [_path(ring) for ring in (region.exterior, *region.interiors)]
-
-
-def _path(ring: LinearRing) -> Path:
-    return np.array(ring.coords) @ [1, 1j]
-
-
-def _rows(path: Path) -> NDArray[np.float64]:
-    return np.column_stack([path.real, path.imag])
+def _parts(geometry: Polygon) -> Iterator[Polygon]:
+    if geometry.geom_type == 'Polygon':
+        yield geometry
+    for part in getattr(geometry, 'geoms', ()):
+        yield from _parts(part)

@@ -103,14 +103,14 @@ class SpatialArm:
             aim = goal.cone(layout.outward(point))
         elif self.takes_orientation:
             aim = goal
-        if band is None and elbow is None:
-            result = solve_directly(layout, point, aim, seed, orientation_tolerance)
-            if result.solutions:
-                return result
-
         if elbow is not None and elbow not in layout.elbow_sides:
             sides = ' or '.join(map(repr, layout.elbow_sides))
             raise InputError(f"this arm's elbow cannot be {elbow!r:.80}; give {sides}")
+        if band is None:
+            result = solve_directly(layout, point, aim, seed, orientation_tolerance, elbow)
+            if result.solutions:
+                return result
+
         deadline = inf if timeout is None else monotonic() + timeout
         tolerances = position_tolerance, orientation_tolerance
         search = Search(layout, point, seed, tolerances, deadline, elbow)

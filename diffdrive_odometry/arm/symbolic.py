@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from diffdrive_odometry.arm.linkage import REVOLUTE, Joint
+from diffdrive_odometry.arm.joint import REVOLUTE, Joint
 from diffdrive_odometry.errors import InputError
 
 __all__ = ['Equations']

@@ -19,6 +19,7 @@ FREE_RAD = 3.14  # a tolerance of at least this, which is pi as people type it, 
 _NARROW_RAD = 0.1  # a band that frees one angle and holds the others within this is a direction
 _NEGLIGIBLE_RAD = 1e-9
 _PROBE_RAD = 1e-7  # the step of a finite difference
+_PROBES = [scaled(axis, _PROBE_RAD) for axis in spatial.UNIT_VECTORS]
 
 
 class Cone(NamedTuple):
@@ -39,9 +40,7 @@ class Cone(NamedTuple):
         sine = hypot(*normal)
         angle = atan2(sine, dot(pointing, self.centre)) - self.angle
         if sine < _NEGLIGIBLE_RAD**2:  # on the cone's own axis, any way is as good
-            normal = cross(
-                pointing, min(spatial.UNIT_VECTORS, key=lambda each: abs(dot(each, pointing)))
-            )
+            normal = cross(pointing, TOOL_AXES['x' if abs(pointing[0]) < 0.5 else 'y'])
         return angle, scaled(normal, 1 / hypot(*normal))
 
     def nearest(self, rotation: Quaternion) -> Quaternion:
@@ -166,27 +165,19 @@ class OrientationBand(NamedTuple):
         _, second, widest = sorted(self.tolerances)
         free = self.tolerances.index(widest)
         # The middle one of three Euler angles ends at a quarter turn, so it cannot be freed.
-        if (
-            widest < FREE_RAD
-            or second > _NARROW_RAD
-            or (free == 1 and not self.uses_rotation_vector)
-        ):
-            return None
-        return Cone(
-            spatial.UNIT_VECTORS[free], spatial.rotate(self.centre, spatial.UNIT_VECTORS[free])
-        )
+        is_free = widest >= FREE_RAD and (free != 1 or self.uses_rotation_vector)
+        axis = spatial.UNIT_VECTORS[free]
+        is_direction = is_free and second <= _NARROW_RAD
+        return Cone(axis, spatial.rotate(self.centre, axis)) if is_direction else None
 
     def errors(self, rotation: Quaternion) -> list[tuple[float, Vector]]:
         """Return the error of each angle that is not inside the band, with its gradient."""
-        angles, frame = self._deviation(rotation), Transform(rotation=rotation)
-        probes = [
-            self._deviation(frame.turned(scaled(axis, _PROBE_RAD)).rotation)
-            for axis in spatial.UNIT_VECTORS
-        ]
-        errors = []
-        for angle, limit, probed in zip(angles, self.tolerances, zip(*probes)):
+        angles, frame, errors = self._deviation(rotation), Transform(rotation=rotation), []
+        probes: list[Vector] = []
+        for index, (angle, limit) in enumerate(zip(angles, self.tolerances)):
             if limit < FREE_RAD and abs(angle) > limit - _NEGLIGIBLE_RAD:
-                x, y, z = (remainder(each - angle, tau) / _PROBE_RAD for each in probed)
+                probes = probes or [self._deviation(frame.turned(p).rotation) for p in _PROBES]
+                x, y, z = (remainder(each[index] - angle, tau) / _PROBE_RAD for each in probes)
                 errors.append((min(max(angle, -limit), limit) - angle, (x, y, z)))
         return errors
 
@@ -222,12 +213,8 @@ def turn_errors(goal: Goal, rotation: Quaternion) -> list[tuple[float, Vector]]:
     if isinstance(goal, OrientationBand):
         return goal.errors(rotation)
     if not isinstance(goal, Cone):
-        return list(
-            zip(
-                spatial.rotation_vector(spatial.multiply(goal, spatial.conjugate(rotation))),
-                spatial.UNIT_VECTORS,
-            )
-        )
+        turn = spatial.multiply(goal, spatial.conjugate(rotation))
+        return list(zip(spatial.rotation_vector(turn), spatial.UNIT_VECTORS))
     angle, normal = goal.swing(rotation)
     if goal.angle:
         return [(angle, normal)]

@@ -11,6 +11,7 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
 from diffdrive_odometry.arm.chain import MAX_VALUE, Motor
@@ -79,14 +80,29 @@ def time_path(
     durations = np.where(mean_speeds > 0, lengths / (mean_speeds + _TINY**2), at_rest)
 
     # All of that is to first order, so the cubics themselves have the last word.
-    peak_velocities, peak_accelerations = _peaks(steps, velocities, durations)
+    times = np.concatenate([[0.0], np.cumsum(durations)])
+    cubics = _, linear, square = cubic_velocities(Trajectory(times, positions, velocities))
+    extremes = np.clip(-linear / np.where(square == 0, inf, 2 * square), 0, 1)
+    peak_speeds = np.vstack([abs(polyval(extremes, cubics, tensor=False)), abs(velocities)])
+    peak_accelerations = (abs(linear + square) + abs(square)) / durations[:, None]
     stretch = max(
         1.0,
-        (peak_velocities / top_velocities).max(),
+        (peak_speeds / top_velocities).max(),
         np.sqrt((peak_accelerations / top_accelerations).max()),
     )
-    times = np.concatenate([[0.0], np.cumsum(durations * stretch + _ROUNDING_S)])
+    times = times * stretch + _ROUNDING_S * np.arange(len(times))
     return Trajectory(times, positions, velocities / stretch)
+
+
+def cubic_velocities(trajectory: Trajectory) -> Array:
+    """Return the joints' velocities between points, as polynomials in the share of each step.
+
+    The coefficients are indexed by the power, the step and the joint.
+    """
+    times, positions, velocities = trajectory
+    start, end = velocities[:-1], velocities[1:]
+    bulge = 6 * np.diff(positions, axis=0) / np.diff(times)[:, None] - 3 * (start + end)
+    return np.array([start, end - start + bulge, -bulge])
 
 
 def _tangents(slopes: Array, lengths: Array) -> Array:
@@ -120,14 +136,3 @@ def _speeds(
     for index in reversed(range(len(gains))):
         squares[index] = min(squares[index], squares[index + 1] + gains[index])
     return np.sqrt(squares)
-
-
-def _peaks(steps: Array, velocities: Array, durations: Array) -> tuple[Array, Array]:
-    """Return each joint's top speed and top acceleration on each step's cubic."""
-    start, end = velocities[:-1], velocities[1:]
-    # v(s) = start + (end - start) s + bulge s (1 - s), for s from 0 to 1
-    bulge = 6 * steps / durations[:, None] - 3 * (start + end)
-    share = np.clip(0.5 + (end - start) / np.where(bulge == 0, inf, 2 * bulge), 0, 1)
-    inside = abs(start + (end - start) * share + bulge * share * (1 - share))
-    speeds = np.maximum(inside, np.maximum(abs(start), abs(end)))
-    return speeds, (abs(end - start) + abs(bulge)) / durations[:, None]

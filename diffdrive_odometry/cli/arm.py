@@ -9,7 +9,7 @@ import sys
 from typing import Any
 
 from diffdrive_odometry.arm import ArmConfig, Direction, Pitch, Transform, time_path, trace_path
-from diffdrive_odometry.arm.linkage import REVOLUTE
+from diffdrive_odometry.arm.joint import REVOLUTE
 from diffdrive_odometry.arm.result import residual_note
 from diffdrive_odometry.arm.targets import TOOL_AXES, Orientation, checked_target
 from diffdrive_odometry.cli.overwriting import Kind, Output, add_force_argument, check_outputs
@@ -202,7 +202,7 @@ def _reach(config: ArmConfig, args: argparse.Namespace) -> int:
 
 def _equations(config: ArmConfig, args: argparse.Namespace) -> int:
     layout = config.spatial_arm.layout
-    if layout.planar.is_coupled:
+    if layout.linkage.is_coupled:
         raise InputError(
             'there are no equations for coupled joints; describe the arm without them'
         )

@@ -74,24 +74,23 @@ def _draw_plane(
     axes: Any, arm: SpatialArm, strokes: Sequence[Stroke], workspace: Workspace | None
 ) -> None:
     layout = arm.layout
-    has_turret = layout.shape.turret is not None
     # A level arm is drawn in its base's own x and y.
-    is_level = not has_turret and layout.base_from_plane.tilt < 1e-9
+    is_level = not layout.has_turret and layout.base_from_plane.tilt < 1e-9
     view_from_base = Transform() if is_level else layout.plane_from_base
     if workspace:
         plane = view_from_base @ layout.base_from_plane
-        shoulder = layout.planar.shoulder
+        shoulder = layout.linkage.shoulder
         x, y, _ = plane.transform_point((shoulder.real, shoulder.imag, 0.0))
         draw_region(axes, workspace.region, Pose(x, y, plane.yaw), label='reach')
     for points, style in strokes:
         x_values, y_values, z_values = np.array(
             list(map(view_from_base.transform_point, points))
         ).T
-        if has_turret:  # each stroke is turned about the turret's axis into the plane
+        if layout.has_turret:  # each stroke is turned about the turret's axis into the plane
             x_values = _unturned(x_values + 1j * z_values, layout.side)
         axes.plot(x_values, y_values, **style)
     labels = ('x (m)', 'y (m)') if is_level else ('x in the plane (m)', 'y in the plane (m)')
-    if has_turret:
+    if layout.has_turret:
         labels = "distance from the turret's axis (m)", "height along the turret's axis (m)"
     axes.set(xlabel=labels[0], ylabel=labels[1])
     if rotate(view_from_base.rotation, (0.0, 0.0, 1.0))[1] < -_UPRIGHT:

@@ -6,6 +6,7 @@ from math import dist, inf, isnan
 
 from moveit_msgs.srv import GetCartesianPath
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
 from diffdrive_odometry.arm import (
@@ -19,6 +20,7 @@ from diffdrive_odometry.arm import (
 )
 from diffdrive_odometry.arm.chain import SerialChain
 from diffdrive_odometry.arm.targets import Orientation
+from diffdrive_odometry.arm.timing import cubic_velocities
 from diffdrive_odometry.geometry.spatial import Vector
 from diffdrive_odometry.nodes.arm.messages import trajectory_points
 from diffdrive_odometry.nodes.arm.requests import bad_goal, read_link
@@ -82,7 +84,7 @@ def _scale(request: GetCartesianPath.Request, field: str) -> float:
 def _cut_at_threshold(path: Path, arm: SpatialArm, request: GetCartesianPath.Request) -> Path:
     """End the path before the first step that the request counts as a jump."""
     fields = ['revolute_jump_threshold', 'prismatic_jump_threshold']
-    limits = [_limit(request, fields[arm.skeleton.slides(i)]) for i in range(len(arm.joints))]
+    limits = [_limit(request, fields[slides]) for slides in arm.skeleton.slides]
     factor = _limit(request, 'jump_threshold')
     if len(path.points) < 2:
         return path
@@ -126,13 +128,11 @@ def _timed(
 
 def _top_speeds(chain: SerialChain, trajectory: Trajectory) -> NDArray[np.float64]:
     """Return the top speed of a chain's tip in each step, from points on the step's cubic."""
-    times, positions, velocities = trajectory
-    jacobians = np.array([chain.jacobian(chain.poses(point))[:3] for point in positions.tolist()])
-    start, end = velocities[:-1], velocities[1:]
-    bulge = 6 * np.diff(positions, axis=0) / np.diff(times)[:, None] - 3 * (start + end)
+    points, cubics = trajectory.positions.tolist(), cubic_velocities(trajectory)
+    jacobians = np.array([chain.jacobian(chain.poses(point))[:3] for point in points])
     speeds = []
     for share in np.linspace(0, 1, 9):  # a step is short enough for the Jacobian to change evenly
         jacobian = jacobians[:-1] + share * np.diff(jacobians, axis=0)
-        rates = start + share * (end - start) + share * (1 - share) * bulge
+        rates = polyval(share, cubics)
         speeds.append(np.linalg.norm(np.einsum('sij,sj->si', jacobian, rates), axis=1))
     return np.asarray(np.max(speeds, axis=0))
