@@ -26,7 +26,7 @@ def rule_out(
     linkage = layout.linkage
     # The ideal geometry may be out by this much, so it proves no smaller miss.
     metres = tolerances[0] + 2 * layout.shape.skew * layout.size
-    metres += 0.0 if aim else layout.tool_offset  # the view is then the wrist's, not the tool's
+    metres += 0.0 if aim else 2 * layout.tool_offset  # the wrist only stands in for the tool
     radians = tolerances[1] + 2 * layout.shape.skew
     if abs(aside) > metres:
         return (2, abs(aside)), _beside_plane(layout, aside, tilt)
