@@ -34,15 +34,17 @@ class ErrorFilter:
     """An interacting multiple model (IMM) Kalman filter, updated once a window of driving.
 
     The wheels have two modes: their errors are as small as `noise.*` says and steady, or they may
-    be far off and changing. A gyroscope's bias has three: it is that of recent rests (the plain
-    answer), or it is also learnt from the wheels, or it is warming up as well. There is one
+    be far off and changing. A gyroscope's bias has four: it is that of recent rests (the plain
+    answer), or it is also learnt from the wheels, and is small, large or warming up. There is one
     filter for each pair, along the first axis of `means` and `covariances`.
     """
 
     def __init__(self, config: OdometryConfig) -> None:
         """Start from the parameter file, with the uncertainty that it states."""
         self.has_gyro = config.gyro.enabled
-        count = 6 if self.has_gyro else 2
+        count = 2 * len(GYRO_TUNING.bias_sizes) if self.has_gyro else 2
+        self.surprise = 0.0
+        """The last window's squared Mahalanobis distance, in the mode that fitted it best."""
         self.means = np.zeros((count, STATE_SIZE))
         self.covariances = np.zeros((count, STATE_SIZE, STATE_SIZE))
         self._weights = np.full(count, 1 / count)
@@ -75,8 +77,8 @@ class ErrorFilter:
         return float(self._weights[_PLAIN].sum())
 
     def plain_and_learnt(self) -> tuple[Array, Array]:
-        """Return the mean of the modes with the plain bias, and that of the others."""
-        weights, means = self._weights, self.means
+        """Return the state by the modes with the plain bias, and by the likeliest others."""
+        weights, means = self._weights**GYRO_TUNING.mode_sharpness, self.means
         return (
             weights[:2] @ means[:2] / weights[:2].sum(),
             weights[2:] @ means[2:] / weights[2:].sum(),
@@ -97,17 +99,17 @@ class ErrorFilter:
     def configure(self, config: OdometryConfig) -> None:
         """Adopt other noise parameters."""
         self._config = config
-        gyro, shape = config.gyro, (3, 2, STATE_SIZE)  # by the bias's mode, then the wheels'
+        gyro = config.gyro
+        shape = len(GYRO_TUNING.bias_sizes), 2, STATE_SIZE  # by the bias's mode, then the wheels'
         wrong_file, stated = np.square(TUNING.wrong_file), stated_variances(config.noise)
         priors, per_m, per_s = np.zeros(shape), np.zeros(shape), np.zeros(shape)
         priors[..., WHEEL_ERRORS] = stated, stated + wrong_file
         priors[..., LOCALISER_LAG] = TUNING.localiser_lag_s**2
-        priors[..., GYRO_BIAS] = gyro.bias**2
-        priors[0, :, GYRO_BIAS] = min(gyro.bias, GYRO_TUNING.removed_bias) ** 2
+        priors[..., GYRO_BIAS] = np.minimum(GYRO_TUNING.bias_sizes, gyro.bias)[:, None] ** 2
         priors[..., GYRO_SCALE] = gyro.scale_error**2
         priors[..., GYRO_LAG] = GYRO_TUNING.lag_s**2
         per_s[..., GYRO_BIAS] = gyro.bias_drift**2
-        per_s[2, :, GYRO_BIAS] += GYRO_TUNING.warm_up_drift**2
+        per_s[-1, :, GYRO_BIAS] += GYRO_TUNING.warm_up_drift**2
 
         # A large or changing curvature would hide a bias, so only calibration allows for it.
         begins, ends = TUNING.changes_per_m
@@ -191,10 +193,11 @@ class ErrorFilter:
         switches = np.array([[1 - begins, ends], [begins, 1 - ends]])  # to, from
         if self.has_gyro:
             warm = min(GYRO_TUNING.warm_ups_per_s * duration_s, 0.25)
-            by_bias = np.array([[1 - warm, 0, 0], [0, 1 - warm, warm], [warm, warm, 1 - warm]])
+            by_bias = (1 - warm) * np.eye(len(GYRO_TUNING.bias_sizes))
+            by_bias[-1, :-1] = by_bias[-2, -1] = warm
             if is_at_rest:  # only a rest renews the plain answer
                 by_bias += (np.array(GYRO_TUNING.bias_probabilities)[:, None] - by_bias) / 4
-            switches = (by_bias[:, None, :, None] * switches[:, None]).reshape(6, 6)
+            switches = np.kron(by_bias, switches)
         self._mix(switches)
         # An error that the driving never shows stays as uncertain as it began, and no more.
         room = self._priors[-1] - self.covariances[:, _DIAGONAL, _DIAGONAL]
@@ -228,7 +231,8 @@ class ErrorFilter:
         cross = self.covariances @ jacobian.T
         predicted = jacobian @ cross
         distances = squared_distances(innovations, predicted + noise)
-        if not distances.min() < TUNING.gate:
+        self.surprise = float(distances.min())
+        if not self.surprise < TUNING.gate:
             return False
 
         log_likelihoods = -np.linalg.slogdet(predicted + noise)[1] / 2

@@ -34,8 +34,9 @@ class StuckCheck:
             if self._held_value is not None:
                 self._resting_value, self._held_value = self._held_value, None
         elif noise.is_stuck and not self.fault:
-            # A dead band may have hidden the noise so far, so a first zero is left to the gain.
-            is_excused = rate == self._resting_value or not (rate or noise.has_changed)
+            # A zero that is common, or is all there has been, may be a dead band's.
+            is_common = 10 * (noise.zeros - noise.repeats - 1) >= noise.count - noise.repeats - 1
+            is_excused = rate == self._resting_value or (is_common and not rate)
             if is_excused or abs(window.mismatch) <= window.allowance:
                 self._held_value = rate
             else:
@@ -164,43 +165,48 @@ class GyroChecks:
         self._begin_anew()
 
     def _fit_with(self, window: GyroWindow) -> GainFit:
-        if abs(window.wheel_turn) <= window.allowance or self._could_be_slip(window):
-            return self._fit  # the wheels show no true turn to measure a gain by
-        duration_s = window.duration_s
-        return self._fit.plus(duration_s, window.wheel_turn / duration_s, window.turn / duration_s)
+        """Return the fit with a window added, unless that shows no true turn of the wheels."""
+        duration_s, distance_m = window.duration_s, hypot(window.forward, window.sideways)
+        slipped_m = abs(window.wheel_turn - window.turn) * self._size_m
+        # A wheel that breaks away adds as much to the speed as to the turn; steering does not.
+        gained_m = distance_m - self._agreed_speed * duration_s
+        is_one_wheel = self._has_standing_wheel or (
+            self._agreed_speed
+            and self._apart_s < GYRO_TUNING.longest_spin_s
+            and slipped_m / 2 < gained_m < 2 * slipped_m
+        )
+        if is_one_wheel or abs(window.wheel_turn) <= window.allowance:
+            return self._fit
+        if 0 < window.turn / window.wheel_turn < _LEAST_GAIN:  # a skid steer explains the rest
+            slipped_m = abs(window.wheel_turn - window.turn / _LEAST_GAIN) * self._size_m
+        slip = self.is_apart * slipped_m / hypot(distance_m, window.wheel_turn * self._size_m)
+        rates = window.wheel_turn / duration_s, window.turn / duration_s
+        return self._fit.plus(duration_s, *rates, slip)
 
     def _blame(self, fit: GainFit) -> GyroFault | None:
-        """Return the fault that a fit gives enough reason to suspect."""
-        fault = fit.fault
+        """Return the fault that explains a fit, if slip is too unlikely to."""
+        fault, (needed_s, needed_for_axis_s) = fit.fault, GYRO_TUNING.usual_slip_s
         if self.is_proven:  # a mount or a scale does not go wrong in mid-run, but a driver may
             return fault if fault is GyroFault.DEGREES else None
-        if fault is not GyroFault.WRONG_AXIS:
-            return fault
-        is_on_blocks = self._travel_m < GYRO_TUNING.least_travel_m
-        if is_on_blocks or fit.wheel_turn < GYRO_TUNING.proof_turn / 2:
-            return None
-        return fault if self._stream.noise.has_changed else GyroFault.FROZEN
+        if fault is GyroFault.WRONG_AXIS:
+            if self._may_be_on_blocks or fit.wheel_turn < GYRO_TUNING.proof_turn / 2:
+                return None
+            if self._stream.noise.has_changed:
+                needed_s = needed_for_axis_s
+            else:
+                fault = GyroFault.FROZEN
+        return fault if fit.slip_s > needed_s else None
 
-    def _could_be_slip(self, window: GyroWindow) -> bool:
-        """Tell whether one wheel that runs fast, or is dead, would explain the wheels' turn."""
-        if self._has_standing_wheel:
-            return True
-        if self._apart_s > GYRO_TUNING.longest_spin_s:
-            return False
-        distance_m = hypot(window.forward, window.sideways)
-        excess_m = abs(window.wheel_turn - window.turn) * self._size_m
-        is_slower = abs(window.turn) < abs(window.wheel_turn) / 2
-        if is_slower and excess_m < GYRO_TUNING.usual_slip * distance_m:
-            return True
-        # A wheel that breaks away adds as much to the speed as to the turn; steering does not.
-        gained_m = distance_m - self._agreed_speed * window.duration_s
-        return bool(self._agreed_speed) and excess_m / 2 < gained_m < 2 * excess_m
+    @property
+    def _may_be_on_blocks(self) -> bool:
+        return self._travel_m < GYRO_TUNING.least_travel_m
 
     def _is_wild(self, window: GyroWindow) -> bool:
         """Tell whether the reading may be in degrees, which cannot wait for a fit."""
         stream = self._stream
         if window.is_parked:  # no hand shakes a robot as the noise of degrees would
-            return not self.is_proven and stream.noise.variance > GYRO_TUNING.least_rate**2
+            is_new = self._may_be_on_blocks and not self.is_proven
+            return is_new and stream.noise.variance > GYRO_TUNING.least_rate**2
         most = degrees(_LEAST_GAIN) / 2 * abs(window.wheel_turn) / window.duration_s
         most += GYRO_TUNING.violent_rate + window.allowance / GYRO_TUNING.check_period_s
         return abs(stream.rate) > most

@@ -46,8 +46,9 @@ class DeadBand:
         wheels_variance = self._random + noise.curvature * self._distance**2
         most = band * self._duration_s
         hidden, given = min(max(self._hidden, -most), most), self._given
-        if given or abs(hidden) > 2 * sqrt(wheels_variance):
-            self._given = hidden
+        # The random part is tested anew in every window, so it needs the wider margin.
+        is_shown = hidden**2 > 4 * noise.curvature * self._distance**2 + 9 * self._random
+        self._given = hidden if is_shown else 0.0
         covered = self._covered
         self._covered = max(covered, min(hidden**2, wheels_variance))
         return self._given - given, self._covered - covered

@@ -1,6 +1,8 @@
 """The gyroscope's part in the error filter: its bias, and the error that it leaves in the pose."""
 
+from collections import deque
 from math import hypot, inf
+from statistics import fmean
 
 import numpy as np
 
@@ -56,9 +58,11 @@ class GyroErrors:
         self._filter.forget_bias(bias)
         self.bias, self.has_rested = bias, False
         self._lead_s = 0.0  # for which the learnt bias has led the plain one
+        self._patience_s = inf  # for which it must
         self._support_s = 0.0  # the driving that it has explained, less that which it has not
         self._steered_s = 0.0
         self._long, self._long_turns = GyroWindow(), list[float]()
+        self._lasting_slips = deque([0.0], maxlen=GYRO_TUNING.slip_memory)  # rad/s
         self._steady_rates = inf, 0.0  # the gyroscope's and the wheels'
         self._refresh()
 
@@ -130,13 +134,17 @@ class GyroErrors:
         travel = hypot(window.forward, window.sideways) + abs(window.wheel_turn)
         error_filter.predict(travel, duration_s, window.is_at_rest)
         error_filter.reset(slice(GYRO_NOISE, None), self._angle_variance * window.steered_s)
-        if window.has_gyro and window.is_at_rest and duration_s > _TWO_WINDOWS_S:
+        # Readings of exactly zero show the bias as a rest does: the driver has removed it.
+        shows_bias = window.is_at_rest or not window.gyro_turn
+        if window.has_gyro and shows_bias and duration_s > _TWO_WINDOWS_S:
             self._measure_at_rest(window)
         elif window.has_gyro and window.steered_s and not window.is_parked:
-            self._keep_score(duration_s, window.is_comparable and self._measure_by_wheels(window))
+            is_expected = window.is_comparable and self._measure_by_wheels(window)
+            self._keep_score(window, is_expected)
+            self._drop_first_slip(window, is_expected)
         self._move_pose(window)
 
-        lead = self._lead_s / GYRO_TUNING.patience_s[self.has_rested]
+        lead = self._lead_s / self._patience_s
         plain, learnt = error_filter.plain_and_learnt()
         chosen = plain + min(max(2 * (lead - 1), 0.0), 1.0) * (learnt - plain)
         self.bias, correction = float(chosen[GYRO_BIAS]), float(chosen[YAW_ERROR])
@@ -193,11 +201,8 @@ class GyroErrors:
         turn = self._steadied_turn(window)
         observation = self._observe(window, turn, window.duration_s - window.steered_s)
         observation.jacobian[0, GYRO_NOISE] = 1.0
-        residual, (jacobian,), _, _ = observation
-        variance = jacobian @ error_filter.covariance @ jacobian
-        variance += error_filter.noise.covariance(observation)[0, 0]
         error_filter.learn(observation, Source.GYRO)
-        if residual[0] ** 2 > GYRO_TUNING.expected_within**2 * variance:
+        if error_filter.surprise > GYRO_TUNING.expected_within**2:
             return False
 
         self._long.extend(window)
@@ -205,6 +210,7 @@ class GyroErrors:
         if len(self._long_turns) >= TUNING.long_window:
             long = self._observe(self._long, sum(self._long_turns), self._long.duration_s)
             error_filter.noise.learn(long, error_filter.covariance)
+            self._lasting_slips.append(abs(long.residual[0]) / self._long.duration_s)
             self._long, self._long_turns = GyroWindow(), []
         return True
 
@@ -239,18 +245,29 @@ class GyroErrors:
         known_variance = self._angle_variance * max(noisy_s, 0.0) + 2 * self.tick_variance
         return Observation(residual, jacobian, parts, known_variance)
 
-    def _keep_score(self, duration_s: float, is_expected: bool) -> None:
-        """Count for how long the learnt bias has led, and drop it if it was learnt from slip."""
+    def _keep_score(self, window: GyroWindow, is_expected: bool) -> None:
+        """Count for how long the learnt bias has led the plain one."""
+        least_s, most_s = GYRO_TUNING.patience_s
+        if not self._lead_s:
+            least_s /= max(abs(window.forward) / window.duration_s / GYRO_TUNING.fast_speed, 1.0)
+            earned_s = most_s if self.has_rested else GYRO_TUNING.patience_share * self._steered_s
+            self._patience_s = min(max(earned_s, least_s), most_s)
+
         plain = self._filter.plain_probability
         leads = 1 - plain > (1.0 if self._lead_s else GYRO_TUNING.odds_needed) * plain
-        patience_s = GYRO_TUNING.patience_s[self.has_rested]
-        change_s = duration_s if leads and is_expected else -2 * duration_s
-        if not (leads and change_s < 0 and self._lead_s > 1.5 * patience_s):  # slip, once in use
-            self._lead_s = min(max(self._lead_s + change_s, 0.0), 3 * patience_s)
+        # Slip does not average out as noise does, so it hides any bias that is smaller.
+        by_rests, by_wheels = self._filter.plain_and_learnt()
+        leads &= abs(by_wheels[GYRO_BIAS] - by_rests[GYRO_BIAS]) > fmean(self._lasting_slips)
+        if leads and is_expected:
+            self._lead_s = min(self._lead_s + window.duration_s, 3 * self._patience_s)
+        elif not leads or self._lead_s <= 1.5 * self._patience_s:  # slip spares one that is in use
+            self._lead_s = max(self._lead_s - 2 * window.duration_s, 0.0)
 
-        # Slip at the start looks like bias. Then the driving after it soon outlasts it.
-        self._support_s += duration_s if is_expected else -2 * duration_s
-        if self._support_s < 0 and not self.has_rested:
+    def _drop_first_slip(self, window: GyroWindow, is_expected: bool) -> None:
+        """Slip on setting off looks like bias. Start again if the driving after it outlasts it."""
+        self._support_s += window.duration_s * (1 if is_expected else -2)
+        is_early = not self.has_rested and self._steered_s < GYRO_TUNING.patience_s[1]
+        if is_early and self._support_s < 0:
             self._filter.forget_driving()
             self._lead_s = self._support_s = 0.0
             transition = np.eye(STATE_SIZE)  # the unknown bias has been in the yaw all along

@@ -83,11 +83,18 @@ class GainFit(NamedTuple):
     wheels_squared: float = 0.0
     product: float = 0.0
     gyro_squared: float = 0.0
+    slip_s: float = 0.0  # the time of usual slip that would be needed to explain it instead
 
-    def plus(self, duration_s: float, wheel_rate: float, gyro_rate: float) -> GainFit:
-        """Return the fit with one more window in it, and the older ones faded."""
+    def plus(
+        self, duration_s: float, wheel_rate: float, gyro_rate: float, slip: float = 0.0
+    ) -> GainFit:
+        """Return the fit with one more window in it, and the older ones faded.
+
+        `slip` is the share of the wheels' speed by which they slipped if the gyroscope is right.
+        """
         kept = exp(-duration_s / GYRO_TUNING.longest_spin_s)
-        terms = 1.0, wheel_rate**2, wheel_rate * gyro_rate, gyro_rate**2
+        surprise = (min(slip, GYRO_TUNING.most_slip) / GYRO_TUNING.usual_slip) ** 2
+        terms = 1.0, wheel_rate**2, wheel_rate * gyro_rate, gyro_rate**2, surprise
         return GainFit(*(kept * old + new * duration_s for old, new in zip(self, terms)))
 
     @property

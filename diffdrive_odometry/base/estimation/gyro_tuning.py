@@ -1,6 +1,7 @@
 """Every tuned number of the gyroscope's fusion (docs/gyro.md)."""
 
 from dataclasses import dataclass
+from math import inf
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class GyroTuning:
     # The checks against the wheels
     check_period_s: float = 0.25
     """The sensors are compared over this long; the filter takes two such periods at once."""
-    gain_limits: tuple[float, float] = (0.28, 1.5)
+    gain_limits: tuple[float, float] = (0.28, 1.6)
     """The gyroscope's turn over the wheels', from a skid steer to a track that is far too wide."""
     gain_tolerance: float = 0.2
     """A gain this near to a fault's own is that fault's signature."""
@@ -38,8 +39,13 @@ class GyroTuning:
     """Slip seldom adds this much, so the wheels steer until the cause is known."""
     stuck_surprise: float = 15.0
     """Minus the log-probability of a run of equal readings that is too long for chance."""
-    usual_slip: float = 0.12
-    """The share of the distance by which the two sides may differ through slip alone."""
+    usual_slip: float = 0.1
+    """The share of their speed by which wheels often slip..."""
+    usual_slip_s: tuple[float, float] = (1.2, 5.0)
+    """...and how long such slip must last for the gyroscope to be blamed: if that reads another
+    turn, and if it reads none, as in any slip on a straight. Twice the slip counts fourfold."""
+    most_slip: float = 0.3
+    """Any more counts as this much, so that one window proves nothing."""
     least_travel_m: float = 0.05
     """A robot that has travelled less may be up on blocks, so its wheels prove nothing."""
     longest_spin_s: float = 10.0
@@ -60,10 +66,14 @@ class GyroTuning:
     """...unless the bias would have had to change by more than this in each second."""
 
     # The bias
-    removed_bias: float = 0.001
-    """The standard deviation of the plain answer's bias, zero, before any rest."""
-    bias_probabilities: tuple[float, float, float] = (0.3, 0.5, 0.2)
-    """Before any rest: that the driver has removed the bias, that it is steady, that it warms."""
+    bias_sizes: tuple[float, ...] = (0.001, 0.007, inf, inf)
+    """Its standard deviation in each mode before any rest, up to `gyro.bias`. The driver has
+    removed it, which is the plain answer; it is small; it is large; it is large and warming up."""
+    bias_probabilities: tuple[float, ...] = (0.3, 0.3, 0.3, 0.1)
+    """Of those modes."""
+    mode_sharpness: float = 4.0
+    """Their probabilities are raised to this power for the learnt bias. Where the modes differ,
+    the likeliest is often right, and their mean never is."""
     warm_up_drift: float = 0.0003
     """The change of the bias in 1 s while the gyroscope warms up."""
     warm_ups_per_s: float = 0.001
@@ -73,13 +83,17 @@ class GyroTuning:
     wrong_curvature: float = 0.02
     """In rad/m: the curvature's entry in `Tuning.wrong_file`, without online calibration."""
     fast_speed: float = 3.0
-    """In m/s. `noise.curvature` is taken to hold up to this speed, and to be less above it."""
+    """In m/s. `noise.curvature` and the first patience hold up to this speed, and shrink above."""
     expected_within: float = 3.0
     """The standard deviations within which a window is as the filter expected."""
-    odds_needed: float = 3.0
+    slip_memory: int = 16
+    """The long windows over which the wheels' usual lasting slip is averaged."""
+    odds_needed: float = 4.0
     """The odds against the plain answer at which the learnt bias leads."""
     patience_s: tuple[float, float] = (1.5, 12.0)
-    """How long it must lead before it is used, as slip may last: before any rest, and after."""
+    """How long it must lead before it is used, since slip may last: at first, and after a rest."""
+    patience_share: float = 0.3
+    """In between, this share of the time for which the plain answer has held."""
 
     # The output
     catch_up_s: float = 0.3
