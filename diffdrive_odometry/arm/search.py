@@ -46,7 +46,7 @@ class SearchTuning:
     near: float = 0.2  # radians or arm sizes: a start that misses by more is tried only last
     pulls: tuple[float, ...] = (0.5, 0.5, 0.25, 0.25)  # shares of the way back to the seed
     # In a band, the weight of the target's own orientation fades through these, and then to zero.
-    preferences: tuple[float, ...] = (0.1, 0.01, 0.001)
+    preferences: tuple[float, ...] = (0.1, 0.001)
 
 
 TUNING = SearchTuning()
@@ -159,8 +159,7 @@ class Search:
                 found = [(closed[0] / layout.size, each) for each in closed[1]]
             else:
                 task = PlanarTask(layout.linkage, point, yaw)
-                count = 0 if layout.outer_limits.excess(outer) > TUNING.near else restarts
-                found = self._multistart(task, seed, count, to_motors)
+                found = self._multistart(task, seed, restarts, to_motors)
             starts += [(hypot(miss, aside / layout.size, tilt), to_motors(q)) for miss, q in found]
         return [each for each in starts if self._suits(each[1])]
 
@@ -200,7 +199,7 @@ class Search:
         else:
             return [*sorted(attempts[1:])[: TUNING.polished], *attempts[:1]]
         for share in TUNING.pulls if start is not seed else ():
-            error, pulled = descend(task, [q + share * (near - q) for q, near in zip(best, seed)])
+            error, pulled = descend(task, _between(best, seed, share))
             if error < CONVERGED and self._suits(to_motors(pulled), goal):
                 best = min(best, pulled, key=partial(dist, seed))
         return [(0.0, best)]
@@ -229,7 +228,7 @@ class Search:
         starts = [*anywhere.solutions, *(each for aim in aims for each in self.guesses(aim))]
         found = self._explore([(0.0, each) for each in starts], band, has_every_branch=False)
         if rotation and (exact := _distinct(each for each in found if each.is_exact)):
-            exact += [each for start in exact for each in self._towards(rotation, band, start)]
+            exact += [self._towards(rotation, band, each) for each in exact]
             errors = [self._turn_error(rotation, each.positions) for each in exact]
             found = [each for each, error in zip(exact, errors) if error < min(errors) + _SAME]
         if result := self._best(found):
@@ -244,15 +243,18 @@ class Search:
         joints = tuple(each.joint for each in self.layout.limits.contacts(closest.positions))
         return failed(Failure.ORIENTATION, detail, 0.0, violation, joints)
 
-    def _towards(
-        self, rotation: Quaternion, band: OrientationBand, start: Candidate
-    ) -> list[Candidate]:
+    def _towards(self, rotation: Quaternion, band: OrientationBand, start: Candidate) -> Candidate:
         """Turn the tool as near to `rotation` as it goes in the band, by a penalty method."""
         positions: Positions = start.positions
         for weight in TUNING.preferences:
             task = ChainTask(self.layout, self.position, [(band, 1.0), (rotation, weight)])
             _, positions = self._descend(task, positions, THOROUGH)
-        return [each for each in self._refined([positions], band) if each.is_exact]
+        # The penalty leaves the posture just outside the band, from where it may find no way in.
+        for share in (0.0, *sorted(TUNING.pulls)):
+            positions = _between(positions, start.positions, share)
+            if (found := self._refined([positions], band)) and found[0].is_exact:
+                return found[0]
+        return start
 
     def _best(self, found: Iterable[Candidate]) -> IkResult:
         """Return the exact candidates, or else one within the tolerances, nearest the seed."""
@@ -277,6 +279,10 @@ class Search:
 
     def _turn_error(self, goal: Goal, positions: Positions) -> float:
         return turn_error(goal, self.layout.chain.rotation(positions))
+
+
+def _between(start: Positions, end: Positions, share: float) -> list[float]:
+    return [a + share * (b - a) for a, b in zip(start, end)]
 
 
 def _distinct(candidates: Iterable[Candidate]) -> list[Candidate]:
