@@ -14,6 +14,8 @@ from diffdrive_odometry.errors import InputError
 
 _DAMPED_BELOW = 0.03  # arm sizes a radian: a motion with less leverage fades out with it
 _MOST_DEVIATION = 0.02  # of the tool's velocity, when other joints stand in for one at its limit
+_MOST_LOST = 0.1  # of the tool's velocity: it stops where the damping would take more
+_PROBE = 1e-4  # radians, or arm sizes
 _NOISE = 1e-9
 
 Array = NDArray[np.float64]
@@ -30,8 +32,8 @@ def joint_velocities(
 ) -> Array:
     """Return joint velocities that move the tip as asked, or the same way but more slowly.
 
-    They keep to the velocity limits, brake in time for the position limits, and stay bounded at a
-    singularity. A velocity that no joint motion gives is met as nearly as it can be.
+    They keep to the velocity limits, brake in time for the position limits and for a singularity,
+    and stay bounded at one. A velocity that no joint motion gives is met as nearly as it can be.
 
     Args:
         arm: The arm, whose tip moves.
@@ -57,17 +59,21 @@ def joint_velocities(
         axis = unit_vector(free_axis, 'free axis')
         weights[3:, 3:] -= weights[3, 3] * np.outer(axis, axis)
     scales = np.array(layout.limits.scales)
-    jacobian = weights @ arm.jacobian(positions) * scales
+    jacobian, wanted = weights @ arm.jacobian(positions) * scales, weights @ velocity
     lowest, highest = _velocity_bounds(arm.joints, positions, period) / scales
 
-    rates = _damped_inverse(jacobian) @ weights @ velocity
+    rates, lost = _damped_rates(jacobian, wanted)
+    # Damping bends the tool's course. So on the way into a singularity, all joints brake instead.
+    ahead = positions + rates * scales * _PROBE / (np.linalg.norm(rates) + _NOISE)
+    if lost > _NOISE and _damped_rates(weights @ arm.jacobian(ahead) * scales, wanted)[1] > lost:
+        rates *= max(1 - (lost / _MOST_LOST) ** 2, 0.0)
     motion, is_held = jacobian @ rates, np.zeros(len(rates), dtype=bool)
     # A joint that is pushed against its limit stays there, if the others can make up for it.
     while (
         is_pushed := (rates > _NOISE) & (highest == 0) | (rates < -_NOISE) & (lowest == 0)
     ).any():
         is_held |= is_pushed
-        rates = _damped_inverse(jacobian * ~is_held) @ motion * ~is_held
+        rates = _damped_rates(jacobian * ~is_held, motion)[0] * ~is_held
         if np.linalg.norm(jacobian @ rates - motion) > _MOST_DEVIATION * np.linalg.norm(motion):
             return np.zeros(len(rates))
     # Slowing all joints alike keeps the tool on its course.
@@ -89,7 +95,12 @@ def _velocity_bounds(motors: Sequence[Motor], positions: Positions, period: floa
     return np.array(bounds).T
 
 
-def _damped_inverse(jacobian: Array) -> Array:
-    """Return the pseudo-inverse, damped only along the directions that are nearly singular."""
+def _damped_rates(jacobian: Array, velocity: Array) -> tuple[Array, float]:
+    """Return the least-squares rates, damped only along the directions that are nearly singular.
+
+    With them comes the share of the velocity that the damping gives up.
+    """
     left, values, right = np.linalg.svd(jacobian, full_matrices=False)
-    return np.asarray(right.T * (values / np.maximum(values, _DAMPED_BELOW) ** 2) @ left.T)
+    parts, damped = left.T @ velocity * (values > _NOISE), np.maximum(values, _DAMPED_BELOW)
+    lost = np.linalg.norm(parts * (1 - (values / damped) ** 2)) / (hypot(*velocity) + _NOISE)
+    return right.T @ (parts * values / damped**2), float(lost)

@@ -59,6 +59,19 @@ def test_the_arm_comes_to_rest_at_full_stretch():
     assert not joint_velocities(arm, [0, 0], (0.1, 0, 0)).any()
 
 
+@pytest.mark.parametrize('name', ['turret', 'turret with no roll'])
+def test_at_the_edge_of_its_reach_the_tool_stops_without_tilting_and_can_come_back(name):
+    arm, down = ARMS[name], Direction((0, 0, -1))
+    start, still = arm.ik((0.45, 0, 0.05), down).solutions[0], {'free_axis': (0, 0, 1)}
+    edge = jog(arm, start, 100, (0.1, 0, 0), (0, 0, 0), **still)[-1]
+    (x, y, z), rotation = arm.fk(edge)
+    assert (y, z) == approx((0, 0.05), abs=2e-3)
+    assert rotate(rotation, (1, 0, 0)) == approx((0, 0, -1), abs=2e-3)
+    assert not arm.ik((x + 0.01, y, z), down)
+    back = jog(arm, edge, 25, (-0.1, 0, 0), (0, 0, 0), **still)[-1]
+    assert arm.fk(back).translation[0] == approx(x - 0.05, abs=5e-3)
+
+
 def test_the_tool_stops_at_a_limit_unless_other_joints_can_stand_in():
     postures = jog(SCARA, [0.3, 1.2, 0.19, 0.0], 30, (0.05, 0, -0.1))
     assert postures[-1][2] == approx(0.2)

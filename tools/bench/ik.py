@@ -157,13 +157,20 @@ def random_requests(arm: SpatialArm, count: int) -> list[Request]:
     return [(arm.fk(goal), seed) for goal, seed in postures.tolist()]
 
 
-def four_joints() -> SpatialArm:
-    """Return the shipped turret arm without its roll."""
-    values = dict(ArmConfig.from_file(ROOT / 'config' / 'arm_turret.yaml').parameters)
+def turret_variants() -> dict[str, SpatialArm]:
+    """Return the shipped turret arm without its roll, as it is, and with other tools."""
+    shipped = ArmConfig.from_file(ROOT / 'config' / 'arm_turret.yaml').parameters
+    no_roll = dict(shipped)
     for name in ('joint_names', 'lower_limits', 'upper_limits', 'velocity_limits'):
-        values[name] = values[name][:4]
-    del values['links.hand.joint'], values['links.hand.axis']
-    return ArmConfig.from_parameters(values).spatial_arm
+        no_roll[name] = no_roll[name][:4]
+    del no_roll['links.hand.joint'], no_roll['links.hand.axis']
+    variants = {
+        '4, on a turret': no_roll,
+        '5, on a turret': shipped,
+        '5, tool beside the roll': {**shipped, 'links.tool.xyz': [0.08, 0.0, -0.01]},
+        '5, tool across the roll': {**shipped, 'links.tool.rpy': [0.0, 1.1, 0.0]},
+    }
+    return {name: ArmConfig.from_parameters(each).spatial_arm for name, each in variants.items()}
 
 
 def partial_targets(arm: SpatialArm, axis: str) -> tuple[list[float], float]:
@@ -192,13 +199,9 @@ def compare_partial_targets() -> bool:
     """Print what a direction costs beside a pose, and tell whether that is little enough."""
     print('| joints | solved | pose | direction | pitch | as a constraint | target | met |')
     print('|---' * 8 + '|')
-    configs, all_met = arms(), True
-    for name, arm, axis in (
-        ('4, SCARA', configs['4, SCARA'][0].spatial_arm, 'z'),
-        ('4, on a turret', four_joints(), 'x'),
-        ('5, on a turret', configs['5, on a turret'][0].spatial_arm, 'x'),
-    ):
-        (pose_us, *others_us), solved = partial_targets(arm, axis)
+    scara, all_met = arms()['4, SCARA'][0].spatial_arm, True
+    for name, arm in {'4, SCARA': scara, **turret_variants()}.items():
+        (pose_us, *others_us), solved = partial_targets(arm, 'z' if arm is scara else 'x')
         met = solved == 1 and max(others_us) <= MOST_DIRECTION_RATIO * pose_us
         all_met &= met
         ratios = ' | '.join(f'{each / pose_us:.2f}' for each in others_us)
