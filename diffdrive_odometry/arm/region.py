@@ -4,6 +4,7 @@ Starting at the tip, each joint in turn sweeps the region of the joints beyond i
 is the region itself together with all that its leading edges pass over.
 """
 
+from cmath import phase, rect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -181,7 +182,11 @@ def _sweep(region: Polygon, joint: PlanarJoint, lower: float, upper: float, sag:
     for ring in rings if lower < upper else ():
         for edge in _leading_edges(ring, joint):  # each crosses any point's track only once
             start, end = joint.moved(edge, lower), joint.moved(edge, upper)
-            sides = start, track(edge[-1]), end[::-1], track(edge[0])[::-1]
+            # The outer arc moves out a little: chords that cut the edge would be slow to mend.
+            outer = (
+                edge[0] if joint.slide else edge[0] + rect(2 * sag, phase(edge[0] - joint.place))
+            )
+            sides = start, track(edge[-1]), end[::-1], track(outer)[::-1]
             pieces += _enclosed(np.concatenate(sides))
     return unary_union(pieces)
 
