@@ -23,6 +23,13 @@ DRIVES = (  # each has its file in config/
 )
 
 
+def unpack(commit: str, folder: Path) -> Path:
+    """Put a commit's files in a folder, to compare with, and return the folder."""
+    archive = subprocess.check_output(['git', 'archive', commit], cwd=ROOT)
+    subprocess.run(['tar', '-x', '-C', folder], input=archive, check=True)
+    return folder
+
+
 def isolate(number: int | None = None) -> None:
     """Keep this process and its children on this machine, in a domain of their own.
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.driving import join
 from diffdrive_odometry.calibration.data.recording import Recording
 from diffdrive_odometry.calibration.noise.pose_noise import (
@@ -27,7 +28,7 @@ from diffdrive_odometry.calibration.validation.cross_validation import (
     cross_validate,
 )
 from diffdrive_odometry.calibration.validation.score import Scores
-from diffdrive_odometry.calibration.validation.verdict import is_geometry_better, is_noise_better
+from diffdrive_odometry.calibration.validation.verdict import is_geometry_better
 from diffdrive_odometry.evaluation.poses import Floats
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.logs.common.records import Progress, ignore_progress
@@ -64,7 +65,7 @@ def calibrate(
     noise = gyro_noise(fit, kept, is_adopted)
     pose_noise = _validated_noise(fit, validation, is_adopted, noise_of(with_fitted(kept, noise)))
     noise = _merged(config, noise, pose_noise.changed)
-    if pose_noise.gain > 0:
+    if pose_noise.changed:
         noise = _merged(config, noise, stamp_noise(fit, with_fitted(kept, noise)))
     noise |= fit_twist_noise(fit, with_fitted(kept, noise))
 
@@ -118,11 +119,15 @@ def _validated_noise(
     by_reference = [p for p in tracks if p.has_reference and not fit.reference_error.is_coarse]
     pairings = by_reference or [p for p in tracks if p is Pairing.WHEELS_AND_GYRO]
     folds = validation.folds.tolist()
-    unchanged = NoiseFit({}, [old] * len(folds), 0.0)
-    if not pairings:
-        return unchanged
     every = [track for pairing in pairings for track in tracks[pairing]]
+    unchanged = NoiseFit({}, [old] * len(folds), 0.0)
+    if not every:
+        return unchanged
     noise = fit_pose_noise(fit, old, every, folds * len(pairings))
+    if not by_reference:
+        return noise if noise.gain > 0 else unchanged
+    # Held-out positions must be more likely in each pairing, and the yaw must not undo that.
     by_fold = [noise.without_fold[fold] for fold in folds]
-    scores = [Scores.of(tracks[each], tracks[each], old, by_fold) for each in by_reference]
-    return noise if is_noise_better(noise, scores) else unchanged
+    scores = (Scores.of(tracks[each], tracks[each], old, by_fold) for each in by_reference)
+    is_better = all(after.log_likelihood > before.log_likelihood for before, after in scores)
+    return noise if is_better and 2 * noise.gain > -(TUNING.significance**2) else unchanged

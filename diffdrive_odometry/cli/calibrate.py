@@ -3,12 +3,12 @@
 import argparse
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from textwrap import fill
 
 from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration import Calibration, calibrate, record
-from diffdrive_odometry.calibration.data.driving import without_own_odometry
 from diffdrive_odometry.calibration.data.recording import Recording, UnusableLogError
 from diffdrive_odometry.calibration.report import advice, html_page, tables
 from diffdrive_odometry.calibration.report.parameter_file import (
@@ -25,7 +25,9 @@ from diffdrive_odometry.files import atomic_output, printable
 from diffdrive_odometry.geometry import Pose
 from diffdrive_odometry.logs import LogSelection, add_log_arguments
 from diffdrive_odometry.logs.common.records import Progress
+from diffdrive_odometry.logs.common.selection import FOLLOWS_THE_WHEELS
 from diffdrive_odometry.logs.paths import distinct_names
+from diffdrive_odometry.logs.storage import is_bag
 
 _READING_SHARE = 0.35  # of the progress bar
 _TEXT_WIDTH = 99
@@ -105,10 +107,11 @@ def _read(
         )
         try:
             found = record(name, records, config)
-            if not (args.reference_topic or args.reference_frames) and (
-                by_gyro := without_own_odometry(found, config)
-            ):
-                found = by_gyro
+            is_named = args.reference_topic or args.reference_frames
+            if not is_named and is_bag(log):  # whose reader passes over wheel odometry
+                found = [replace(each, is_independent=True) for each in found]
+            elif not is_named and any(each.follows_wheels and each.gyro for each in found):
+                found = [each.without_reference() for each in found if each.gyro]
                 inputs[name] = [_passed_over(line) for line in inputs[name]]
             recordings += found
         except UnusableLogError as error:
@@ -122,8 +125,7 @@ def _read(
 def _passed_over(line: str) -> str:
     """Reword the line that names a log's reference."""
     kind, _, source = line.partition(': ')
-    reason = 'which follow the wheels more closely than any measurement could'
-    return f'passed over: {source}, {reason}' if kind == 'reference' else line
+    return f'passed over: {source}, {FOLLOWS_THE_WHEELS}' if kind == 'reference' else line
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import numpy as np
 
 from diffdrive_odometry.base import JointSample, Odometry, OdometryConfig
 from diffdrive_odometry.base.inputs.poses import MAX_COORDINATE
-from diffdrive_odometry.evaluation.poses import Floats, Indices, running_total, wrap
+from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, running_total
 from diffdrive_odometry.geometry.planar import wrap_angle
 from diffdrive_odometry.logs.common.records import Record, ReferencePose
 
@@ -123,11 +123,7 @@ def _rows(poses: list[tuple[float, ...]]) -> Floats:
 
 
 def _steps(rows: Floats) -> Floats:
-    """Return (3, n - 1): the forward, sideways and turning parts of the arcs between poses."""
-    turn = wrap(np.diff(rows[:, 3]))
-    chord = np.diff(rows[:, 1] + 1j * rows[:, 2]) * np.exp(-1j * (rows[:-1, 3] + turn / 2))
-    arc = chord / np.sinc(turn / (2 * np.pi))
-    return np.array([arc.real, arc.imag, turn])
+    return Poses.from_rows(rows[:, 1:]).steps()
 
 
 def _trimmed_fit(features: Floats, values: Floats) -> Floats:

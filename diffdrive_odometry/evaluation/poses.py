@@ -55,6 +55,13 @@ class Poses(NamedTuple):
         offset = self.position - origin.position
         return Poses(offset * np.exp(-1j * origin.yaw), self.yaw - origin.yaw)
 
+    def steps(self) -> Floats:
+        """Return (3, n - 1): the arcs between the poses, as `integrate` takes them."""
+        turn = wrap(np.diff(self.yaw))
+        chord = np.diff(self.position) * np.exp(-1j * (self.yaw[:-1] + turn / 2))
+        arc = chord / np.sinc(turn / (2 * np.pi))
+        return np.array([arc.real, arc.imag, turn])
+
     def unwrapped(self) -> Poses:
         """Return the same poses, with a yaw that counts whole turns from zero at the first."""
         turned = running_total(np.nan_to_num(wrap(np.diff(self.yaw))))

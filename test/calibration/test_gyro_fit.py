@@ -19,6 +19,7 @@ from simulated_logs import (
 from diffdrive_odometry.base import GyroSample
 from diffdrive_odometry.calibration.report import advice
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.logs import ReferencePose
 
 START = shipped('differential')
 TURNS = {
@@ -56,6 +57,13 @@ def test_a_wrong_sign_or_unit_is_mended_by_a_reference_and_refused_without(scale
     assert calibrated(START, records).parameters['gyro.scale'] == pytest.approx(scale, rel=0.01)
     with pytest.raises(InputError, match='upside down' if scale < 0 else 'degrees'):
         calibrated(START, simulate(ROBOT, with_rests, 60, every=0, gyro=Gyro(scale)))
+
+
+def test_a_gain_that_the_node_calls_a_fault_is_mended_by_a_reference_and_refused_without():
+    records = simulate(ROBOT, with_rests, 60, 0.1, gyro=Gyro(0.5))
+    assert calibrated(START, records).parameters['gyro.scale'] == pytest.approx(0.5, rel=0.01)
+    with pytest.raises(InputError, match=r'gyro\.scale'):
+        calibrated(START, (each for each in records if not isinstance(each, ReferencePose)))
 
 
 def test_a_gyro_on_another_axis_is_left_out_or_refused():

@@ -6,7 +6,16 @@ from log_writers import ROS2, write_mcap
 import numpy as np
 import pytest
 from robots import CONFIG_FOLDER, feed, shipped
-from simulated_logs import Gyro, assert_finds, calibrated, simulate, wander, with_rests, write_csv
+from simulated_logs import (
+    Gyro,
+    assert_finds,
+    calibrated,
+    simulate,
+    wander,
+    with_reference,
+    with_rests,
+    write_csv,
+)
 
 from diffdrive_odometry.base import GyroSample, JointSample, Odometry, OdometryConfig
 from diffdrive_odometry.calibration import calibrate, record
@@ -22,6 +31,7 @@ from tools.bench.localiser import LocaliserFaults, spoilt
 START = shipped('differential')
 TRUTH = {'wheel_radius': 0.103, 'wheel_separation': 0.53}
 ROBOT = shipped('differential', {**TRUTH, 'noise.roll': 3e-4})
+SLOW_LOCALISER = LocaliserFaults(rate_hz=2.0)
 
 
 @pytest.fixture(scope='module')
@@ -91,6 +101,27 @@ def test_one_bad_stamp_costs_one_sample(kind, shift_s):
     assert found.wheels.rotations.sum(axis=1) == pytest.approx(clean.wheels.rotations.sum(axis=1))
     assert len(found.reference_times_s) >= len(clean.reference_times_s) - 1
     assert len(found.gyro.angle.times_s) >= len(clean.gyro.angle.times_s) - 1
+
+
+def test_stamps_in_bursts_give_the_same_file_as_steady_ones(records):
+    """The recorder stalls for 1.2 s in every 3, and stamps each row as it arrives."""
+
+    def arrived(each):
+        wait_ns = 12 * 10**8 - each.stamp_ns % (3 * 10**9)
+        return each._replace(stamp_ns=each.stamp_ns + max(round(0.99 * wait_ns), 0))
+
+    late = [arrived(each) for each in records]
+    assert len(record('log', late, START)) == 1
+    steady, bursts = (calibrated(START, each).parameters for each in (records, late))
+    assert {name: bursts[name] for name in TRUTH} == pytest.approx(TRUTH, rel=0.002)
+    for name in ('noise.turn', 'noise.roll', 'noise.forward_scale'):
+        assert bursts[name] == pytest.approx(steady[name], rel=0.5)
+
+
+def test_a_small_jump_of_the_yaw_is_found(records):
+    noisy = spoilt(records, LocaliserFaults(jump_period_s=1e9))
+    turned = with_reference(noisy, lambda t, x, y, yaw: (x, y, yaw + 0.2 * (t > 90)))
+    assert calibrated(START, turned).fit.stretches.jump_count == 1
 
 
 def test_each_session_of_a_restarted_clock_keeps_its_own_reference():
@@ -163,10 +194,10 @@ def test_with_only_the_wheels_own_odometry_the_gyroscope_is_the_measure(capsys, 
     assert parameters['wheel_separation'] == pytest.approx(0.54, rel=0.01)
 
 
-def nav2_bags(path, records):
+def nav2_bags(path, records, faults=SLOW_LOCALISER):
     """The driver's odometry on /odom and in TF, and map to odom dated ahead, as AMCL does."""
     driver, entries = Odometry(START), []
-    for each in spoilt(records, LocaliserFaults(rate_hz=2.0)):
+    for each in spoilt(records, faults):
         stamp_ns = each.stamp_ns
         if isinstance(each, JointSample):
             driver.update(each)
@@ -208,9 +239,23 @@ def test_a_stock_nav2_bag_gives_figures_for_the_firmware_and_a_file_that_correct
     assert again['wheel_radius'] == pytest.approx(TRUTH['wheel_radius'], rel=0.01)
 
 
-def test_the_ellipse_holds_on_the_other_half_of_a_real_drive_with_slam(optiodom):
-    folder = optiodom.parent / 'slam' / 'fhw'
+def test_an_exact_localiser_in_tf_is_not_called_the_wheels_own_odometry(capsys, tmp_path):
+    robot = shipped('differential', {**TRUTH, 'noise.roll': 1e-7, 'noise.turn': 0.0})
+    exact = simulate(robot, duration_s=30, period_s=0.1, every=1, jitter=0.0, yaw_jitter=0.0)
+    _, bag = nav2_bags(tmp_path, exact, LocaliserFaults(2.0, 0.0, 0.0, 1e9))
+    config, new = tmp_path / 'robot.yaml', tmp_path / 'new.yaml'
+    config.write_text((CONFIG_FOLDER / 'differential.yaml').read_text() + '    input: odometry\n')
+    assert calibrate_file(config, new, bag) == 0
+    out, err = capsys.readouterr()
+    assert 'reference: map to base_link' in out and 'as exact as only a simulation' in out
+    assert 'wheel odometry' not in err
+    assert OdometryConfig.from_file(new).parameters['noise.roll'] >= START.parameters['noise.roll']
+
+
+@pytest.mark.parametrize('name', ['fr079', 'fhw'])
+def test_the_ellipse_holds_on_the_other_half_of_a_real_drive_with_slam(optiodom, name):
+    folder = optiodom.parent / 'slam' / name
     if not folder.is_dir():
         pytest.skip('the drives with SLAM are not in ../shared/data/slam')
     _, after = localiser_accuracy.slam_halves(folder)
-    assert localiser_accuracy.meets_slam_targets('fhw', after), after
+    assert localiser_accuracy.meets_slam_targets(name, after), after

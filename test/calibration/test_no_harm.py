@@ -85,7 +85,7 @@ def before_and_after(seed, sensor):
     changes = calibrated(start, sensor(start, robot, seed)).parameters
     unseen = simulate(robot, wander, 500, 0.25, seed + 1000, every=1, jitter=0.0, yaw_jitter=0.0)
     recordings = record('unseen', unseen, start)
-    return [StretchErrors.of(start, each, recordings) for each in ({}, changes)]
+    return [StretchErrors.of(start, each, recordings, every_m=4.0) for each in ({}, changes)]
 
 
 @pytest.mark.parametrize(('seed', 'sensor'), list(zip(range(CASE_COUNT), cycle(SENSORS))))

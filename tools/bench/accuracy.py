@@ -8,7 +8,6 @@ from pathlib import Path
 import subprocess
 import sys
 from tempfile import TemporaryDirectory
-from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +21,14 @@ from diffdrive_odometry.evaluation.poses import Floats
 from diffdrive_odometry.logs import ReferencePose, read_log
 from diffdrive_odometry.logs.common.records import Record
 from tools.bench import gyro_accuracy, gyro_property, localiser_accuracy, online
-from tools.processes import ROOT
+from tools.processes import ROOT, unpack
 
 DATA = ROOT.parent / 'shared' / 'data' / 'optiodom'
 GYRO_DATA = DATA.parent / 'gyro'
 # With the parameters that the OptiOdom paper fitted to all groups; see the data's README.
 PAPER_ERRORS_MM = {'differential': 20.4, 'tricycle': 109.0, 'omni': 121.0, 'mecanum': 102.0}
 MOST_RATIO, MOST_MEAN_RATIO = 1.05, 0.7
-MOST_SECONDS, MOST_MB = 30.0, 1000.0
+RELEASE, MOST_CPU_RATIO, MOST_MB = 'f465405', 1.0, 1000.0
 
 
 class Accuracy(NamedTuple):
@@ -101,10 +100,9 @@ def _left_out(
         yield from (drive(config, logs[name]) for name in logs if fold_of[name] == fold)
 
 
-def cost(robot: str) -> tuple[float, float]:
-    """Return the seconds and the peak megabytes that `calibrate` takes on a robot's runs."""
+def cost(robot: str, source: Path) -> tuple[float, float]:
+    """Return the CPU seconds and the peak megabytes of the `calibrate` in a source folder."""
     with TemporaryDirectory() as folder:
-        start_s = monotonic()
         process = subprocess.Popen(
             [
                 *(sys.executable, '-m', 'diffdrive_odometry', 'calibrate'),
@@ -112,12 +110,13 @@ def cost(robot: str) -> tuple[float, float]:
                 *sorted((DATA / robot).glob('*.csv')),
             ],
             stdout=subprocess.DEVNULL,
+            cwd=source,
         )
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    return monotonic() - start_s, usage.ru_maxrss / 1000
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
 
 
 def _report_wheels() -> bool:
@@ -125,25 +124,28 @@ def _report_wheels() -> bool:
         print('Left out: the OptiOdom runs are not in ../shared/data/optiodom.')
         return True
     # First, because a child starts with its parent's peak memory.
-    costs = {robot: cost(robot) for robot in PAPER_ERRORS_MM}
+    with TemporaryDirectory() as folder:
+        release = unpack(RELEASE, Path(folder))
+        costs = {robot: (cost(robot, ROOT), cost(robot, release)) for robot in PAPER_ERRORS_MM}
     print(
         '| robot | nominal, mm | paper, mm | calibrated, mm | / paper | in 95 % ellipse '
-        '| in 50 % ellipse | log-likelihood | best constant | time, s | memory, MB |'
+        '| in 50 % ellipse | log-likelihood | best constant | CPU / release | memory, MB |'
     )
     print('|---' * 11 + '|')
     all_met, ratios = True, []
     for robot, paper_mm in PAPER_ERRORS_MM.items():
         before, after = nominal_and_calibrated(DATA, robot, most_folds=sys.maxsize)
-        seconds, megabytes = costs[robot]
+        (seconds, megabytes), (release_s, _) = costs[robot]
         ratios.append(after.largest_error_mm / paper_mm)
         met = ratios[-1] <= MOST_RATIO and after.is_consistent
-        met &= seconds < MOST_SECONDS and megabytes < MOST_MB
+        met &= seconds <= MOST_CPU_RATIO * release_s and megabytes < MOST_MB
         all_met &= met
         print(
             f'| {robot}{"" if met else " MISSED"} | {before.largest_error_mm:.1f} | {paper_mm:g} '
             f'| {after.largest_error_mm:.1f} | {ratios[-1]:.2f} | {100 * after.within_95:.0f} % '
             f'| {100 * after.within_50:.0f} % | {after.log_likelihood:.2f} '
-            f'| {after.constant_log_likelihood:.2f} | {seconds:.0f} | {megabytes:.0f} |',
+            f'| {after.constant_log_likelihood:.2f} | {seconds / release_s:.2f} '
+            f'| {megabytes:.0f} |',
             flush=True,
         )
     mean_ratio = prod(ratios) ** (1 / len(ratios))

@@ -11,13 +11,13 @@ from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.base.estimation.error_model import NOISE_NAMES
 from diffdrive_odometry.calibration import Calibration, calibrate, record
 from diffdrive_odometry.calibration.data.recording import Recording
-from diffdrive_odometry.calibration.data.wheel_model import BodyMotion, body_motion
+from diffdrive_odometry.calibration.data.wheel_model import body_motion
 from diffdrive_odometry.calibration.noise.pose_covariance import covariance_terms
 from diffdrive_odometry.calibration.noise.pose_noise import noise_of
 from diffdrive_odometry.calibration.parameters.unknowns import reconfigured
 from diffdrive_odometry.evaluation import metrics
-from diffdrive_odometry.evaluation.alignment import aligned
 from diffdrive_odometry.evaluation.poses import Floats, integrate, running_total
+from diffdrive_odometry.evaluation.sensor import ReferenceSensor
 from diffdrive_odometry.logs import read_log
 from diffdrive_odometry.logs.common.records import Record
 from tools.bench.localiser import LocaliserFaults, spoilt
@@ -33,7 +33,8 @@ LOCALISERS = {
 }
 """Each with whether the odometry carries its pose on between updates."""
 
-_START_M = 1.0  # a stretch starts this often, and is aligned on the poses this near its start
+_EVERY_M = 1.0  # a stretch starts this often
+_AT_THE_BASE = ReferenceSensor()
 
 
 class StretchErrors(NamedTuple):
@@ -49,14 +50,15 @@ class StretchErrors(NamedTuple):
         start: OdometryConfig,
         changes: Mapping[str, float],
         recordings: Iterable[Recording],
-        lag_s: float = 0.0,
+        sensor: ReferenceSensor = _AT_THE_BASE,
+        every_m: float = _EVERY_M,
     ) -> 'StretchErrors':
         """Drive every 10 m, or all of a shorter recording, with some changes to its parameters."""
         config = reconfigured(start, changes)
         rows = [
             row
             for each in recordings
-            for row in _stretch_ends(config, body_motion(config, each.wheels, start), each, lag_s)
+            for row in _stretch_ends(config, start, each, sensor, every_m)
         ]
         errors, covariances = np.split(np.transpose(rows), [2])
         return cls(
@@ -71,26 +73,33 @@ class StretchErrors(NamedTuple):
 
 
 def _stretch_ends(
-    config: OdometryConfig, motion: BodyMotion, recording: Recording, lag_s: float
+    config: OdometryConfig,
+    start: OdometryConfig,
+    recording: Recording,
+    sensor: ReferenceSensor,
+    every_m: float,
 ) -> Iterator[Floats]:
     """Yield each stretch's error in x and y, and then its covariance."""
     wheels, reference = recording.wheels, recording.reference
-    times_s = recording.reference_times_s - lag_s
-    odometry = integrate(motion.steps).interpolated(wheels.times_s, times_s)
+    motion, (x, y, yaw) = body_motion(config, wheels, start), sensor.mount
+    times_s = recording.reference_times_s - sensor.lag_s
+    odometry = (
+        integrate(motion.steps).interpolated(wheels.times_s, times_s).moved(complex(x, y), yaw)
+    )
     samples = np.searchsorted(wheels.times_s, times_s).clip(max=len(wheels.times_s) - 1)
     driven_m = running_total(np.abs(np.diff(reference.position)))
-    starts_m = np.arange(0.0, max(driven_m[-1] - STRETCH_M, _START_M), _START_M)
+    starts_m = np.arange(0.0, max(driven_m[-1] - STRETCH_M, every_m), every_m)
     for first in np.unique(np.searchsorted(driven_m, starts_m)):
         last = min(int(np.searchsorted(driven_m, driven_m[first] + STRETCH_M)), len(driven_m) - 1)
-        driven = odometry.relative_to(odometry.at(first))
-        anchors = np.abs(driven_m - driven_m[first]) <= _START_M
-        seen = aligned(reference.at(anchors), driven.at(anchors), 1.0, reference.at([last]))
+        driven, seen = (
+            each.at(last).relative_to(each.at(first)) for each in (odometry, reference)
+        )
         part = motion.between(samples[first], samples[last])
         durations_s = np.diff(wheels.times_s[samples[first] : samples[last] + 1])
         end = np.array([len(durations_s)])
         wheel_count = len(config.wheel_encoders)
         terms = covariance_terms(part, wheel_count, integrate(part.steps), durations_s, end)
-        errors = metrics.pose_errors(driven.at([last]), seen)[:2, 0]
+        errors = metrics.pose_errors(driven, seen)[:2]
         yield np.r_[errors, noise_of(config) ** 2 @ terms[..., 0]]
 
 
@@ -102,9 +111,10 @@ def slam_halves(folder: Path) -> tuple[StretchErrors, StretchErrors]:
     first = record('first', (each for each in records if each.stamp_ns < middle_ns), nominal)
     second = record('second', (each for each in records if each.stamp_ns >= middle_ns), nominal)
     calibration = calibrate(nominal, first)
-    lag_s = calibration.lags['first'].value
-    before = StretchErrors.of(nominal, {}, second, lag_s)
-    return before, StretchErrors.of(nominal, calibration.parameters, second, lag_s)
+    mount = calibration.fit.predictor.mount(calibration.fit.guess)
+    sensor = ReferenceSensor(mount, calibration.lags['first'].value)
+    before = StretchErrors.of(nominal, {}, second, sensor)
+    return before, StretchErrors.of(nominal, calibration.parameters, second, sensor)
 
 
 def meets_slam_targets(name: str, errors: StretchErrors) -> bool:
@@ -152,11 +162,11 @@ def _spoilt_rows(data: Path, robot: str) -> Iterator[bool]:
         halves[half].append(list(read_log(path, nominal.joint_names)))
     unseen = _recordings(halves[1], nominal)
     clean = calibrate(nominal, _recordings(halves[0], nominal))
-    lag_s = median(each.value for each in clean.lags.values())
-    before = StretchErrors.of(nominal, {}, unseen, lag_s)
+    sensor = ReferenceSensor(lag_s=median(each.value for each in clean.lags.values()))
+    before = StretchErrors.of(nominal, {}, unseen, sensor)
 
     def row(label: str, calibration: Calibration) -> bool:
-        after = StretchErrors.of(nominal, calibration.parameters, unseen, lag_s)
+        after = StretchErrors.of(nominal, calibration.parameters, unseen, sensor)
         excess = _noise_excess(nominal, clean, calibration)
         met = calibration.is_adopted and after.mean_cm < before.mean_cm and excess <= 1
         print(

@@ -8,7 +8,6 @@ from importlib import import_module
 from math import sin, tau
 from pathlib import Path
 from statistics import median
-import subprocess
 import sys
 from tempfile import TemporaryDirectory
 from time import process_time
@@ -19,7 +18,7 @@ import numpy as np
 
 from diffdrive_odometry import base
 from diffdrive_odometry.geometry import Twist
-from tools.processes import ROOT
+from tools.processes import ROOT, unpack
 
 FIRST_RELEASE, MOST_RATIO = '1510042', 1.6
 
@@ -29,8 +28,7 @@ _TICK_RAD, _JITTER_NS = tau / 4096, 300_000
 
 def _first_release(folder: str) -> ModuleType:
     """Return that release's `base`, without disturbing the present one."""
-    archive = subprocess.check_output(['git', 'archive', FIRST_RELEASE], cwd=ROOT)
-    subprocess.run(['tar', '-x', '-C', folder], input=archive, check=True)
+    unpack(FIRST_RELEASE, Path(folder))
     names = [name for name in sys.modules if name.startswith('diffdrive_odometry')]
     present = {name: sys.modules.pop(name) for name in names}
     sys.path.insert(0, folder)

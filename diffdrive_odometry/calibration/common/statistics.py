@@ -4,13 +4,15 @@ from math import sqrt
 
 import numpy as np
 
-from diffdrive_odometry.evaluation.poses import Floats, Indices
+from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, wrap
 
 THIRD_DIFFERENCE_GAIN = sqrt(20)
 """A third difference cancels smooth motion, and multiplies white noise by this."""
 
 DEVIATIONS_PER_MEDIAN = 1.4826
 """A normal variable's standard deviation over the median of its absolute value."""
+
+_MEDIAN_OF_RAYLEIGH = 1.1774  # the median distance of a point with unit deviation on each axis
 
 
 def totals_by_group(groups: Indices, values: Floats, count: int) -> Floats:
@@ -29,6 +31,21 @@ def weighted_median(values: Floats, weights: Floats) -> float:
     order = np.argsort(values)
     totals = np.cumsum(weights[order])
     return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
+
+
+def white_noise(poses: Poses, travels: Floats) -> Floats:
+    """Return the white noise of positions along one axis, and of yaws, from third differences.
+
+    Each step counts by its travel, since a tracker is often quieter at rest.
+    """
+    if len(travels) < 3:
+        return np.zeros(2)
+    sizes = (
+        np.abs(np.diff(poses.position, 3)) / _MEDIAN_OF_RAYLEIGH,
+        np.abs(np.diff(np.nan_to_num(wrap(np.diff(poses.yaw))), 2)) * DEVIATIONS_PER_MEDIAN,
+    )
+    medians = [weighted_median(each, travels[1:-1]) for each in sizes]
+    return np.array(medians) / THIRD_DIFFERENCE_GAIN
 
 
 def evenly(indices: Indices, most: int) -> Indices:

@@ -1,28 +1,19 @@
 """All the logs' driving, laid end to end on one clock."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, inf
-from typing import NamedTuple
 
 import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.calibration.common.statistics import (
-    THIRD_DIFFERENCE_GAIN,
-    robust_deviation,
-)
+from diffdrive_odometry.calibration.common.statistics import white_noise
 from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.gyro import GyroAngle
 from diffdrive_odometry.calibration.data.recording import Recording
-from diffdrive_odometry.calibration.data.reference_faults import (
-    localiser_updates,
-    without_outages,
-)
-from diffdrive_odometry.calibration.data.wheel_model import WheelSteps, body_motion
-from diffdrive_odometry.evaluation.own_odometry import follows_wheels
-from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, integrate
+from diffdrive_odometry.calibration.data.wheel_model import WheelSteps
+from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses
 from diffdrive_odometry.geometry import Pose
 
 _STEP_BUDGET = 250_000
@@ -49,9 +40,6 @@ class Driving:
     """When the odometry is compared: at each reference pose, or else at a steady rate."""
     reference: Poses
     """At `pose_times_s`; all NaN if there is none."""
-    outage_count: int
-    is_own_odometry: bool
-    """Whether a log's reference follows the wheels more closely than any measurement could."""
     mount: Pose | None
     """The reference sensor's pose on the base, if the user knows it."""
 
@@ -85,11 +73,15 @@ class Driving:
         rested = [each for each in gyros if each.bias_deviation < inf]
         return float(np.median([each.noise for each in rested or gyros]))
 
+    @property
+    def follows_wheels(self) -> bool:
+        """Whether a log's reference does so more closely than any real measurement could."""
+        return any(each.follows_wheels for each in self.recordings)
+
     @cached_property
     def reference_jitter_m(self) -> float:
         """A first estimate of the reference's white noise along one axis."""
-        differences = np.diff(self.reference.position, 3)
-        return robust_deviation(np.r_[differences.real, differences.imag]) / THIRD_DIFFERENCE_GAIN
+        return float(white_noise(self.reference, np.ones(len(self.pose_times_s) - 1))[0])
 
     @cached_property
     def _logs(self) -> Indices:
@@ -117,7 +109,7 @@ def join(recordings: Sequence[Recording], config: OdometryConfig, mount: Pose | 
         padded(part.swivels for part in merged),
     )
     gyros = [(each.gyro.angle, at) for each, at in zip(recordings, starts_s) if each.gyro]
-    references = [_usable_reference(each, config) for each in recordings]
+    times_s, references = zip(*map(_compared_poses, recordings))
     return Driving(
         config=config,
         recordings=recordings,
@@ -126,56 +118,16 @@ def join(recordings: Sequence[Recording], config: OdometryConfig, mount: Pose | 
         is_decimated=any(new is not old for new, old in zip(merged, parts)),
         gyro=GyroAngle.joined(*zip(*gyros)) if gyros else None,
         has_reference=bool(with_reference),
-        pose_times_s=np.concatenate([each.times_s + at for each, at in zip(references, starts_s)]),
-        reference=Poses(*map(np.concatenate, zip(*(each.poses for each in references)))),
-        outage_count=sum(each.outage_count for each in references),
-        is_own_odometry=any(each.is_own_odometry for each in references),
+        pose_times_s=np.concatenate([each + at for each, at in zip(times_s, starts_s)]),
+        reference=Poses(*map(np.concatenate, zip(*references))),
         mount=mount,
     )
 
 
-def without_own_odometry(
-    recordings: Sequence[Recording], config: OdometryConfig
-) -> list[Recording]:
-    """Return the recordings with only their gyroscope, if the reference is wheel odometry.
-
-    Return none if it is not, or if there is no gyroscope to go by instead.
-    """
-    with_gyro = [each for each in recordings if each.gyro]
-    if not any(_usable_reference(each, config).is_own_odometry for each in with_gyro):
-        return []
-    return [
-        replace(each, reference_times_s=np.zeros(0), reference=each.reference.at(slice(0)))
-        for each in with_gyro
-    ]
-
-
-class _UsableReference(NamedTuple):
-    times_s: Floats
-    poses: Poses
-    outage_count: int = 0
-    is_own_odometry: bool = False
-
-
-def _usable_reference(recording: Recording, config: OdometryConfig) -> _UsableReference:
-    wheels = recording.wheels
-    if not len(recording.reference_times_s):
-        times_s = np.arange(0.0, wheels.times_s[-1], _PERIOD_WITHOUT_REFERENCE_S)
-        unknown = np.full(len(times_s), np.nan)
-        return _UsableReference(times_s, Poses(unknown + 0j, unknown))
-    times_s, (position, yaw), outage_count = without_outages(
-        recording.reference_times_s, recording.reference, wheels
-    )
-    if np.all(yaw == yaw[0]):  # a placeholder, from a sensor that has no heading
-        yaw = np.full(len(yaw), np.nan)
-    # Map coordinates, such as UTM's, would cost the fit its last digits.
-    poses = Poses(position - position[0], yaw)
-    path = integrate(body_motion(config, wheels, config).steps)
-    odometry, reference = _rows(wheels.times_s, path), _rows(times_s, poses)
-    is_update = localiser_updates(odometry, reference)
-    is_own_odometry = follows_wheels(odometry, reference[is_update])
-    return _UsableReference(times_s[is_update], poses.at(is_update), outage_count, is_own_odometry)
-
-
-def _rows(times_s: Floats, poses: Poses) -> Floats:
-    return np.c_[times_s, poses.position.real, poses.position.imag, poses.yaw]
+def _compared_poses(recording: Recording) -> tuple[Floats, Poses]:
+    if len(recording.reference_times_s):
+        # Map coordinates, such as UTM's, would cost the fit its last digits.
+        position, yaw = recording.reference
+        return recording.reference_times_s, Poses(position - position[0], yaw)
+    times_s = np.arange(0.0, recording.wheels.times_s[-1], _PERIOD_WITHOUT_REFERENCE_S)
+    return times_s, Poses(times_s * np.nan + 0j, times_s * np.nan)

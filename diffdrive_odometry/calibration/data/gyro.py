@@ -14,16 +14,11 @@ from diffdrive_odometry.calibration.common.statistics import (
     THIRD_DIFFERENCE_GAIN,
     robust_deviation,
 )
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.evaluation.poses import Flags, Floats, Indices, running_total
 
-_BLOCK_S = 0.5
-_SHORTEST_GAP_S = 0.25
 _FEWEST_SAMPLES = 8
-_DITHER = 0.0005  # m in a block: no further than a fine encoder trembles
 _FEWEST_RESTING_BLOCKS = 2
-_BLOCKS_FOR_EACH_BIAS = 40
-_TURNED_BY_HAND = 5.0  # standard deviations
-_BIAS_CHANGE_WHEN_DRIVING = 2e-4  # rad/s
 
 
 class GyroAngle(NamedTuple):
@@ -67,18 +62,19 @@ def read_gyro(
     """Integrate finite rates, or return None if there are too few. Each wheel is a row."""
     if len(times_s) < _FEWEST_SAMPLES:
         return None
-    edges_s = np.arange(wheel_times_s[0], wheel_times_s[-1], _BLOCK_S)
-    centres_s = edges_s[:-1] + _BLOCK_S / 2
+    block_s = TUNING.rest_block_s
+    edges_s = np.arange(wheel_times_s[0], wheel_times_s[-1], block_s)
+    centres_s = edges_s[:-1] + block_s / 2
     if len(edges_s) < 2:
         return None
     travels = [np.interp(edges_s, wheel_times_s, row) for row in running_total(rim_travels)]
-    moves = np.abs(np.diff(travels)).max(axis=0) > _DITHER
+    moves = np.abs(np.diff(travels)).max(axis=0) > TUNING.rest_dither_m
     # The body still rocks just after a stop, and the gyroscope's lag is not yet known.
     moves = moves | np.r_[False, moves[:-1]] | np.r_[moves[1:], False]
 
     is_stuck = _is_stuck(rates) & (np.interp(times_s, centres_s, moves * 1.0) > 0.5)
     periods_s = np.diff(times_s)
-    gap_s = max(_SHORTEST_GAP_S, PERIODS_IN_A_GAP * float(np.median(periods_s)))
+    gap_s = max(TUNING.shortest_gap_s, PERIODS_IN_A_GAP * float(np.median(periods_s)))
     is_missed = (periods_s > gap_s) | is_stuck[1:] | is_stuck[:-1]
 
     def integrated(rates: Floats) -> GyroAngle:
@@ -86,17 +82,17 @@ def read_gyro(
         return GyroAngle(times_s, running_total(turns), running_total(periods_s * is_missed))
 
     raw = GyroAngle.joined([integrated(rates)], [0.0])
-    block_rates = raw.turns(edges_s) / _BLOCK_S
+    block_rates = raw.turns(edges_s) / block_s
     resting = _steady(np.flatnonzero(~moves & np.isfinite(block_rates)), block_rates)
     if len(resting) < _FEWEST_RESTING_BLOCKS:
         return GyroRecording(integrated(rates), inf, _white_noise(raw, times_s))
-    groups = np.array_split(resting, max(len(resting) // _BLOCKS_FOR_EACH_BIAS, 1))
+    groups = np.array_split(resting, max(len(resting) // TUNING.blocks_for_a_bias, 1))
     knots_s, biases = np.array([(centres_s[g].mean(), block_rates[g].mean()) for g in groups]).T
     scatter = block_rates[resting] - np.interp(centres_s[resting], knots_s, biases)
-    noise = sqrt(float(scatter @ scatter) / (len(resting) - len(groups)) * _BLOCK_S)
-    if len(resting) < _BLOCKS_FOR_EACH_BIAS / 4:  # too few to go by alone
+    noise = sqrt(float(scatter @ scatter) / (len(resting) - len(groups)) * block_s)
+    if len(resting) < TUNING.blocks_for_a_bias / 4:  # too few to go by alone
         noise = max(noise, _white_noise(raw, times_s))
-    deviation = np.hypot(noise / sqrt(len(resting) * _BLOCK_S), _BIAS_CHANGE_WHEN_DRIVING)
+    deviation = np.hypot(noise / sqrt(len(resting) * block_s), TUNING.bias_priors[0])
     return GyroRecording(integrated(rates - np.interp(times_s, knots_s, biases)), deviation, noise)
 
 
@@ -117,7 +113,7 @@ def _steady(blocks: Indices, block_rates: Floats) -> Indices:
     if not len(blocks):
         return blocks
     departures = np.abs(block_rates[blocks] - np.median(block_rates[blocks]))
-    return blocks[departures <= _TURNED_BY_HAND * robust_deviation(departures) + 1e-9]
+    return blocks[departures <= TUNING.rest_gate * robust_deviation(departures) + 1e-9]
 
 
 def _white_noise(angle: GyroAngle, times_s: Floats) -> float:

@@ -1,21 +1,24 @@
 """Reads one log into arrays: the wheels' steps, the gyroscope's turns and the reference."""
 
+from __future__ import annotations
+
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import isfinite
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from diffdrive_odometry.base import GyroSample, JointSample, OdometryConfig
 from diffdrive_odometry.base.sensing.clock import PERIODS_IN_A_GAP
 from diffdrive_odometry.base.sensing.sampler import Sampler
-from diffdrive_odometry.calibration.common.statistics import weighted_median
 from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.gyro import GyroRecording, read_gyro
+from diffdrive_odometry.calibration.data.reference_faults import usable_reference
 from diffdrive_odometry.calibration.data.wheel_model import WheelSteps
 from diffdrive_odometry.errors import LOGGER, InputError
-from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses
+from diffdrive_odometry.evaluation.poses import Floats, Poses
 from diffdrive_odometry.logs.common.records import Record, ReferencePose
 
 _SAMPLES_KEPT = 20_000
@@ -32,12 +35,24 @@ class Recording:
     name: str
     origin_ns: int
     wheels: WheelSteps
-    reference_times_s: Floats
-    """Empty if there is no reference."""
-    reference: Poses
     gyro: GyroRecording | None
     first_samples: Sequence[JointSample]
     """As they came, for running the odometry itself."""
+    reference_times_s: Floats
+    """Empty if there is no reference."""
+    reference: Poses
+    outage_count: int = 0
+    follows_wheels: bool = False
+    """Whether the reference does so more closely than any real measurement could."""
+    is_independent: bool = False
+    """Whether it is known not to be wheel odometry even so, as in a simulation."""
+
+    def without_reference(self) -> Recording:
+        """Return the wheels and the gyroscope alone."""
+        none = np.zeros(0), self.reference.at(slice(0))
+        return Recording(
+            self.name, self.origin_ns, self.wheels, self.gyro, self.first_samples, *none
+        )
 
 
 def record(name: str, records: Iterable[Record], config: OdometryConfig) -> list[Recording]:
@@ -81,7 +96,8 @@ def record(name: str, records: Iterable[Record], config: OdometryConfig) -> list
 class _Streams:
     """A log's three streams as flat rows, each starting with a time in seconds.
 
-    A row of the reference or the gyroscope ends with the number of joint rows before it.
+    Each row ends with its place in the log, as the number of joint samples up to it. That is a
+    half more unless the row has the very stamp of the last of them.
     """
 
     REFERENCE_WIDTH, GYRO_WIDTH = 5, 3
@@ -93,42 +109,44 @@ class _Streams:
         fastest = TUNING.furthest_start * config.parameters['max_wheel_speed']
         lenient = OdometryConfig.from_parameters({**config.parameters, 'max_wheel_speed': fastest})
         self._sampler = Sampler(lenient)
-        self._joint_count = 0
+        self._joint_count = self._place = 0
+        self._joint_stamp_ns: int | None = None
         self._origin_ns: int | None = None
         self._samples: list[JointSample] = []
 
     def add(self, each: Record) -> None:
         if isinstance(each, ReferencePose):
-            self.reference.extend((self._time_s(each.stamp_ns), *each[1:], self._joint_count))
+            place = self._place + 0.5 * (each.stamp_ns != self._joint_stamp_ns)
+            self.reference.extend((self._time_s(each.stamp_ns), *each[1:], place))
         elif isinstance(each, GyroSample):
             rate = self._config.gyro.yaw_rate(each)
             if isfinite(rate) and not each.is_absent:
                 time_s = self._time_s(each.stamp_ns or each.arrival_ns or 0)
-                self.gyro.extend((time_s, rate, self._joint_count))
+                self.gyro.extend((time_s, rate, self._place + 0.5))
         else:
+            self._place, self._joint_stamp_ns = self._place + 1, each.stamp_ns
             if len(self._samples) < _SAMPLES_KEPT:
                 self._samples.append(each)
             if step := self._sampler.step(each):
                 time_s = self._time_s(step.stamp_ns)
-                self.joints.extend((time_s, *step.rotations, *step.angles, *step.previous_angles))
+                angles = *step.angles, *step.previous_angles
+                self.joints.extend((time_s, *step.rotations, *angles, self._place))
                 self._joint_count += 1
 
     def recordings(self, name: str) -> Iterator[Recording]:
         joints = np.reshape(self.joints, (self._joint_count, -1)).copy()
         joints[:, 0] = _without_stray_stamps(joints[:, 0])
         restarts = np.flatnonzero(np.diff(joints[:, 0]) < -TUNING.shortest_break_s) + 1
-        sessions = np.split(np.arange(len(joints)), restarts)
-        references, gyros = (
-            _by_session(np.reshape(rows, (-1, width)), joints[:, 0], sessions)
-            for rows, width in (
-                (self.reference, self.REFERENCE_WIDTH),
-                (self.gyro, self.GYRO_WIDTH),
-            )
-        )
-        for session, reference, gyro in zip(sessions, references, gyros):
-            rows = joints[session]
-            rows[:, 0].sort()  # the counts came in order, even where their stamps did not
-            for part in _split_at_gaps(rows):
+        sessions = np.split(joints, restarts)
+        references = _by_session(np.reshape(self.reference, (-1, self.REFERENCE_WIDTH)), sessions)
+        gyros = _by_session(np.reshape(self.gyro, (-1, self.GYRO_WIDTH)), sessions)
+        for rows, reference, gyro in zip(sessions, references, gyros):
+            rows[:, 0] = _steady_times_s(rows[:, 0], rows[:, -1])
+            gyro[:, 0] = _steady_times_s(gyro[:, 0], np.arange(len(gyro), dtype=float))
+            # A pose that was stamped together with a joint sample stays with it.
+            is_tied = reference[:, -1] % 1 == 0
+            reference[is_tied, 0] = np.interp(reference[is_tied, -1], rows[:, -1], rows[:, 0])
+            for part in _split_at_gaps(rows[:, :-1]):
                 if recording := self._recording(name, part, reference, gyro):
                     yield recording
 
@@ -163,7 +181,8 @@ class _Streams:
             return None
         origin_ns = (self._origin_ns or 0) + round(start_s * 1e9)
         samples, self._samples = self._samples, []
-        return Recording(name, origin_ns, wheels, times_s, Poses(x + 1j * y, yaw), track, samples)
+        usable = usable_reference(times_s, Poses(x + 1j * y, yaw), wheels, self._config)
+        return Recording(name, origin_ns, wheels, track, samples, *usable)
 
     def _time_s(self, stamp_ns: int) -> float:
         if self._origin_ns is None:
@@ -181,7 +200,7 @@ def _without_stray_stamps(times_s: Floats) -> Floats:
     return mended_s
 
 
-def _by_session(rows: Floats, joint_times_s: Floats, sessions: list[Indices]) -> list[Floats]:
+def _by_session(rows: Floats, sessions: list[Floats]) -> list[Floats]:
     """Share a sensor's rows among the sessions, between which the joints' clock restarts.
 
     A row goes to the session that covers its stamp and was recorded nearest to it.
@@ -190,21 +209,38 @@ def _by_session(rows: Floats, joint_times_s: Floats, sessions: list[Indices]) ->
     rows = np.c_[times_s, rows[:, 1:]]
     owners, nearest = np.full(len(rows), -1), np.full(len(rows), np.inf)
     for index, session in enumerate(sessions):
-        own_s = joint_times_s[session]
+        own_s = session[:, 0]
         outside_s = np.maximum(own_s.min() - times_s, times_s - own_s.max())
-        apart = np.maximum(session[0] + 1 - places, places - 1 - session[-1])
+        apart = np.maximum(session[0, -1] - places, places - session[-1, -1])
         is_nearer = (outside_s <= TUNING.longest_lag_s) & (apart < nearest)
         owners[is_nearer], nearest[is_nearer] = index, apart[is_nearer]
     return [rows[owners == index] for index in range(len(sessions))]
+
+
+def _steady_times_s(times_s: Floats, counts: Floats) -> Floats:
+    """Return the times at which samples were most likely read, given their count in the stream.
+
+    They were read in order, whatever their stamps say. Stamps that come in bursts are times of
+    arrival, which are only ever late, so the least delayed stamp nearby times the rest.
+    """
+    times_s = np.sort(times_s)
+    reach = TUNING.longest_burst
+    if len(times_s) <= reach:
+        return times_s
+    period_s = np.median((times_s[reach:] - times_s[:-reach]) / (counts[reach:] - counts[:-reach]))
+    if np.quantile(np.diff(times_s), TUNING.share_in_bursts) > period_s / 4:
+        return times_s
+    delays_s = minimum_filter1d(
+        times_s - counts * period_s, reach, origin=-(reach // 2), mode='nearest'
+    )
+    return np.sort(uniform_filter1d(delays_s, reach, mode='nearest') + counts * period_s)
 
 
 def _split_at_gaps(rows: Floats) -> list[Floats]:
     periods_s = np.diff(rows[:, 0])
     if not periods_s.any():
         return []
-    # Weighted by duration, so that stamps in bursts do not make every pause between them a gap.
-    period_s = weighted_median(periods_s, np.minimum(periods_s, TUNING.shortest_break_s))
-    gap_s = max(TUNING.shortest_break_s, PERIODS_IN_A_GAP * period_s)
+    gap_s = max(TUNING.shortest_break_s, PERIODS_IN_A_GAP * float(np.median(periods_s)))
     parts = np.split(rows, np.flatnonzero(periods_s > gap_s) + 1)
     return [part for part in parts if part[-1, 0] > part[0, 0]]
 

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.driving import Driving
 from diffdrive_odometry.calibration.data.reference_faults import split_at_jumps, unsigned_reversing
-from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, running_total
+from diffdrive_odometry.evaluation.poses import Flags, Floats, Indices, Poses, running_total
 
 _FEWEST_POSES = 3
-_WEIGHT_OF_TIME = 3.0  # beside that of motion, in spacing the poses that are compared
-_LEAST_STRIDE_M = 0.2  # over which the direction of travel is judged
 
 
 class Window(NamedTuple):
@@ -28,6 +27,10 @@ class Window(NamedTuple):
     def poses(self) -> Indices:
         """The indices of its reference poses."""
         return self.stretch[self.first : self.last + 1]
+
+    def spread(self, count: int) -> Indices:
+        """Return exactly so many of its poses, evenly spaced. Some may be repeated."""
+        return self.stretch[np.linspace(self.first, self.last, count).round().astype(int)]
 
 
 @dataclass(frozen=True)
@@ -65,34 +68,32 @@ class Stretches:
     def without_faults(self, times_s: Floats, reference: Poses, odometry: Poses) -> Stretches:
         """Return the same without the reference's outages, and split at its jumps."""
         splits = [split_at_jumps(run, times_s, reference, odometry) for run in self.runs]
-        runs = [run for split in splits for run in split.runs]
+        runs = [run for pieces, _ in splits for run in pieces]
         return replace(
             self,
             runs=[run for run in runs if len(run) >= _FEWEST_POSES],
             jump_count=len(runs) - len(self.runs),
-            outage_count=sum(split.outage_count for split in splits),
+            outage_count=sum(count for _, count in splits),
         )
 
     def without_unsigned_reversing(self, driving: Driving, odometry: Poses) -> Stretches:
         """Return the same without the driving in which the wheels give the wrong direction."""
-        stride_m = max(_LEAST_STRIDE_M, 10 * driving.reference_jitter_m)
-        runs, left_out_m = [], 0.0
+        stride_m = max(TUNING.reversing_stride_m, 10 * driving.reference_jitter_m)
+        is_wrong = np.zeros(len(self.progress), dtype=bool)
         for run in self.runs:
-            is_wrong = unsigned_reversing(run, driving.reference, odometry, stride_m)
-            left_out_m += float(np.diff(self.progress[run]) @ is_wrong[:-1])
-            pieces = np.split(np.arange(len(run)), np.flatnonzero(np.diff(is_wrong)) + 1)
-            runs += [run[p] for p in pieces if len(p) >= _FEWEST_POSES and not is_wrong[p[0]]]
-        return replace(self, runs=runs, unsigned_reversing_m=left_out_m)
+            is_wrong[run] = unsigned_reversing(run, driving.reference, odometry, stride_m)
+        left_out_m = float(np.diff(self.progress) @ is_wrong[:-1])
+        return replace(self.without(is_wrong), unsigned_reversing_m=left_out_m)
 
-    def spread(self, window: Window, count: int) -> Indices:
-        """Return some of a window's poses, spaced evenly in a blend of motion and time.
-
-        Stops deserve their share: errors of timing vanish there.
-        """
-        progress = self.progress[window.poses]
-        progress = progress + _WEIGHT_OF_TIME * np.linspace(0, np.ptp(progress), len(progress))
-        marks = np.linspace(progress[0], progress[-1], count)
-        return window.poses[np.searchsorted(progress, marks).clip(max=len(progress) - 1)]
+    def without(self, is_left_out: Flags) -> Stretches:
+        """Return the same without some reference poses, and split where they were."""
+        pieces = (
+            piece
+            for run in self.runs
+            for piece in np.split(run, np.flatnonzero(np.diff(is_left_out[run])) + 1)
+        )
+        runs = [run for run in pieces if len(run) >= _FEWEST_POSES and not is_left_out[run[0]]]
+        return replace(self, runs=runs)
 
 
 def find_stretches(driving: Driving, steps: Floats, size: float, times_s: Floats) -> Stretches:

@@ -19,7 +19,6 @@ from diffdrive_odometry.calibration.parameters.unknowns import Fitted
 from diffdrive_odometry.calibration.solver.geometry import GeometryFit
 from diffdrive_odometry.evaluation.poses import Floats
 
-_LEAST_CHANGE = 0.1  # as a logarithm; a smaller one is not written
 _LEAST_START = {'noise.stamp': 0.01, 'gyro.noise': 0.0, 'gyro.bias_drift': 1e-6}
 _LEAST_DEVIATION = 1e-6
 _MOST_DEVIATIONS = np.array([1.0 if name.startswith('gyro') else 1e3 for name in TERMS])
@@ -60,19 +59,20 @@ def fit_pose_noise(
 
     def fitted(likelihood: _Likelihood) -> Floats:
         noise = likelihood.fit(start)
-        noise = np.where(np.abs(np.log(noise / start)) > _LEAST_CHANGE, noise, old)
+        noise = np.where(np.abs(np.log(noise / start)) > TUNING.least_noise_change, noise, old)
         if is_localiser:
             noise = _without_localiser_error(likelihood, old, noise)
         return np.maximum(noise, least)
 
-    without_fold, gain = [], 0.0
-    for fold in range(max(folds) + 1):
-        seen = _Likelihood([each for each, its in zip(tracks, folds) if its != fold], dof)
-        unseen = _Likelihood([each for each, its in zip(tracks, folds) if its == fold], dof)
-        without_fold.append(fitted(seen))
-        gain += unseen.cost(old) - unseen.cost(without_fold[-1])
-    likelihood = _Likelihood(tracks, dof)
-    noise = fitted(likelihood)
+    def of_folds(kept: set[int], dof: float = dof) -> _Likelihood:
+        return _Likelihood([each for each, fold in zip(tracks, folds) if fold in kept], dof)
+
+    every = set(folds)
+    without_fold = [fitted(of_folds(every - {fold})) for fold in sorted(every)]
+    # Judged as a normal distribution, which is what a covariance tells its reader.
+    unseen = (of_folds({fold}, inf) for fold in sorted(every))
+    gain = sum(each.cost(old) - each.cost(new) for each, new in zip(unseen, without_fold))
+    noise = fitted(likelihood := of_folds(every))
     rows = np.c_[old, noise, likelihood.uncertainties(noise)].tolist()
     changed = {name: Fitted(*row) for name, row in zip(TERMS, rows) if row[0] != row[1]}
     return NoiseFit(changed, without_fold, gain)
@@ -103,7 +103,7 @@ def stamp_noise(fit: GeometryFit, config: OdometryConfig) -> dict[str, Fitted]:
 
 def _least_noise(fit: GeometryFit, old: Floats, by_reference: bool) -> Floats:
     """Return the values below which these sensors cannot show the noise to be."""
-    if fit.predictor.driving.is_own_odometry:
+    if fit.predictor.driving.follows_wheels:
         return old
     if not by_reference:  # a gyroscope has systematic errors of its own, and sees no distance
         return old * _IS_SYSTEMATIC
@@ -120,16 +120,15 @@ def _without_localiser_error(likelihood: _Likelihood, old: Floats, noise: Floats
     """Put back each value that a localiser's own error may have made.
 
     Its error at a track's start shifts and turns all of the track, as a systematic error does, so
-    that may grow only if a likelihood-ratio test needs it. A bounded error looks just like the
-    localiser's, so that may change only if it is larger than any localiser's.
+    that changes only if a likelihood-ratio test needs it. A bounded error cannot be told from the
+    localiser's at all. It is fitted only so that no other takes it up.
     """
-    for index in np.flatnonzero(_IS_SYSTEMATIC & (noise > old)):
+    for index in np.flatnonzero(_IS_SYSTEMATIC & (noise != old)):
         reverted = noise.copy()
         reverted[index] = old[index]
         if 2 * (likelihood.cost(reverted) - likelihood.cost(noise)) < TUNING.significance**2:
             noise = reverted
-    is_small = noise * likelihood.position_effects() < TUNING.coarse_error_m
-    return np.where(_IS_BOUNDED & is_small, old, noise)
+    return np.where(_IS_BOUNDED, old, noise)
 
 
 class _Likelihood:
@@ -171,10 +170,6 @@ class _Likelihood:
         first = min(firsts, key=lambda logs: self.cost(np.exp(logs)))
         bounds = np.c_[lowest, highest]
         return np.exp(minimize(objective, first, jac=True, method='L-BFGS-B', bounds=bounds).x)
-
-    def position_effects(self) -> Floats:
-        """Return the typical position error, in metres, that one unit of each parameter makes."""
-        return np.sqrt(np.abs(self._terms[:, 0] + self._terms[:, 3]).mean(axis=1))
 
     def uncertainties(self, deviations: Floats) -> Floats:
         """Return the standard deviation of each fitted value, from the Fisher information."""

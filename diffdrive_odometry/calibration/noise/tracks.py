@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from diffdrive_odometry.calibration.common.statistics import evenly
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.wheel_model import BodyMotion
 from diffdrive_odometry.calibration.data.windows import Window
 from diffdrive_odometry.calibration.noise.pose_covariance import covariance_terms
@@ -17,8 +18,6 @@ from diffdrive_odometry.evaluation.alignment import aligned
 from diffdrive_odometry.evaluation.metrics import pose_errors
 from diffdrive_odometry.evaluation.poses import Floats, Indices, Poses, integrate
 
-_POSES_AROUND_START = 5
-_SHARE_AROUND_START = 0.25  # of a window, where only positions show the heading
 _MOST_ANCHORS = 60
 
 
@@ -150,8 +149,13 @@ class TrackMaker:
         yaw = seen.yaw - mount_yaw
         position = seen.position - offset * np.exp(1j * np.where(np.isnan(yaw), odometry.yaw, yaw))
         covariances = error.covariances_once_aligned(
-            poses, odometry.moved(offset, 0.0).position, anchors, sensor.position, yaw_weight_m
+            self._times_s[poses],
+            odometry.moved(offset, 0.0).position,
+            self._times_s[anchors],
+            sensor.position,
+            yaw_weight_m,
         )
+        covariances += error.stamp_covariances(self._times_s[poses], odometry)
         return Poses(position, yaw if yaw_weight_m else np.full(len(yaw), np.nan)), covariances
 
     def _trusts_yaw(self, poses: Indices) -> bool:
@@ -163,11 +167,11 @@ class TrackMaker:
         stretch, first, last = window
         if not self._trusts_yaw(stretch[first : first + 1]):
             progress = self._fit.stretches.progress[stretch]
-            reach = _SHARE_AROUND_START * (progress[last] - progress[first])
+            reach = TUNING.start_reach[1] * (progress[last] - progress[first])
             is_near = np.abs(progress - progress[first]) <= reach
             is_near[max(first - 1, 0) : first + 3] = True
             return stretch[is_near]
-        reach = min(_POSES_AROUND_START, (last - first) // 8)
+        reach = min(TUNING.start_reach[0], (last - first) // 8)
         if not self._fit.reference_error.is_localiser:
             reach = min(reach, first)  # ground truth starts on its first pose, as in `replay`
         return stretch[max(first - reach, 0) : first + reach + 1]

@@ -10,30 +10,33 @@ from math import ceil, sqrt
 import numpy as np
 
 from diffdrive_odometry.base import Odometry, OdometryConfig
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.parameters.unknowns import Fitted, reconfigured
 from diffdrive_odometry.calibration.solver.geometry import GeometryFit
 from diffdrive_odometry.errors import without_warnings
-from diffdrive_odometry.evaluation.poses import Floats, wrap
+from diffdrive_odometry.evaluation.poses import Floats, Indices, wrap
 
-_SPAN_S, _LONGEST_SPAN_S = 0.1, 0.21  # over which the truth's speed is measured
+_SPAN_S, _LONGEST_SPAN_S = TUNING.twist_span_s, 2.1 * TUNING.twist_span_s
 _MOST_SAMPLES = 15_000
 _FEWEST_ERRORS = 200
 _PARTS = 5  # that the errors are split into, to see how well a floor is known
 _WITHIN_95 = 1.96
-_MOST_NARROWING = 10.0  # times; the next floor may be rougher
 _NO_FLOOR = 1e-9
 
 
 def fit_twist_noise(fit: GeometryFit, config: OdometryConfig) -> dict[str, Fitted]:
     """Return the floors that the reference or the gyroscope is fast and fine enough to show."""
-    if fit.predictor.driving.is_own_odometry:
+    sampled = _reference_spans(fit)
+    if fit.predictor.driving.follows_wheels or not (sampled or fit.uses_gyro):
         return {}
     bare = {'noise.speed': _NO_FLOOR, 'noise.yaw_rate': _NO_FLOOR, 'gyro.enabled': False}
     rows = [row for row in _twists(fit, reconfigured(config, bare)) if row.size]
     if not rows:
         return {}
     times_s, vx, _, wz, speed_variances, yaw_rate_variances = np.hstack(rows)
-    (true_vx, speed_noise), (true_wz, yaw_rate_noise) = _by_reference(fit, times_s)
+    (true_vx, speed_noise), (true_wz, yaw_rate_noise) = (
+        _by_reference(fit, *sampled, times_s) if sampled else [(times_s * np.nan,) * 2] * 2
+    )
     if fit.uses_gyro:
         edges_s = (times_s[:, None] + [-_SPAN_S / 2, _SPAN_S / 2]).ravel()
         true_wz = fit.predictor.gyro_turns(fit.guess, edges_s)[::2] / _SPAN_S
@@ -65,17 +68,23 @@ def _twists(fit: GeometryFit, config: OdometryConfig) -> Iterator[Floats]:
         yield np.transpose(rows)
 
 
-def _by_reference(fit: GeometryFit, times_s: Floats) -> list[tuple[Floats, Floats]]:
-    """Return the forward speed and the yaw rate, NaN where unseen, each with its own noise."""
-    predictor, noise = fit.predictor, fit.reference_error
-    pose_times_s = predictor.pose_times_s(fit.guess)
-    skip = ceil(0.9 * _SPAN_S / np.median(np.diff(pose_times_s)))
+def _reference_spans(fit: GeometryFit) -> tuple[Indices, Indices] | None:
+    """Return the first and last poses of short spans, or None if the reference shows no speed."""
+    times_s = fit.predictor.pose_times_s(fit.guess)
+    if not fit.predictor.driving.has_reference or fit.reference_error.is_localiser:
+        return None
+    skip = ceil(0.9 * _SPAN_S / np.median(np.diff(times_s)))
     firsts = np.concatenate([run[:-skip] for run in fit.stretches.runs])
     lasts = np.concatenate([run[skip:] for run in fit.stretches.runs])
-    is_short = pose_times_s[lasts] - pose_times_s[firsts] < _LONGEST_SPAN_S
-    firsts, lasts = firsts[is_short], lasts[is_short]
-    if noise.wander or len(firsts) < _FEWEST_ERRORS:
-        return [(times_s * np.nan, times_s * np.nan)] * 2
+    is_short = times_s[lasts] - times_s[firsts] < _LONGEST_SPAN_S
+    return (firsts[is_short], lasts[is_short]) if is_short.sum() >= _FEWEST_ERRORS else None
+
+
+def _by_reference(
+    fit: GeometryFit, firsts: Indices, lasts: Indices, times_s: Floats
+) -> list[tuple[Floats, Floats]]:
+    """Return the forward speed and the yaw rate, NaN where unseen, each with its own noise."""
+    predictor, pose_times_s = fit.predictor, fit.predictor.pose_times_s(fit.guess)
     spans_s = pose_times_s[lasts] - pose_times_s[firsts]
     first, last = (predictor.driving.reference.at(each) for each in (firsts, lasts))
     _, y, mount_yaw = predictor.mount(fit.guess)
@@ -86,18 +95,13 @@ def _by_reference(fit: GeometryFit, times_s: Floats) -> list[tuple[Floats, Float
     after = np.searchsorted(centres_s, times_s).clip(1, len(centres_s) - 1)
     is_seen = (centres_s[after - 1] <= times_s) & (times_s <= centres_s[after])
     is_seen &= centres_s[after] - centres_s[after - 1] < _LONGEST_SPAN_S
-    jitters, yaw_jitters = noise.jitters[:, firsts]
+    jitter, yaw_jitter = sqrt(2) * fit.reference_error.jitter  # of a difference
 
     def at_samples(changes: Floats) -> Floats:
         return np.where(is_seen, np.interp(times_s, centres_s, changes / spans_s), np.nan)
 
-    return [
-        (
-            at_samples(moves.real + y * turns),
-            at_samples(sqrt(2) * np.hypot(jitters, y * yaw_jitters)),
-        ),
-        (at_samples(turns), at_samples(sqrt(2) * yaw_jitters)),
-    ]
+    speed = at_samples(moves.real + y * turns), at_samples(np.hypot(jitter, y * yaw_jitter))
+    return [speed, (at_samples(turns), at_samples(yaw_jitter))]
 
 
 def _floor(start: float, errors: Floats, variances: Floats, truth_noises: Floats) -> Fitted | None:
@@ -114,4 +118,4 @@ def _floor(start: float, errors: Floats, variances: Floats, truth_noises: Floats
         return None
     scatter = float(np.std([needed(part) for part in np.array_split(lacking, _PARTS)], ddof=1))
     deviation = max(scatter / sqrt(_PARTS), truth_noise / 2)
-    return Fitted(start, max(floor, truth_noise, start / _MOST_NARROWING), deviation)
+    return Fitted(start, max(floor, truth_noise, start / TUNING.most_narrowing), deviation)

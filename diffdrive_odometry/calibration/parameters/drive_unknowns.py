@@ -9,14 +9,12 @@ import numpy as np
 from diffdrive_odometry.base import OdometryConfig, Wheel
 from diffdrive_odometry.base.model.encoders import Encoder
 from diffdrive_odometry.base.model.scrub import MOST_SCRUB
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.driving import Driving
 from diffdrive_odometry.calibration.parameters.unknowns import (
-    GYRO_LAG,
-    GYRO_SCALE,
     MOUNT,
-    RADIUS,
     WHEELS,
-    WHEELS_YAW,
+    Index,
     Role,
     Unknown,
     starting_value,
@@ -24,7 +22,6 @@ from diffdrive_odometry.calibration.parameters.unknowns import (
 from diffdrive_odometry.evaluation.strides import robot_size
 
 _FACTOR_BOUNDS = (-0.9, 9.0)
-_RADIUS_BY_TAPE = 0.02  # its standard deviation, as a share
 _STRAIGHT = 'drive a few metres straight, and turn both ways'
 _TURNS = 'drive straight as well as turns, both left and right'
 _STEERING = 'drive with the steering at many angles, from full left to full right'
@@ -49,30 +46,34 @@ def unknowns_for(
         else each
         for each in list_unknowns(origin, fits_scrub=not driving.is_decimated)
     ]
+    excluded: list[int]
     if not driving.has_reference:  # the gyroscope is then the measure of turns
         excluded = [*MOUNT, *WHEELS]
-        # What is left of its bias passes for a small ratio or offset, so those need proof.
-        unknowns = [u if u.search_range else replace(u, tolerance=0.0) for u in unknowns]
         prior = origin.gyro.scale_error
-        unknowns[GYRO_SCALE] = replace(unknowns[GYRO_SCALE], role=Role.CONSIDERED, prior=prior)
+        unknowns[Index.GYRO_SCALE] = replace(
+            unknowns[Index.GYRO_SCALE], role=Role.CONSIDERED, prior=prior
+        )
     elif not driving.mount:
         excluded = [*WHEELS]
     elif np.isfinite(driving.reference.yaw).any():
         excluded = [*MOUNT]
     else:  # positions alone do not say which way the base faces
-        excluded = [*MOUNT, WHEELS_YAW]
+        excluded = [*MOUNT, Index.WHEELS_YAW]
     if not shows_distance:
-        unknowns[RADIUS] = replace(unknowns[RADIUS], role=Role.CONSIDERED, prior=_RADIUS_BY_TAPE)
-    return unknowns, excluded if uses_gyro else [*excluded, GYRO_SCALE, GYRO_LAG]
+        unknowns[Index.RADIUS] = replace(
+            unknowns[Index.RADIUS], role=Role.CONSIDERED, prior=TUNING.tape_errors[0]
+        )
+    return unknowns, excluded if uses_gyro else [*excluded, Index.GYRO_SCALE, Index.GYRO_LAG]
 
 
 def list_unknowns(config: OdometryConfig, fits_scrub: bool) -> list[Unknown]:
     """Return the unknowns of a robot, those that matter most first."""
     anywhere, wheels = (-inf, inf), config.kinematics.wheels
     return [
-        Unknown('yaw', Role.REFERENCE, prior=0.02, bounds=anywhere),
-        Unknown('x', Role.REFERENCE, prior=0.02, bounds=anywhere),
-        Unknown('y', Role.REFERENCE, prior=0.02, bounds=anywhere),
+        *(
+            Unknown(name, Role.REFERENCE, prior=0.02, bounds=anywhere)
+            for name in ('yaw', 'x', 'y')
+        ),
         *_gyro(config),
         *_rigid_moves(config),
         _factor(
@@ -119,14 +120,7 @@ def _factor(
     """Return an unknown that scales those of some parameters that are set."""
     slopes = {name: config.parameters[name] for name in names if config.parameters.get(name)}
     return Unknown(
-        label or names[0],
-        Role.GEOMETRY,
-        slopes,
-        prior,
-        _FACTOR_BOUNDS,
-        advice,
-        search_range=0.3,
-        tolerance=0.05,
+        label or names[0], Role.GEOMETRY, slopes, prior, _FACTOR_BOUNDS, advice, search_range=0.3
     )
 
 
@@ -143,9 +137,7 @@ def _spacing(config: OdometryConfig) -> Iterator[Unknown]:
             left: -copysign(mean, parameters[left]),
             right: copysign(mean, parameters[right]),
         }
-        yield Unknown(
-            'the ratio of the radii', Role.GEOMETRY, slopes, 0.1, advice=_TURNS, tolerance=0.002
-        )
+        yield Unknown('the ratio of the radii', Role.GEOMETRY, slopes, 0.1, advice=_TURNS)
     elif drive == 'omni':
         yield _factor(config, '', _TURNS, 'robot_radius')
     elif drive == 'mecanum':  # the wheels feel only the sum of the two
@@ -188,7 +180,7 @@ def _has_axle(config: OdometryConfig) -> bool:
 def _steering(config: OdometryConfig) -> Iterator[Unknown]:
     for encoder in config.steering_encoders:
         name = f'joints.{encoder.joint}.position_offset'
-        yield Unknown(name, Role.GEOMETRY, {name: 1.0}, 0.05, (-1.0, 1.0), _TURNS, tolerance=0.005)
+        yield Unknown(name, Role.GEOMETRY, {name: 1.0}, 0.05, (-1.0, 1.0), _TURNS)
     # A car's steering is sensed through a linkage; a module's usually on its own axis.
     is_car = config.parameters['drive'] == 'ackermann'
     role, prior = (Role.GEOMETRY, 0.1) if is_car else (Role.CORRECTION, 0.03)

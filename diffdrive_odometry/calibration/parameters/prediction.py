@@ -11,12 +11,8 @@ from diffdrive_odometry.base import OdometryConfig
 from diffdrive_odometry.calibration.data.driving import Driving
 from diffdrive_odometry.calibration.data.wheel_model import BodyMotion, body_motion
 from diffdrive_odometry.calibration.parameters.unknowns import (
-    GYRO_LAG,
-    GYRO_SCALE,
-    MOUNT_X,
-    MOUNT_Y,
-    MOUNT_YAW,
-    WHEELS_X,
+    MOUNT,
+    Index,
     Unknown,
     changed_parameters,
     reconfigured,
@@ -58,7 +54,7 @@ class Predictor:
     def zero(self) -> Guess:
         """Return the guess that changes nothing."""
         lags_s, biases = np.zeros((2, len(self.driving.log_names)))
-        return Guess(np.zeros(max(len(self.unknowns), WHEELS_X)), lags_s, biases)
+        return Guess(np.zeros(max(len(self.unknowns), Index.WHEELS_X)), lags_s, biases)
 
     def config(self, guess: Guess) -> OdometryConfig:
         """Return the configuration that a guess gives."""
@@ -73,7 +69,7 @@ class Predictor:
 
     def mount(self, guess: Guess) -> Pose:
         """Return the reference sensor's pose on the base."""
-        return self.driving.mount or Pose(*guess.values[[MOUNT_X, MOUNT_Y, MOUNT_YAW]].tolist())
+        return self.driving.mount or Pose(*guess.values[MOUNT].tolist())
 
     def pose_times_s(self, guess: Guess, poses: Indices | slice = slice(None)) -> Floats:
         """Return the times of the reference's poses on the wheels' clock."""
@@ -81,7 +77,7 @@ class Predictor:
 
     def wheel_motion(self, guess: Guess) -> BodyMotion:
         """Return the body's motion by the wheels alone."""
-        key = guess.values[WHEELS_X:].tobytes()
+        key = guess.values[Index.WHEELS_X :].tobytes()
         if self._motion is None or self._motion[0] != key:
             driving = self.driving
             self._motion = key, body_motion(self.config(guess), driving.wheels, driving.config)
@@ -102,8 +98,8 @@ class Predictor:
         """Return the gyroscope's turn between each of the wheels' times and the next, or NaN."""
         driving, gyro = self.driving, self.origin.gyro
         assert driving.gyro
-        scale = gyro.scale / driving.config.gyro.scale * (1 + guess.values[GYRO_SCALE])
-        turns = driving.gyro.turns(edges_s + gyro.lag_s + guess.values[GYRO_LAG])
+        scale = gyro.scale / driving.config.gyro.scale * (1 + guess.values[Index.GYRO_SCALE])
+        turns = driving.gyro.turns(edges_s + gyro.lag_s + guess.values[Index.GYRO_LAG])
         return scale * turns - guess.biases[driving.log_at(edges_s[:-1])] * np.diff(edges_s)
 
     def motion(self, guess: Guess, by_gyro: bool) -> BodyMotion:
@@ -118,7 +114,7 @@ class Predictor:
 
     def path(self, guess: Guess, by_gyro: bool) -> Poses:
         """Return the base's pose at each of the wheels' samples."""
-        key = guess.values[GYRO_SCALE:].tobytes() + guess.biases.tobytes()
+        key = guess.values[Index.GYRO_SCALE :].tobytes() + guess.biases.tobytes()
         if by_gyro not in self._paths or self._paths[by_gyro][0] != key:
             self._paths[by_gyro] = key, integrate(self.motion(guess, by_gyro).steps)
         return self._paths[by_gyro][1]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,8 +36,6 @@ class Unknown:
     """What to drive to determine it."""
     search_range: float = 0.0
     """How far from zero to look for it, if that is further than `prior`."""
-    tolerance: float = 0.03
-    """How far off a carefully measured start is. A less certain fit must prove the start wrong."""
 
 
 class Fitted(NamedTuple):
@@ -48,13 +46,19 @@ class Fitted(NamedTuple):
     deviation: float
 
 
-# Every list of unknowns starts with these. Moving all the wheels one way looks exactly like
-# moving the sensor the other, so a fit takes only one of each pair.
-MOUNT_YAW, MOUNT_X, MOUNT_Y = 0, 1, 2
-GYRO_SCALE, GYRO_LAG = 3, 4
-WHEELS_X, WHEELS_Y, WHEELS_YAW = 5, 6, 7
-RADIUS = 8
-MOUNT, WHEELS = (MOUNT_X, MOUNT_Y, MOUNT_YAW), (WHEELS_X, WHEELS_Y, WHEELS_YAW)
+class Index(IntEnum):
+    """Every list of unknowns starts with these.
+
+    Moving all the wheels one way looks exactly like moving the reference's sensor the other, so a
+    fit takes only one of each pair.
+    """
+
+    MOUNT_YAW, MOUNT_X, MOUNT_Y, GYRO_SCALE, GYRO_LAG = range(5)
+    WHEELS_X, WHEELS_Y, WHEELS_YAW, RADIUS = range(5, 9)
+
+
+MOUNT = [Index.MOUNT_X, Index.MOUNT_Y, Index.MOUNT_YAW]
+WHEELS = [Index.WHEELS_X, Index.WHEELS_Y, Index.WHEELS_YAW]
 
 
 def starting_value(config: OdometryConfig, name: str) -> float:

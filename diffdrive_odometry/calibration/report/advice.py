@@ -5,15 +5,12 @@ from collections.abc import Iterator
 from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.noise.pose_covariance import TERMS
 from diffdrive_odometry.calibration.noise.tracks import Pairing
-from diffdrive_odometry.calibration.parameters.unknowns import RADIUS
+from diffdrive_odometry.calibration.parameters.unknowns import Index
 from diffdrive_odometry.calibration.report.result import Calibration
 from diffdrive_odometry.calibration.report.tables import length
 
 _BACKWARDS = 2.8  # rad
-_WORST_GYRO = 0.15  # the error of its scale, as a share
 _LEAST_UNSIGNED_REVERSING = 0.01  # of the driving
-# How much less than its geometry says a robot may turn, as a share. Scrub never adds to a turn.
-_MOST_SCRUB, _MOST_SKID = 0.1, 0.6
 _OWN_ODOMETRY = (
     'if the reference is wheel odometry itself, choose an independent one with --reference-topic, '
     'or go by the gyroscope with --no-reference'
@@ -70,7 +67,7 @@ def _reference_warnings(calibration: Calibration) -> Iterator[str]:
             'the gyroscope does not follow the reference, so it was not used; '
             "check 'gyro.rotation', and that it is on the joints' clock"
         )
-    if fit.predictor.driving.is_own_odometry:
+    if any(r.follows_wheels and not r.is_independent for r in fit.predictor.driving.recordings):
         yield (
             'the reference agrees with the wheels better than a real one can, so the fit only '
             f'copies its geometry and no noise is lowered; {_OWN_ODOMETRY}'
@@ -84,7 +81,7 @@ def _reference_warnings(calibration: Calibration) -> Iterator[str]:
         )
     if scale := calibration.written.get('gyro.scale'):
         factor = scale.value / fit.predictor.origin.gyro.scale
-        if abs(factor - 1) > _WORST_GYRO:
+        if abs(factor - 1) > TUNING.worst_gyro_scale:
             yield f'few gyroscopes are off by a factor of {factor:.2f}; {_OWN_ODOMETRY}'
 
 
@@ -99,8 +96,7 @@ def _gyro_only_warnings(calibration: Calibration) -> Iterator[str]:
     check = "to tell, turn the robot ten times by a mark, and compare the gyroscope's sum"
     skids = sum(wheel.type == 'fixed' for wheel in driving.config.kinematics.wheels) > 2
     least_change = TUNING.gyro_scale_margin * driving.config.gyro.scale_error
-    most_scrub = _MOST_SKID if skids else _MOST_SCRUB
-    if calibration.is_adopted and not -most_scrub < change < least_change:
+    if calibration.is_adopted and not -TUNING.most_scrub[skids] < change < least_change:
         yield (
             f"{disagreement}, which scrub does not explain. The wheels' spacing was changed to "
             f"suit, but 'gyro.scale' may be what is wrong; {check}"
@@ -141,15 +137,17 @@ def notes(calibration: Calibration) -> Iterator[str]:
 
 def _reference_notes(calibration: Calibration) -> Iterator[str]:
     fit = calibration.fit
-    if count := fit.predictor.driving.outage_count + fit.stretches.outage_count:
+    recordings = fit.predictor.driving.recordings
+    if any(each.follows_wheels and each.is_independent for each in recordings):
+        yield 'the reference is as exact as only a simulation is, so no noise is lowered'
+    if count := sum(each.outage_count for each in recordings) + fit.stretches.outage_count:
         yield f'spells left out, in which the reference was lost, frozen or flipped: {count}'
     if count := fit.stretches.jump_count:
         yield f'jumps in the reference, across which nothing was compared: {count}'
-    if wander := fit.reference_error.wander:
-        hides = (
-            ", which hides the odometry's own error of position" * fit.reference_error.is_coarse
-        )
-        yield f'the reference wanders by about {length(wander.deviation_m)}{hides}'
+    if (error := fit.reference_error).is_localiser:
+        kind = 'wanders' if error.wander[0] > error.jitter[0] else 'is noisy'
+        hides = ", which hides the odometry's own error of position" * error.is_coarse
+        yield f'the reference {kind} by about {length(error.deviation_m)}{hides}'
     if 'yaw' in calibration.mount and abs(calibration.mount['yaw'].value) > _BACKWARDS:
         yield (
             "the reference faces backwards; if its sensor does not, the wheels' left and right "
@@ -165,7 +163,7 @@ def _reference_notes(calibration: Calibration) -> Iterator[str]:
 
 def _far_start_notes(calibration: Calibration) -> Iterator[str]:
     fit, written = calibration.fit, calibration.written
-    radius = next(iter(fit.predictor.unknowns[RADIUS].slopes))
+    radius = next(iter(fit.predictor.unknowns[Index.RADIUS].slopes))
     if radius in fit.gross_changes and radius in written:
         yield (
             f'{radius} was multiplied by {written[radius].value / written[radius].start:.4g}. If '

@@ -24,6 +24,10 @@ def calibrated_file(path: Path, calibration: Calibration) -> str:
     """Return the starting file's text, with a calibration's changes."""
     before, after = (length(s.largest_error) for s in calibration.held_out[calibration.pairing])
     mount = calibration.fit.predictor.mount(calibration.fit.guess)
+    lags_s = {
+        n: lag.value * (abs(lag.value) > lag.deviation) + 0.0
+        for n, lag in calibration.lags.items()
+    }
     header = [
         'Written by `calibrate`. Each +- is a standard deviation.',
         f'Cross-validated position error: {before} before, {after} after.'
@@ -31,7 +35,7 @@ def calibrated_file(path: Path, calibration: Calibration) -> str:
         else 'The fitted geometry was no better than the start, which is kept.',
         *(f'Not determined, and left as it was: {each.name}' for each in calibration.undetermined),
         # `replay` reads these.
-        *(ReferenceSensor(mount, lag.value).note(name) for name, lag in calibration.lags.items()),
+        *(ReferenceSensor(mount, lag_s).note(name) for name, lag_s in lags_s.items()),
     ]
     return updated_file(
         path, calibration.fit.predictor.driving.config, calibration.written, '\n'.join(header)

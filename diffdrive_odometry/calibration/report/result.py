@@ -5,23 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.noise.tracks import Pairing
-from diffdrive_odometry.calibration.parameters.unknowns import (
-    GYRO_SCALE,
-    MOUNT_YAW,
-    WHEELS_X,
-    WHEELS_Y,
-    WHEELS_YAW,
-    Fitted,
-    Role,
-    Unknown,
-)
+from diffdrive_odometry.calibration.parameters.unknowns import WHEELS, Fitted, Index, Role, Unknown
 from diffdrive_odometry.calibration.solver.geometry import GeometryFit
 from diffdrive_odometry.calibration.validation.score import Score, Scores
 from diffdrive_odometry.evaluation.strides import robot_size
 from diffdrive_odometry.geometry import Pose, wrap_angle
-
-_WELL_KNOWN = 0.03  # as a share, or in rad: about as well as a tape would tell
 
 
 @dataclass(frozen=True)
@@ -70,7 +60,9 @@ class Calibration:
         selection, deviations = self.fit.selection, np.sqrt(np.diag(self.fit.covariance))
         accepted = set(selection.solved) - set(selection.confounded)
         accepted |= set(selection.like_gyro_scale)
-        accepted |= {index for index in selection.insignificant if deviations[index] < _WELL_KNOWN}
+        accepted |= {
+            index for index in selection.insignificant if deviations[index] < TUNING.tape_errors[1]
+        }
         unknowns = enumerate(self.fit.predictor.unknowns)
         has_reference = self.fit.predictor.driving.has_reference  # so that distance might show
         roles = (Role.GEOMETRY, Role.CONSIDERED) if has_reference else (Role.GEOMETRY,)
@@ -80,8 +72,8 @@ class Calibration:
     def mount(self) -> dict[str, Fitted]:
         """The reference sensor's x, y and yaw on the base, as far as they were fitted."""
         deviations = np.sqrt(np.diag(self.fit.covariance)).tolist()
-        values = self.fit.guess.values[:GYRO_SCALE].tolist()
-        values[MOUNT_YAW] = wrap_angle(values[MOUNT_YAW])
+        values = self.fit.guess.values[: Index.GYRO_SCALE].tolist()
+        values[Index.MOUNT_YAW] = wrap_angle(values[Index.MOUNT_YAW])
         rows = zip(self.fit.predictor.unknowns, values, deviations)
         return {
             each.name: Fitted(0.0, value, deviation) for each, value, deviation in rows if value
@@ -102,8 +94,8 @@ class Calibration:
     def absorbed_mount(self) -> Pose | None:
         """A small offset of the reference, which was taken for a misplacement of the wheels."""
         predictor, values = self.fit.predictor, self.fit.guess.values
-        x, y, yaw = (-values[[WHEELS_X, WHEELS_Y, WHEELS_YAW]] + 0.0).tolist()
+        x, y, yaw = (-values[WHEELS] + 0.0).tolist()
         if predictor.driving.mount or not (self.is_adopted and (x or y or yaw)):
             return None
         size = robot_size(predictor.origin)
-        return Pose(x * size, y * size, yaw + float(values[MOUNT_YAW]))
+        return Pose(x * size, y * size, yaw + float(values[Index.MOUNT_YAW]))

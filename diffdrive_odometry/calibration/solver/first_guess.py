@@ -4,35 +4,30 @@ Both work alike: try each hypothesis, and see which makes the strides agree.
 """
 
 from collections.abc import Iterator, Mapping
-from math import degrees, log, radians
+from math import copysign, log, radians
 from typing import NamedTuple
 
 import numpy as np
 
 from diffdrive_odometry.base import OdometryConfig
+from diffdrive_odometry.base.estimation.gyro_faults import GainFit, GyroFault, fault_of_gain
 from diffdrive_odometry.calibration.common.statistics import weighted_median
 from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.driving import Driving
 from diffdrive_odometry.calibration.data.wheel_model import body_motion
 from diffdrive_odometry.calibration.parameters.drive_unknowns import geared_steering, list_unknowns
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
-from diffdrive_odometry.calibration.parameters.unknowns import RADIUS, reconfigured
+from diffdrive_odometry.calibration.parameters.unknowns import Index, reconfigured
 from diffdrive_odometry.calibration.solver.residuals import TurnResiduals
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.evaluation.poses import Floats, Poses, integrate
 from diffdrive_odometry.evaluation.strides import Mismatch, Strides, robot_size
 from diffdrive_odometry.evaluation.units import OTHER_SCALE, PLAIN_MISMATCH, reference_mistakes
 
-_NEAR_GAIN, _NEAR_GYRO = 1.5, 1.8  # the fit itself mends a scale that is off by less than this
-_NEAR_TURNS = (1 / _NEAR_GAIN, 1.0, _NEAR_GAIN)
+_NEAR_TURNS = TUNING.near_start ** np.array([-1, 0, 1])
 _GAINS = np.geomspace(1 / TUNING.furthest_start, TUNING.furthest_start, 23)
-_FAR_FROM_STRAIGHT = 0.5  # rad
-_CLEARLY_BETTER = 0.12  # of `Mismatch.total`
 _FEWEST_POSES_OF_A_LINE = 30
-_FLAT = 0.03  # the width of a path that is a line, beside its length
 _FEWEST_SPANS = 4
-_LEAST_TURN = 0.05  # rad in a span, for it to show the gyroscope's scale
-_LEAST_CORRELATION = 0.7
 
 
 class FirstGuess(NamedTuple):
@@ -45,6 +40,8 @@ class FirstGuess(NamedTuple):
 
 def first_guess(driving: Driving) -> FirstGuess:
     """Return what must change before the fit can start, or raise InputError."""
+    if not driving.has_reference:
+        _check_gyro(driving)
     config, seen = driving.config, _seen(driving)
     times_s, size_m = driving.wheels.times_s, robot_size(config)
     strides = Strides(driving.pose_times_s, times_s, driving.spans_s, size_m)
@@ -60,14 +57,14 @@ def first_guess(driving: Driving) -> FirstGuess:
     steps = steps_of({})
     best = mismatch_of(steps, seen)
     changes: dict[str, float] = {}
-    if best.total < _CLEARLY_BETTER:
+    if best.total < TUNING.clearly_better:
         return FirstGuess(changes, best.span_s)
     ratios = strides.distance_ratios(integrate(steps), driving.reference)
     # Any other hypothesis has to beat what the fit would mend by itself.
     near = float(np.median([r for r in ratios if abs(log(r)) < log(OTHER_SCALE)] or 1.0))
     mended = (steps * near * np.array([[1.0], [1.0], [turn]]) for turn in _NEAR_TURNS)
     best = min(best, *(mismatch_of(each, seen) for each in mended), key=lambda m: m.total)
-    needed = best.total - _CLEARLY_BETTER
+    needed = best.total - TUNING.clearly_better
     for radii in _radius_changes(config, ratios):
         for steering in _steering_changes(driving):
             changed = steps_of({**radii, **steering}) * (1.0 if radii else near)
@@ -93,19 +90,49 @@ def gyro_factor(predictor: Predictor, guess: Guess) -> float | None:
 
     The wheels must have been fitted to a reference.
     """
+    gain = _gyro_gain(predictor, guess)
+    if gain is None:
+        return None
+    fault = fault_of_gain(gain)
+    exact = {None: 1.0, GyroFault.FLIPPED: -1.0, GyroFault.DEGREES: copysign(radians(1), gain)}
+    return exact.get(fault, 1 / gain)
+
+
+def _gyro_gain(predictor: Predictor, guess: Guess) -> float | None:
+    """Return the gyroscope's turn for each radian of the wheels', or None if they are unrelated.
+
+    It is taken to be one where the rate of turn hardly changes.
+    """
     residuals = TurnResiduals(predictor, guess)
     turns = np.array(residuals.turns(guess))[:, residuals.weights.shares > 0]
     if turns.shape[1] < _FEWEST_SPANS:
         return None
     # About their means, since the bias may not be known yet.
-    (by_wheels, shared), (_, by_gyro) = np.cov(turns)
-    if by_wheels < _LEAST_TURN**2:
-        return 1.0 if by_gyro < (2 * _LEAST_TURN) ** 2 else None
-    if abs(shared) <= _LEAST_CORRELATION * np.sqrt(by_wheels * by_gyro):
-        return None
-    factor = float(by_wheels / shared)
-    usual = [each for each in (1.0, radians(1)) if abs(log(abs(factor) / each)) < log(_NEAR_GYRO)]
-    return float(np.copysign(usual[0], factor)) if usual else factor
+    (by_wheels, product), (_, by_gyro) = np.cov(turns).tolist()
+    if by_wheels < TUNING.least_turn_rad**2:
+        return 1.0 if by_gyro < (2 * TUNING.least_turn_rad) ** 2 else None
+    fit = GainFit(1.0, by_wheels, product, by_gyro)
+    return fit.gain if product and abs(fit.correlation) > TUNING.least_correlation else None
+
+
+def _check_gyro(driving: Driving) -> None:
+    """Refuse a wrong sign or unit, which only a reference could tell from the wheels' fault."""
+    config = driving.config
+    predictor = Predictor(driving, config)
+    fault = fault_of_gain(_gyro_gain(predictor, predictor.zero()) or 1.0)
+    if fault is GyroFault.DEGREES:
+        raise InputError(
+            "the gyroscope's rate seems to be in degrees a second; "
+            f"set 'gyro.scale' to {radians(config.gyro.scale):.6f}"
+        )
+    if fault is GyroFault.FLIPPED:
+        swapped = "left and right are swapped in the wheels' names, or all count backwards"
+        if config.steering_encoders:
+            swapped = "the steering's 'position_scale' has the wrong sign"
+        raise InputError(
+            f'the wheels and the gyroscope turn opposite ways: either {swapped}, or the '
+            "gyroscope is upside down; for that, set 'gyro.rotation' or a negative 'gyro.scale'"
+        )
 
 
 def _seen(driving: Driving) -> Poses:
@@ -118,7 +145,7 @@ def _seen(driving: Driving) -> Poses:
 
 def _radius_changes(config: OdometryConfig, ratios: list[float]) -> Iterator[dict[str, float]]:
     yield {}
-    radii = list_unknowns(config, fits_scrub=False)[RADIUS].slopes
+    radii = list_unknowns(config, fits_scrub=False)[Index.RADIUS].slopes
     for ratio in {round(log(ratio), 1): ratio for ratio in ratios}.values():
         if log(OTHER_SCALE) < abs(log(ratio)) < log(TUNING.furthest_start):
             yield {name: radius * ratio for name, radius in radii.items()}
@@ -136,8 +163,10 @@ def _steering_changes(driving: Driving) -> Iterator[dict[str, float]]:
     if config.parameters['drive'] != 'swerve':
         usual = {joint: weighted_median(row, weights) for joint, row in zip(usual, wheels.angles)}
     for gain in _GAINS.tolist():
-        is_off_centre = any(abs(angle * gain) > _FAR_FROM_STRAIGHT for angle in usual.values())
-        for centring in [0.0] * (abs(log(gain)) > log(_NEAR_GAIN)) + [1.0] * is_off_centre:
+        is_off_centre = any(
+            abs(angle * gain) > TUNING.far_from_straight_rad for angle in usual.values()
+        )
+        for centring in [0.0] * (abs(log(gain)) > log(TUNING.near_start)) + [1.0] * is_off_centre:
             changes = {}
             for encoder in encoders:
                 prefix = f'joints.{encoder.joint}.position_'
@@ -152,24 +181,8 @@ def _mistakes(
     driving: Driving, steps: Floats, seen: Poses, ratios: list[float]
 ) -> Iterator[tuple[str, Floats, Poses]]:
     """Yield each usual mistake, with the steps and the poses as they would be without it."""
-    config, (position, yaw) = driving.config, seen
-    if not driving.has_reference:
-        swapped = "left and right are swapped in the wheels' names, or all count backwards"
-        if config.steering_encoders:
-            swapped = "the steering's 'position_scale' has the wrong sign"
-        yield (
-            f'the wheels and the gyroscope turn opposite ways: either {swapped}, or the '
-            "gyroscope is upside down; for that, set 'gyro.rotation' or a negative 'gyro.scale'",
-            steps,
-            Poses(position, -yaw),
-        )
-        yield (
-            "the gyroscope's rate seems to be in degrees a second; "
-            f"set 'gyro.scale' to {radians(config.gyro.scale):.6f}",
-            steps,
-            Poses(position, yaw / degrees(1)),
-        )
-    else:
+    config = driving.config
+    if driving.has_reference:
         yield from ((cause, steps, poses) for cause, poses in reference_mistakes(seen, ratios))
     for ratio in (each for each in ratios if abs(log(each)) > log(OTHER_SCALE)):
         yield (
@@ -194,7 +207,7 @@ def _check_is_level(driving: Driving, mismatch: Mismatch) -> None:
     position = driving.reference.position
     if mismatch.course > PLAIN_MISMATCH and len(position) >= _FEWEST_POSES_OF_A_LINE:
         width, length = np.linalg.eigvalsh(np.cov(position.real, position.imag))
-        if width < _FLAT**2 * length:
+        if width < TUNING.line_width**2 * length:
             raise InputError(
                 "the reference's x and y stay on one line while the wheels turn; if its y axis "
                 'points up, so that the path lies in the x-z plane, export it with z up'

@@ -1,7 +1,7 @@
 """Fits the geometry: roughly on short windows, which cannot go far wrong, then on long ones."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -10,9 +10,7 @@ from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.driving import Driving
 from diffdrive_odometry.calibration.data.reference_error import (
     ReferenceErrorModel,
-    Wander,
-    fit_wander,
-    measure_jitter,
+    learn_reference_error,
 )
 from diffdrive_odometry.calibration.data.wheel_model import redundancy
 from diffdrive_odometry.calibration.data.windows import Stretches, Window, find_stretches
@@ -20,12 +18,8 @@ from diffdrive_odometry.calibration.parameters.drive_unknowns import unknowns_fo
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
 from diffdrive_odometry.calibration.parameters.unknowns import (
     MOUNT,
-    MOUNT_X,
-    MOUNT_Y,
-    MOUNT_YAW,
-    RADIUS,
     WHEELS,
-    WHEELS_YAW,
+    Index,
     Role,
     reconfigured,
 )
@@ -50,10 +44,7 @@ from diffdrive_odometry.logs.common.records import Progress
 _FEWEST_WINDOWS = 4
 _MOST_ROUGH_WINDOWS = 400
 _MOST_ROUNDS = 4
-_MOST_SHRINKAGE = 6.0  # a fit that has gone wrong may explain the driving by shrinking it away
-_LAG_SPACING_S, _LAG_SEARCH_PRIOR_S = 0.2, 0.5
-# A reference within these of the base frame is taken to be that frame.
-_BASE_FRAME_SIZES, _BASE_FRAME_M, _BASE_FRAME_RAD = 0.25, 0.05, 0.03
+_LAG_SPACING_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -130,8 +121,8 @@ class _CoarseToFine:
         first_length, final = self._stretches.length, self._block_length()
         length = min(final, self._shortest_length(span_s))
         windows = self._cut(length, _MOST_ROUGH_WINDOWS)
-        if MOUNT_YAW not in self._excluded:
-            self.guess.values[MOUNT_YAW] = self._path(windows).mount_yaw(self.guess)
+        if Index.MOUNT_YAW not in self._excluded:
+            self.guess.values[Index.MOUNT_YAW] = self._path(windows).mount_yaw(self.guess)
         self._solve(windows, Role.GEOMETRY, Role.REFERENCE)
         self._search_lags(windows)
         self._solve(windows, Role.GEOMETRY, Role.REFERENCE)
@@ -141,7 +132,7 @@ class _CoarseToFine:
             covered = len(windows) * length
             self._note_drift(self._path(windows).yaw_variance(self.guess) / covered)
             self._stretches = self._find_stretches(finds_faults=True)
-            if self._stretches.length < first_length / _MOST_SHRINKAGE:
+            if self._stretches.length < first_length / TUNING.most_shrinkage:
                 check_follows(inf)
             final = self._block_length()
             length = min(length * TUNING.window_growth, final)
@@ -170,9 +161,9 @@ class _CoarseToFine:
         """Select the unknowns that the driving shows, and fit those alone."""
         predictor, excluded, driving = self.predictor, self._excluded, self._driving
         self._stretches = self._find_stretches(finds_faults=driving.has_reference)
+        reference_error = self._learn_reference_error()
         blocks = self._cut(self._block_length())
-        jitters = self._jitters(blocks)
-        windows, wander = self._windows_beyond_wander(blocks, jitters)
+        windows, is_coarse = self._windows_beyond_wander(blocks, reference_error.wander[0])
         starts_s = driving.pose_times_s[[block.poses[0] for block in blocks]]
         every = range(len(predictor.unknowns))
         problem = self._problem(windows)
@@ -181,7 +172,7 @@ class _CoarseToFine:
             excluded = _hold_sensor_or_wheels(equations, excluded, self._size())
         else:
             equations = problem.equations(starts_s, [i for i in every if i not in excluded])
-        if self._uses_gyro and RADIUS in equations.select(excluded).confounded:
+        if self._uses_gyro and Index.RADIUS in equations.select(excluded).confounded:
             self._hold_radius(blocks)
             return self.finish(progress)
 
@@ -209,7 +200,7 @@ class _CoarseToFine:
             covariance=covariance,
             lag_deviations_s=problem.lag_deviations_s(covariance),
             uses_gyro=self._uses_gyro,
-            reference_error=ReferenceErrorModel(driving.pose_times_s, jitters, wander),
+            reference_error=replace(reference_error, is_coarse=is_coarse),
             stretches=self._stretches,
             blocks=blocks,
             windows=windows,
@@ -229,7 +220,7 @@ class _CoarseToFine:
 
     def _hold_radius(self, windows: Sequence[Window]) -> None:
         """Where the reference is too coarse to show distance, fit what the gyroscope shows."""
-        self._shows_distance, self.guess.values[RADIUS] = False, 0.0
+        self._shows_distance, self.guess.values[Index.RADIUS] = False, 0.0
         self._start_from(self._gross_changes)
         self._solve(windows, Role.GEOMETRY)
 
@@ -247,32 +238,30 @@ class _CoarseToFine:
         longest = TUNING.most_yaw_drift_rad**2 / (yaw_variance_per_m + 1e-12)
         self._linear_length = max(longest, shortest)
 
+    def _learn_reference_error(self) -> ReferenceErrorModel:
+        driving, runs = self._driving, self._stretches.runs
+        if not driving.has_reference:
+            return ReferenceErrorModel(np.zeros(2), np.zeros(2))
+        return learn_reference_error(
+            runs, driving.pose_times_s, driving.reference, self._odometry(), self._size()
+        )
+
     def _windows_beyond_wander(
-        self, blocks: list[Window], jitters: Floats
-    ) -> tuple[list[Window], Wander | None]:
-        """Lengthen the windows until the odometry's drift stands out of the reference's wander."""
-        windows, length = blocks, self._block_length()
-        wander = latest = self._wander(blocks, jitters) if self._driving.has_reference else None
-        while latest and latest.share > TUNING.much_wander:
-            if len(windows) <= len(self._stretches.runs):
+        self, windows: list[Window], wander_m: float
+    ) -> tuple[list[Window], bool]:
+        """Lengthen windows until the odometry's drift stands out. Tell whether it was hidden."""
+        length, is_coarse = self._block_length(), False
+        while wander_m > TUNING.coarse_error_m:
+            is_hidden = (
+                wander_m**2 > TUNING.much_wander * self._path(windows).position_error_m ** 2
+            )
+            is_coarse |= bool(is_hidden)
+            if not is_hidden or len(windows) <= len(self._stretches.runs):
                 break
             length *= TUNING.window_growth / 2
             windows = self._stretches.cut(length)
             self._solve(windows, Role.GEOMETRY, Role.REFERENCE)
-            latest = self._wander(windows, jitters)
-            if latest and wander:  # longer windows show its slow parts; the share is the blocks'
-                wander = latest._replace(share=wander.share)
-        return windows, wander
-
-    def _wander(self, windows: Sequence[Window], jitters: Floats) -> Wander | None:
-        driving, poses = self._driving, [each.poses for each in windows]
-        return fit_wander(
-            poses, driving.pose_times_s, driving.reference, self._odometry(), jitters, self._size()
-        )
-
-    def _jitters(self, blocks: Sequence[Window]) -> Floats:
-        poses = [each.poses for each in blocks if self._driving.has_reference]
-        return measure_jitter(poses, self._driving.reference, self._odometry(), self._size())
+        return windows, is_coarse
 
     def _odometry(self) -> Poses:
         return self.predictor.sensor_poses(self.guess, slice(None), self._uses_gyro)
@@ -294,8 +283,7 @@ class _CoarseToFine:
         lags_s = np.arange(-TUNING.longest_lag_s, TUNING.longest_lag_s + 1e-6, _LAG_SPACING_S)
         trials = (guess._replace(lags_s=np.full_like(guess.lags_s, lag_s)) for lag_s in lags_s)
         costs = np.transpose([problem.costs_by_log(each) for each in trials])
-        usual_s = lags_s[np.argmin(costs.sum(axis=0) + (lags_s / _LAG_SEARCH_PRIOR_S) ** 2)]
-        costs += ((lags_s - usual_s) / _LAG_SEARCH_PRIOR_S) ** 2
+        costs += (lags_s / TUNING.lag_prior_s) ** 2
         self.guess = guess._replace(lags_s=lags_s[costs.argmin(axis=1)])
 
     def _problem(self, windows: Sequence[Window]) -> RobustProblem:
@@ -309,7 +297,7 @@ class _CoarseToFine:
         return RobustProblem(self.predictor, residuals, self.guess)
 
     def _path(self, windows: Sequence[Window]) -> PathResiduals:
-        return PathResiduals(self.predictor, self.guess, self._stretches, windows, self._uses_gyro)
+        return PathResiduals(self.predictor, self.guess, windows, self._uses_gyro)
 
     def _find_stretches(self, finds_faults: bool) -> Stretches:
         driving, predictor, guess = self._driving, self.predictor, self.guess
@@ -355,10 +343,16 @@ def _hold_sensor_or_wheels(
     tracks the base frame itself, and that the wheels are not quite where the drawing has them.
     """
     solved = equations.select(excluded).solved
-    x, y, yaw = equations.solve(solved)[list(MOUNT)]
-    is_known = MOUNT_X in solved and MOUNT_Y in solved
-    if not is_known or np.hypot(x, y) > min(_BASE_FRAME_SIZES * size_m, _BASE_FRAME_M):
+    x, y, yaw = equations.solve(solved)[MOUNT]
+    most_m, most_sizes, most_rad = TUNING.base_frame
+    is_known = Index.MOUNT_X in solved and Index.MOUNT_Y in solved
+    if not is_known or np.hypot(x, y) > min(most_sizes * size_m, most_m):
         return list(excluded)
-    looks_ahead = MOUNT_YAW in solved and abs(yaw) < _BASE_FRAME_RAD
+    looks_ahead = Index.MOUNT_YAW in solved and abs(yaw) < most_rad
     others = [index for index in excluded if index not in WHEELS]
-    return [*others, MOUNT_X, MOUNT_Y, MOUNT_YAW if looks_ahead else WHEELS_YAW]
+    return [
+        *others,
+        Index.MOUNT_X,
+        Index.MOUNT_Y,
+        Index.MOUNT_YAW if looks_ahead else Index.WHEELS_YAW,
+    ]

@@ -19,7 +19,6 @@ from diffdrive_odometry.evaluation.poses import Floats
 
 _DIFFERENCE_STEP = 1e-6
 _LAG_STEP_S = 0.02  # wider, so that the encoders' ticks do not pass for speed
-_FEWEST_LOGS_FOR_A_USUAL_LAG = 3
 
 
 class RobustProblem:
@@ -49,12 +48,9 @@ class RobustProblem:
         self._weighted_slopes = self._slopes * weights
 
         log_count = len(guess.lags_s)
-        usual_lag_s, lag_prior_s = 0.0, TUNING.lag_prior_s
-        if log_count >= _FEWEST_LOGS_FOR_A_USUAL_LAG:
-            usual_lag_s, lag_prior_s = float(np.median(guess.lags_s)), TUNING.lag_spread_s
-        self._departures = np.c_[guess.lags_s - usual_lag_s, guess.biases]
-        bias_priors = np.minimum(driving.rest_bias_deviations, TUNING.bias_prior)
-        self._log_priors = np.c_[np.full(log_count, lag_prior_s), bias_priors]
+        self._departures = np.c_[guess.lags_s, guess.biases]
+        bias_priors = np.minimum(driving.rest_bias_deviations, TUNING.bias_priors[1])
+        self._log_priors = np.c_[np.full(log_count, TUNING.lag_prior_s), bias_priors]
         information = np.stack([self._by_log(row) for row in self._slopes], axis=-1)
         self._log_covariances = np.linalg.inv(
             information + np.eye(2) / self._log_priors[:, None] ** 2
@@ -74,11 +70,9 @@ class RobustProblem:
         self, values: Floats, free: Sequence[int], priors: Floats, tolerance: float
     ) -> Guess:
         """Return the best guess, changing only `free` values; `priors` are standard deviations."""
-        free = list(free)
-        values = values.copy()
-        if free:
-            values[free] = self._minimise(values, free, priors[free], tolerance)
-        return self.adapted(values)
+        return self.adapted(
+            self._minimise(values, list(free), priors, tolerance) if free else values
+        )
 
     def adapted(self, values: Floats) -> Guess:
         """Return these values, with the lags and biases that suit them best."""
@@ -109,27 +103,23 @@ class RobustProblem:
 
     def lag_deviations_s(self, covariance: Floats) -> Floats:
         """Return the standard deviation of each log's lag, given the unknowns' covariance."""
-        guess = self._start
-        residuals = self._plain_residuals(guess)
-        variances = self._log_covariances[:, 0, 0].copy()
-        sizes, directions = np.linalg.eigh(covariance)
+        values, variances = self._start.values, self._log_covariances[:, 0, 0]
+        lags_s, (sizes, directions) = self.adapted(values).lags_s, np.linalg.eigh(covariance)
         for size, direction in zip(sizes[sizes > 1e-14], directions.T[sizes > 1e-14]):
-            perturbed = guess.with_values(guess.values + _DIFFERENCE_STEP * direction)
-            change = self._log_changes(self._plain_residuals(perturbed)) - self._log_changes(
-                residuals
-            )
-            variances += size * (change[:, 0] / _DIFFERENCE_STEP) ** 2
+            changes_s = self.adapted(values + _DIFFERENCE_STEP * direction).lags_s - lags_s
+            variances = variances + size * (changes_s / _DIFFERENCE_STEP) ** 2
         return np.sqrt(variances)
 
     def _minimise(
         self, values: Floats, free: list[int], priors: Floats, tolerance: float
     ) -> Floats:
         lowest, highest = np.array([self._predictor.unknowns[index].bounds for index in free]).T
-        shares, prior_rows = self._all_shares, np.diag(1 / priors)
+        shares, prior_rows = self._all_shares, np.eye(len(values))[free] / priors
+        first = values[free].clip(lowest + 1e-4, highest - 1e-4)
 
-        def filled(some: Floats) -> Floats:
+        def filled(changes: Floats) -> Floats:
             every = values.copy()
-            every[free] = some
+            every[free] = first + changes
             return every
 
         def loss(squares: Floats) -> Floats:
@@ -137,16 +127,18 @@ class RobustProblem:
             plain = np.array([of_priors, np.ones(len(free)), np.zeros(len(free))])
             return np.hstack([shares * _cauchy(squares[: len(shares)]), plain])
 
-        return least_squares(
-            lambda some: np.r_[self._residuals(filled(some)), prior_rows @ some],
-            values[free].clip(lowest + 1e-4, highest - 1e-4),
-            lambda some: np.vstack([self._jacobian(filled(some), free), prior_rows]),
-            bounds=(lowest + 1e-5, highest - 1e-5),
+        # Solve for changes: from a small start other than zero, scipy's trust region is as small.
+        result = least_squares(
+            lambda x: np.r_[self._residuals(filled(x)), prior_rows @ filled(x)],
+            np.zeros(len(free)),
+            lambda x: np.vstack([self._jacobian(filled(x), free), prior_rows[:, free]]),
+            bounds=(lowest + 1e-5 - first, highest - 1e-5 - first),
             loss=loss,
             ftol=tolerance,
             xtol=None,
             max_nfev=25,
-        ).x
+        )
+        return filled(result.x)
 
     def _plain_residuals(self, guess: Guess) -> Floats:
         errors = np.concatenate([each.errors(guess) for each in self._residual_blocks])

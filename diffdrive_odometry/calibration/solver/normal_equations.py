@@ -13,13 +13,10 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from diffdrive_odometry.calibration.common.tuning import TUNING
-from diffdrive_odometry.calibration.parameters.unknowns import GYRO_SCALE, Role, Unknown
+from diffdrive_odometry.calibration.parameters.unknowns import Index, Role, Unknown
 from diffdrive_odometry.evaluation.poses import Floats, Indices
 
 WEAK_PRIOR = 1.0  # a standard deviation for every unknown, which only keeps equations solvable
-
-_PLAINLY_THERE = 4.0  # standard deviations, for a mount that is large but poorly known
-_LIKELY = 1.0  # standard deviations, for geometry that the fit knows better than a tape would
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,9 @@ class NormalEquations:
         for index in self._with_role(Role.REFERENCE):
             deviations = self._observability([*solved, index])
             size = abs(self.solve([*solved, index])[index])
-            is_needed = deviations[-1] < max(TUNING.observable_deviation, size / _PLAINLY_THERE)
+            is_needed = deviations[-1] < max(
+                TUNING.observable_deviation, size / TUNING.plain_mount
+            )
             if (
                 is_needed
                 and index not in excluded
@@ -124,34 +123,24 @@ class NormalEquations:
         while useful := [
             index
             for index in self._with_role(Role.CORRECTION)
-            if can_add(index) and self._is_significant(solved, index)
+            if can_add(index) and self._significances([*solved, index])[-1] > TUNING.significance
         ]:
             solved = [*solved, max(useful, key=lambda index: self._explained([*solved, index]))]
         return self._pruned(solved, solved[main:])
 
     def _pruned(self, solved: list[int], candidates: Sequence[int]) -> list[int]:
-        """Drop the least significant of the candidates, while one is not significant.
-
-        Less is asked of a part of the geometry that the fit knows better than a tape would.
-        """
+        """Drop the least significant of the candidates, while one is not significant."""
         while places := [place for place, index in enumerate(solved) if index in candidates]:
-            deviations = np.sqrt(np.diag(self._fit_covariance(solved)))
-            needed = [
-                _LIKELY
-                if each.role is Role.GEOMETRY and deviation < each.tolerance
-                else TUNING.significance
-                for each, deviation in zip((self.unknowns[i] for i in solved), deviations)
-            ]
-            margins = (np.abs(self.solve(solved)[solved]) / deviations / needed)[places]
-            if margins.min() > 1:
+            significances = self._significances(solved)[places]
+            if significances.min() > TUNING.significance:
                 break
-            solved = np.delete(solved, places[margins.argmin()]).tolist()
+            solved = np.delete(solved, places[significances.argmin()]).tolist()
         return solved
 
     def _like_gyro_scale(self, solved: list[int], candidates: Sequence[int]) -> tuple[int, ...]:
-        if self.unknowns[GYRO_SCALE].role is not Role.CONSIDERED:
+        if self.unknowns[Index.GYRO_SCALE].role is not Role.CONSIDERED:
             return ()
-        others = [index for index in range(len(self.unknowns)) if index != GYRO_SCALE]
+        others = [index for index in range(len(self.unknowns)) if index != Index.GYRO_SCALE]
         deviations = np.sqrt(np.diag(self._consider_covariance(solved, others)))
         is_within = np.abs(self.solve(solved)) < TUNING.gyro_scale_margin * deviations
         return tuple(index for index in candidates if is_within[index])
@@ -170,9 +159,6 @@ class NormalEquations:
 
     def _explained(self, solved: Sequence[int]) -> float:
         return float(self.solve(solved) @ self.moments.sum(axis=0))
-
-    def _is_significant(self, solved: Sequence[int], index: int) -> bool:
-        return bool(self._significances([*solved, index])[-1] > TUNING.significance)
 
     def _significances(self, solved: Sequence[int]) -> Floats:
         deviations = np.sqrt(np.diag(self._fit_covariance(solved)))

@@ -1,18 +1,15 @@
 """Refuses logs that the model does not fit, or fits only with a geometry that no robot has."""
 
+from diffdrive_odometry.base.estimation.gyro_faults import fault_of_gain
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
-from diffdrive_odometry.calibration.parameters.unknowns import RADIUS, Role
+from diffdrive_odometry.calibration.parameters.unknowns import Index, Role
 from diffdrive_odometry.errors import InputError
-
-_MOST_UNEXPLAINED = {'reference': 0.4, 'gyroscope': 0.75}
-_OTHER_UNITS = 2.2  # times, for all sizes at once
-# Without a reference, a wrong scale of the wheels or the gyroscope would pass for their spacing.
-_LEAST_SPACING, _MOST_SPACING = 0.4, 5.0  # times the start; a skid steer's may well be 3
 
 
 def check_follows(unexplained_share: float, sensor: str = 'reference') -> None:
     """Refuse a fit that leaves much of the motion unexplained."""
-    if unexplained_share > _MOST_UNEXPLAINED[sensor]:
+    if unexplained_share > TUNING.most_unexplained[sensor == 'gyroscope']:
         raise InputError(f'the wheels do not follow the {sensor}; {_advice(sensor)}')
 
 
@@ -28,17 +25,18 @@ def check_sizes(predictor: Predictor, guess: Guess) -> None:
                 + _advice(sensor)
             )
     start, fitted = driving.config, predictor.config(guess)
-    radius = next(iter(predictor.unknowns[RADIUS].slopes))
+    radius = next(iter(predictor.unknowns[Index.RADIUS].slopes))
     factors = (
         fitted.parameters[radius] / start.parameters[radius],
         fitted.scrub.size / start.scrub.size,
     )
-    if min(factors) > _OTHER_UNITS or max(factors) < 1 / _OTHER_UNITS:
+    if min(factors) > TUNING.other_units or max(factors) < 1 / TUNING.other_units:
         raise InputError(
             f'by the reference, the whole robot is {factors[0]:.3g} times its given size; give '
             "the reference's x and y, and the sizes in the parameter file, in metres"
         )
-    if not (driving.has_reference or _LEAST_SPACING < factors[1] < _MOST_SPACING):
+    # Without a reference, a wrong scale of either sensor would pass for the wheels' spacing.
+    if not driving.has_reference and fault_of_gain(1 / factors[1]):
         raise InputError(
             f'the wheels turn the robot {factors[1]:.3g} times as far as the gyroscope says; '
             "check 'position_scale', 'gyro.scale' and 'gyro.rotation'"

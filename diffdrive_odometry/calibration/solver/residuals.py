@@ -5,26 +5,22 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from diffdrive_odometry.calibration.common.statistics import independent_share, robust_deviation
+from diffdrive_odometry.calibration.common.statistics import (
+    independent_share,
+    robust_deviation,
+)
+from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.wheel_model import redundancy
-from diffdrive_odometry.calibration.data.windows import Stretches, Window
+from diffdrive_odometry.calibration.data.windows import Window
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
-from diffdrive_odometry.calibration.parameters.unknowns import GYRO_SCALE
+from diffdrive_odometry.calibration.parameters.unknowns import Index
 from diffdrive_odometry.evaluation.alignment import umeyama_alignment
 from diffdrive_odometry.evaluation.poses import Floats, Indices, Points, Poses, running_total, wrap
 
-_POSES_COMPARED = 8000
-_FEWEST_OBSERVATIONS = 2.0  # in a window, for each of x, y and yaw
+_POSES_COMPARED = 3000
 _CONSTRAINT_SPANS = 4  # in a window
-_TURN_SPAN_S = 2.0
 _MOST_TURN_SPANS = 4000
-_NEGLIGIBLE_TURN = 0.03  # rad in a span
-_MOST_ENCODER_DRIFT = 0.1  # the most that quantisation explains, beside a window's extent
-_MOST_ENCODER_TURN = 0.03  # the same in rad, in a span
-# Nothing real is better than these. They keep a flawless simulation from infinite weights.
-_LEAST_POSITION_ERROR = 1e-4
-_LEAST_YAW_ERROR = 2e-4
-_LEAST_VIOLATION = 2e-4
+_LEAST_ERROR = 1e-4  # m, rad or a share; it keeps a flawless simulation from infinite weights
 
 
 class ResidualWeights(NamedTuple):
@@ -59,37 +55,34 @@ class PathResiduals:
         self,
         predictor: Predictor,
         guess: Guess,
-        stretches: Stretches,
         windows: Sequence[Window],
         by_gyro: bool,
     ) -> None:
         """Compare at some of each window's poses."""
         most_held = max(len(window.poses) for window in windows)
         count = min(max(_POSES_COMPARED // len(windows), 12), most_held)
-        self._poses = np.array([stretches.spread(window, count) for window in windows])
+        self._poses = np.array([each.spread(count) for each in windows])
         self._predictor, self._by_gyro = predictor, by_gyro
         self._reference = predictor.driving.reference.at(self._poses)
         self._yaw_weight_m = predictor.size(guess)
 
         offsets, yaws = self._aligned_errors(guess)
-        window_sizes = np.sqrt(np.mean(np.abs(offsets) ** 2, axis=1, keepdims=True) / 2)
-        position_error = max(float(np.median(window_sizes)), _LEAST_POSITION_ERROR)
-        yaw_error = max(robust_deviation(yaws), _LEAST_YAW_ERROR)
-        self._yaw_weight_m = position_error / yaw_error
-        # Halfway between trusting all windows alike and each by its own error: a bad run then
-        # counts by its error, not by the square of it.
-        spread = np.sqrt(np.maximum(window_sizes / position_error, 0.25)) * np.ones(count)
-        share = independent_share(
-            np.hstack([offsets.real, offsets.imag]) / spread[:, :1] / position_error
-        )
-        share = max(share, _FEWEST_OBSERVATIONS / count)
+        window_errors_m = np.sqrt(np.mean(np.abs(offsets) ** 2, axis=1, keepdims=True) / 2)
+        self.position_error_m = max(float(np.median(window_errors_m)), _LEAST_ERROR)
+        yaw_error = max(robust_deviation(yaws), _LEAST_ERROR)
+        self._yaw_weight_m = self.position_error_m / yaw_error
+        # Halfway between trusting all windows alike and each by its own error: one that holds a
+        # small jump then counts by its error, not by the square of it.
+        spread = np.sqrt(np.maximum(window_errors_m / self.position_error_m, 0.25))
+        scales = spread * np.ones(count) * self.position_error_m
+        share = independent_share(np.hstack([offsets.real / scales, offsets.imag / scales]))
         times_s = predictor.driving.pose_times_s[self._poses]
         times_s[:, -1] -= 1e-6  # the next window starts with the same pose
         self.weights = ResidualWeights(
             np.tile(times_s.ravel(), 3),
-            np.outer([position_error, position_error, yaw_error], spread).ravel(),
-            share * np.isfinite([offsets.real, offsets.imag, yaws]).ravel(),
-            _MOST_ENCODER_DRIFT**2 / max(self.unexplained_share(guess), _MOST_ENCODER_DRIFT) ** 2,
+            np.ravel([scales, scales, scales / self._yaw_weight_m]),
+            max(share, TUNING.observations_in_a_window / count) * np.isfinite(self.errors(guess)),
+            1 / max(self.unexplained_share(guess) / TUNING.encoder_noise[0], 1.0) ** 2,
         )
 
     def errors(self, guess: Guess) -> Floats:
@@ -102,7 +95,7 @@ class PathResiduals:
         turned = self._predictor.size(guess) * self._sensor_poses(guess).yaw
         extents = np.var(self._reference.position, axis=1) + np.var(turned, axis=1)
         errors = np.mean(np.abs(self._aligned_errors(guess)[0]) ** 2, axis=1)
-        return float(np.sqrt(np.median(errors / (extents + _LEAST_POSITION_ERROR**2))))
+        return float(np.sqrt(np.median(errors / (extents + _LEAST_ERROR**2))))
 
     def yaw_variance(self, guess: Guess) -> float:
         """Return the variance that the yaw gathers over all the windows; zero if it is unknown."""
@@ -134,7 +127,7 @@ class TurnResiduals:
         """Compare wherever the gyroscope has samples."""
         self._predictor = predictor
         driving = predictor.driving
-        span_s = max(_TURN_SPAN_S, np.ptp(driving.spans_s, axis=1).sum() / _MOST_TURN_SPANS)
+        span_s = max(TUNING.turn_span_s, np.ptp(driving.spans_s, axis=1).sum() / _MOST_TURN_SPANS)
         edges_s = [
             np.linspace(start_s, end_s, max(round((end_s - start_s) / span_s), 1) + 1)
             for start_s, end_s in driving.spans_s
@@ -149,10 +142,10 @@ class TurnResiduals:
         # The wheels' error grows with their travel.
         spread = np.sqrt(rotated / max(rotated.mean(), 1e-9) + 0.25)
         sizes = (errors / spread)[is_used]
-        scale = max(robust_deviation(sizes), _LEAST_YAW_ERROR)
+        scale = max(robust_deviation(sizes), _LEAST_ERROR)
         share = independent_share(sizes[None] / scale)
         centres_s = (self._edges_s[1:] + self._edges_s[:-1]) / 2
-        encoder_share = min(_MOST_ENCODER_TURN / scale, 1.0) ** 2
+        encoder_share = min(TUNING.encoder_noise[1] / scale, 1.0) ** 2
         self.weights = ResidualWeights(centres_s, scale * spread, share * is_used, encoder_share)
 
     def errors(self, guess: Guess) -> Floats:
@@ -163,7 +156,7 @@ class TurnResiduals:
         Where no rest fixes the bias, the error is therefore kept at the wheels' first scale.
         """
         wheels, gyro = self.turns(guess)
-        errors = (wheels - gyro) / (1 + guess.values[GYRO_SCALE])
+        errors = (wheels - gyro) / (1 + guess.values[Index.GYRO_SCALE])
         if self._predictor.driving.lacks_rest:
             errors *= self._first_gain / self._turn_gain(guess)
         return errors
@@ -171,7 +164,7 @@ class TurnResiduals:
     def unexplained_share(self, guess: Guess) -> float:
         """Return the errors beside the turns themselves."""
         wheels, gyro = np.array(self.turns(guess))[:, self.weights.shares > 0]
-        sizes = np.maximum(np.abs(wheels), np.abs(gyro)) + _NEGLIGIBLE_TURN
+        sizes = np.maximum(np.abs(wheels), np.abs(gyro)) + TUNING.encoder_noise[1]
         return float(np.abs(wheels - gyro).sum() / sizes.sum()) if len(sizes) else np.inf
 
     def yaw_variance(self, guess: Guess) -> float:
@@ -202,18 +195,18 @@ class ConstraintResiduals:
         """Compare over a few spans of each window."""
         self._predictor = predictor
         driving = predictor.driving
-        shares = np.linspace(0, 1, _CONSTRAINT_SPANS + 1)
-        ends = [each.poses[(shares * (len(each.poses) - 1)).astype(int)] for each in windows]
-        times_s = driving.pose_times_s[np.array(ends)]
+        times_s = driving.pose_times_s[
+            np.array([w.spread(_CONSTRAINT_SPANS + 1) for w in windows])
+        ]
         samples = np.searchsorted(driving.wheels.times_s, times_s)
         self._ends: Indices = samples.clip(max=len(driving.wheels.times_s) - 1)
         self._last: tuple[Floats, Floats] | None = None
 
         violations = self.errors(guess).reshape(-1, len(windows), _CONSTRAINT_SPANS)
-        scale = max(
-            float(np.median(np.sqrt(np.mean(violations**2, axis=(0, 2))))), _LEAST_VIOLATION
+        scale = max(float(np.median(np.sqrt(np.mean(violations**2, axis=(0, 2))))), _LEAST_ERROR)
+        share = (
+            redundancy(driving.config) * TUNING.observations_in_a_window / violations[:, 0].size
         )
-        share = redundancy(driving.config) * _FEWEST_OBSERVATIONS / violations[:, 0].size
         centres_s = np.tile(((times_s[:, 1:] + times_s[:, :-1]) / 2).ravel(), len(violations))
         self.weights = ResidualWeights(
             centres_s, np.full(violations.size, scale), np.full(violations.size, share)

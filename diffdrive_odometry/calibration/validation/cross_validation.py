@@ -10,7 +10,7 @@ from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.windows import Window
 from diffdrive_odometry.calibration.noise.tracks import Pairing, Track, TrackMaker
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
-from diffdrive_odometry.calibration.parameters.unknowns import GYRO_SCALE
+from diffdrive_odometry.calibration.parameters.unknowns import Index
 from diffdrive_odometry.calibration.solver.geometry import GeometryFit
 from diffdrive_odometry.evaluation.poses import Floats, Indices
 from diffdrive_odometry.evaluation.strides import robot_size
@@ -53,7 +53,7 @@ def cross_validate(fit: GeometryFit) -> CrossValidation:
         for run in fit.stretches.runs
         if any(block.stretch is run for block in fit.blocks)
     ]
-    shows_start = np.isfinite(driving.reference.yaw).any() and not fit.reference_error.wander
+    shows_start = np.isfinite(driving.reference.yaw).any() and not fit.reference_error.is_localiser
 
     def block_tracks(maker: TrackMaker, indices: Sequence[int]) -> list[Track]:
         return [maker.track(fit.blocks[i], _POSES_IN_A_BLOCK, anchors[i]) for i in indices]
@@ -105,12 +105,14 @@ def _fitted_on(fit: GeometryFit, blocks: Indices) -> Guess:
 
 def _with_mount_of(fit: GeometryFit, values: Floats) -> Guess:
     """Every geometry is judged with one mount, and with the same lags and biases."""
-    return fit.guess.with_values(np.r_[fit.guess.values[:GYRO_SCALE], values[GYRO_SCALE:]])
+    return fit.guess.with_values(
+        np.r_[fit.guess.values[: Index.GYRO_SCALE], values[Index.GYRO_SCALE :]]
+    )
 
 
 def _anchors_of(fit: GeometryFit, block: Window) -> Indices | None:
     """Return the poses to align a block on, where the reference's wander hides its start."""
-    if fit.windows is fit.blocks or not fit.reference_error.is_coarse:
+    if fit.windows is fit.blocks:
         return None
     middle = block.poses[len(block.poses) // 2]
     around = (each.poses for each in fit.windows if each.poses[0] <= middle <= each.poses[-1])

@@ -1,16 +1,14 @@
-"""Decides whether the fitted geometry and noise beat the start on held-out driving."""
+"""Decides whether the fitted geometry beats the start on held-out driving."""
 
 import numpy as np
 
 from diffdrive_odometry.calibration.common.statistics import independent_share
 from diffdrive_odometry.calibration.common.tuning import TUNING
-from diffdrive_odometry.calibration.noise.pose_noise import NoiseFit
 from diffdrive_odometry.calibration.noise.tracks import Pairing, Track
 from diffdrive_odometry.calibration.validation.cross_validation import (
     BeforeAndAfter,
     CrossValidation,
 )
-from diffdrive_odometry.calibration.validation.score import Scores
 from diffdrive_odometry.evaluation.poses import Floats
 
 
@@ -30,20 +28,6 @@ def is_geometry_better(validation: CrossValidation) -> bool:
         if loses and not _is_decisive(*errors[judge][::-1]):
             return False
     return gains
-
-
-def is_noise_better(noise: NoiseFit, by_reference: list[Scores]) -> bool:
-    """Tell whether held-out errors are more likely, in all and in each pairing's positions.
-
-    Args:
-        noise: The fit.
-        by_reference: The same tracks under the starting noise and under the fitted one, for each
-            pairing that shows the position.
-
-    """
-    return noise.gain > 0 and all(
-        after.log_likelihood >= before.log_likelihood for before, after in by_reference
-    )
 
 
 def _largest_errors(tracks: BeforeAndAfter, yaw_weight_m: float) -> Floats:
