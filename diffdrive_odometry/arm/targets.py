@@ -17,7 +17,7 @@ TOOL_AXES |= {f'-{name}': scaled(axis, -1.0) for name, axis in TOOL_AXES.items()
 FREE_RAD = 3.14  # a tolerance of at least this, which is pi as people type it, allows any angle
 
 _NARROW_RAD = 0.1  # a band that frees one angle and holds the others within this is a direction
-_NEGLIGIBLE_RAD = 1e-9
+_NEGLIGIBLE = 1e-9  # radians or metres
 _PROBE_RAD = 1e-7  # the step of a finite difference
 _PROBES = [scaled(axis, _PROBE_RAD) for axis in spatial.UNIT_VECTORS]
 
@@ -39,7 +39,7 @@ class Cone(NamedTuple):
         normal = cross(pointing, self.centre)
         sine = hypot(*normal)
         angle = atan2(sine, dot(pointing, self.centre)) - self.angle
-        if sine < _NEGLIGIBLE_RAD**2:  # on the cone's own axis, any way is as good
+        if sine < _NEGLIGIBLE**2:  # on the cone's own axis, any way is as good
             normal = cross(pointing, TOOL_AXES['x' if abs(pointing[0]) < 0.5 else 'y'])
         return angle, scaled(normal, 1 / hypot(*normal))
 
@@ -108,9 +108,11 @@ class Pitch:
         """Return this target for the solvers, at a point that is `outward` from the arm's base."""
         axis, down = TOOL_AXES[self.axis], scaled(self.up, -1.0)
         from_down = abs(remainder(pi / 2 - self.angle, tau))
-        if not _NEGLIGIBLE_RAD < from_down < pi - _NEGLIGIBLE_RAD:
+        if not _NEGLIGIBLE < from_down < pi - _NEGLIGIBLE:
             return Cone(axis, scaled(down, copysign(1.0, cos(from_down))))
         level = cross(down, cross(outward, down))
+        if hypot(*level) < _NEGLIGIBLE:  # above the base, every heading is outwards
+            return Cone(axis, down, from_down)
         return Cone(axis, down, from_down, scaled(level, copysign(1.0, cos(self.angle))))
 
     def error(self, rotation: Quaternion, outward: Vector) -> float:
@@ -175,7 +177,7 @@ class OrientationBand(NamedTuple):
         angles, frame, errors = self._deviation(rotation), Transform(rotation=rotation), []
         probes: list[Vector] = []
         for index, (angle, limit) in enumerate(zip(angles, self.tolerances)):
-            if limit < FREE_RAD and abs(angle) > limit - _NEGLIGIBLE_RAD:
+            if limit < FREE_RAD and abs(angle) > limit - _NEGLIGIBLE:
                 probes = probes or [self._deviation(frame.turned(p).rotation) for p in _PROBES]
                 x, y, z = (remainder(each[index] - angle, tau) / _PROBE_RAD for each in probes)
                 errors.append((min(max(angle, -limit), limit) - angle, (x, y, z)))

@@ -83,6 +83,31 @@ def test_a_joint_that_the_direction_leaves_free_keeps_its_seed():
     assert [each[3] for each in result.solutions] == [0.7, 0.7]
 
 
+def test_a_tool_beside_the_roll_keeps_the_roll_for_a_direction_that_is_all_but_vertical():
+    arm, seed = CLOSED_FORM['a tool beside the roll'], [0, 0, 0, 0, 0.7]
+    for lean in (0.0, 1e-5):
+        result = arm.ik((0.3, 0.1, 0.05), Direction((0, lean, -1)), seed, **TOLERANCES)
+        assert result.solutions[0][4] == 0.7
+        assert dist(pointing(arm, result.solutions[0]), (0, lean, -1)) < 2e-5
+
+
+@pytest.mark.parametrize('name', ['a tool beside the roll', 'a pen skew to the roll'])
+def test_a_direction_typed_to_three_decimals_is_solved_on_the_limits_too(name):
+    arm = CLOSED_FORM[name]
+    for index, goal in enumerate(random_postures(arm.joints, 10)):
+        goal[index % 5] = arm.joints[index % 5].upper
+        position, direction = np.round([arm.fk(goal).translation, pointing(arm, goal)], 3)
+        (solution, *_) = arm.ik(position, Direction(direction), **TOLERANCES).solutions
+        assert dist(arm.fk(solution).translation, position) <= 1e-3
+        assert dist(pointing(arm, solution), direction) < 3e-3
+
+
+def test_above_the_turrets_axis_a_pitch_may_lean_either_way():
+    for noise in (1e-16, -1e-16):
+        solutions = TURRET.ik((noise, 0, 0.6), Pitch(-1.0)).solutions
+        assert {copysign(1, pointing(TURRET, each)[0]) for each in solutions} == {1, -1}
+
+
 @pytest.mark.parametrize('rotation', [None, ANY_YAW.centre, turn()])
 def test_down_with_any_yaw_is_exact_where_the_centre_itself_is_within_the_tolerance(rotation):
     target = 0.3, 0.0008, 0.05
