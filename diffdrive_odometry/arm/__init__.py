@@ -1,7 +1,8 @@
 """The kinematics of planar, SCARA and turret arms, with no ROS.
 
-An IK request goes from `spatial_arm` through `reduction` to `closed_form`. What that cannot answer
-goes to `search`, which calls on `numerical` and `diagnosis`. docs/arm_library.md has the methods.
+`chain` is the arm as described, and `layout` and `linkage` are its ideal geometry. An IK request
+goes from `spatial_arm` through `reduction` to `closed_form`. What that cannot answer goes to
+`search`, which calls on `numerical` and `diagnosis`. docs/arm_library.md has the methods.
 """
 
 from diffdrive_odometry.arm.chain import Link, Motor, Skeleton

@@ -31,7 +31,7 @@ def solve(
     joints, tip, rounding = linkage.joints, linkage.tip, _ROUNDING * linkage.size
     if has_wrist:
         hinges, turn = linkage.hinges, rect(1.0, yaw) if yaw else 1.0
-        wrist, others = hinges[-1], len(hinges) - 1
+        wrist, others = hinges[-1], len(hinges) - 1  # which are at most two
         joints, beyond, place = joints[:wrist], joints[wrist + 1 :], joints[wrist].place
         point, tip = point - (tip - place) * turn, place
         if beyond:  # with the yaw fixed, such slides might as well come first

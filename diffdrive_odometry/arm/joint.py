@@ -63,12 +63,11 @@ def planar_links(joints: Sequence[Joint], frames: Sequence[str]) -> list[Link]:
 def planar_joints(linkage: Linkage, motors: Sequence[Motor]) -> Iterator[Joint]:
     """Yield the joints in any arm's plane. Coupled ones stand for no motor, and have no limits."""
     is_driven = is_one_to_one([joint.gains for joint in linkage.joints])
+    lengths = (abs(span) if abs(span) > NO_LENGTH_M else 0.0 for span in linkage.spans)
     bends = (wrap_angle(after - before) for before, after in pairwise([0.0, *linkage.headings]))
-    for (name, _, slide, gains), length, bend in zip(
-        linkage.joints, map(abs, linkage.spans), bends
-    ):
+    for (name, _, slide, gains), length, bend in zip(linkage.joints, lengths, bends):
         motor, direction = Motor(f'{name} (coupled)'), 1.0
         if is_driven and abs(gains).sum() == 1:
             motor, direction = motors[int(abs(gains).argmax())], float(gains.sum())
-        kind, length = PRISMATIC if slide else REVOLUTE, length if length > NO_LENGTH_M else 0.0
+        kind = PRISMATIC if slide else REVOLUTE
         yield Joint(motor.name, length, kind, motor.lower, motor.upper, bend, direction)

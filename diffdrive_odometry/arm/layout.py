@@ -83,7 +83,7 @@ class ArmLayout:
         self.limits = JointLimits(motors, skeleton.slides, self.size, skeleton.periodic)
 
         gains = np.vstack([*(joint.gains for joint in self.linkage.joints), outer])
-        # Then any positions of the joints can be had from the motors, limits aside.
+        # Whether the motors can put each of these joints anywhere, limits aside.
         self.is_invertible = is_one_to_one([*gains[:-3], *outer[outer.any(axis=1)]])
         self.is_ideal = self.is_invertible and shape.skew < ROUNDING
         # A plain arm's motors are its planar joints, which saves converting them.

@@ -183,10 +183,8 @@ def _sweep(region: Polygon, joint: PlanarJoint, lower: float, upper: float, sag:
         for edge in _leading_edges(ring, joint):  # each crosses any point's track only once
             start, end = joint.moved(edge, lower), joint.moved(edge, upper)
             # The outer arc moves out a little: chords that cut the edge would be slow to mend.
-            outer = (
-                edge[0] if joint.slide else edge[0] + rect(2 * sag, phase(edge[0] - joint.place))
-            )
-            sides = start, track(edge[-1]), end[::-1], track(outer)[::-1]
+            outwards = 0j if joint.slide else rect(2 * sag, phase(edge[0] - joint.place))
+            sides = start, track(edge[-1]), end[::-1], track(edge[0] + outwards)[::-1]
             pieces += _enclosed(np.concatenate(sides))
     return unary_union(pieces)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from math import dist, inf
-from operator import itemgetter, sub
+from operator import sub
 from time import monotonic
 from typing import NamedTuple
 
@@ -138,7 +138,8 @@ class _Tracer:
         at_end = Search(self.layout, line.end, start, self.tolerances)
         end = self._solve(at_end, None if self.band else line.aim_at(1.0), is_loose=False)
         start_miss_m = dist(self.layout.chain.poses(start)[-1].translation, line.position_at(0.0))
-        stray_m = min(MAX_STRAY_M, metres) + 1.1 * max(start_miss_m, end.residual if end else 0.0)
+        ends_miss_m = min(max(start_miss_m, end.residual if end else 0.0), metres)
+        stray_m = min(MAX_STRAY_M, metres) + 1.1 * ends_miss_m
 
         # Each way is the line with some goal, and whether the nearest orientation to it will do.
         band, rotation = self.band, line.rotation
@@ -154,9 +155,8 @@ class _Tracer:
         legs = []
         for way, is_loose in ways:
             leg = self._walk(way, is_loose, shares, before, (stray_m, radians))
-            legs.append(
-                self._on_course(line, leg) if leg.reason and is_loose and not band else leg
-            )
+            may_stray = leg.reason and is_loose and not band
+            legs.append(self._on_course(line, leg) if may_stray else leg)
             if not leg.reason:
                 break
         leg = max(legs, key=lambda each: each.fraction)
@@ -174,37 +174,29 @@ class _Tracer:
         tolerances: tuple[float, float],
     ) -> Path:
         """Step along a line, halving any step in which a joint would move far."""
-        layout, band, ahead, points, passed = (
-            self.layout,
-            self.band,
-            shares[::-1],
-            before[-1:],
-            [0.0],
-        )
+        layout, band = self.layout, self.band
+        points, passed, ahead = before[-1:], [0.0], shares[::-1]
         # With joints to spare in the plane, there are no separate elbows to keep to.
         has_elbow = len(layout.linkage.joints) <= (3 if line.goal or band else 2)
+        self._bend = has_elbow * layout.bend(points[0]) or self._bend
         while ahead:
             here, share = points[-1], ahead[-1]
             if len(before) + len(points) > MAX_POINTS or monotonic() > self.deadline:
                 return Path(points, passed, 'it takes too many points, or too long; split it')
             search = Search(layout, line.position_at(share), here, tolerances)
-            result = self._solve(
-                search, line.aim_at(share), is_loose and (bool(band) or share < 1)
-            )
-            if not result:
+            is_free = is_loose and (band is not None or share < 1)  # a waypoint is to be met
+            if not (result := self._solve(search, line.aim_at(share), is_free)):
                 return Path(points, passed, result.reason)
-            bend = self._bend = has_elbow and (layout.bend(here) or self._bend)
-            there = next(
-                (q for q in result.solutions if not bend or layout.bend(q) != -bend), None
-            )
-            if there is None:
+            for there in result.solutions:
+                if (bend := has_elbow * layout.bend(there)) * self._bend >= 0:
+                    break
+            else:
                 return Path(points, passed, self._blocked(here, 'the elbow would have to flip'))
-            step, motor = max(
-                zip(map(abs, map(sub, there, here)), layout.limits.motors), key=itemgetter(0)
-            )
-            if step > MAX_JOINT_STEP:
+            moves = list(map(abs, map(sub, there, here)))
+            if (step := max(moves)) > MAX_JOINT_STEP:
                 if (share - passed[-1]) * len(shares) < 2**-_MOST_HALVINGS:
-                    jump = f'{motor.name} would have to jump by {step:.4g}'
+                    name = layout.limits.motors[moves.index(step)].name
+                    jump = f'{name} would have to jump by {step:.4g}'
                     return Path(points, passed, self._blocked(here, jump))
                 ahead.append((passed[-1] + share) / 2)
                 continue
@@ -214,6 +206,7 @@ class _Tracer:
             if step > EXACT:  # a controller needs time between points
                 points.append(there)
             passed[len(points) - 1 :] = [ahead.pop()]
+            self._bend = bend or self._bend
         return Path(points, passed)
 
     def _solve(self, search: Search, aim: Aim | None, is_loose: bool) -> IkResult:

@@ -73,6 +73,14 @@ def test_the_fraction_is_the_share_of_the_length_that_is_covered():
     assert 'waypoint 2: too far' in path.reason
 
 
+def test_close_waypoints_do_not_lead_a_path_out_of_reach_by_degrees():
+    waypoints = [((x, 0, 0), None) for x in np.arange(0.899, 0.91, 4e-5)]
+    path = trace_path(
+        TWO_LINK, [-0.04, 0.09], waypoints, 0.005, **TOLERANCES, count_waypoints=True
+    )
+    assert 0.899 + 0.011 * path.fraction == approx(0.901, abs=2e-4)
+
+
 def test_a_path_stops_at_a_hole_although_its_end_is_within_reach():
     start = TWO_LINK.ik((0.5, 0, 0)).solutions[0]
     path = trace_path(TWO_LINK, start, [((-0.5, 0, 0), None)], 0.005)
