@@ -1,6 +1,6 @@
 """Fits the geometry and the noise model to recorded driving (docs/calibration.md).
 
-It works in three stages: `data` reads the logs, `fit` finds the values, and `report` writes them.
+`record` reads each log, and `calibrate` runs the stages, each of which is a folder here.
 """
 
 from diffdrive_odometry.calibration.calibrate import calibrate

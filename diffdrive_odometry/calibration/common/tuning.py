@@ -113,6 +113,8 @@ class CalibrationTuning:
     """How well a tape measure gives the wheel radius, and any other unknown, as shares."""
     significance: float = 2.5
     """The standard deviations by which an unknown must differ from its start to be changed."""
+    fine_significance: float = 1.0
+    """The same for geometry that the fit knows better than a tape measure would."""
     gyro_scale_margin: float = 3.5
     """The same in units of `gyro.scale_error`, where a gyroscope is the only measure of turns."""
 

@@ -14,23 +14,13 @@ from typing import Any
 import numpy as np
 
 from diffdrive_odometry.base.estimation import localiser
-from diffdrive_odometry.base.estimation.error_model import (
-    LOCALISER_LAG,
-    STATE_SIZE,
-    RandomErrors,
-)
+from diffdrive_odometry.base.estimation.error_model import LOCALISER_LAG, STATE_SIZE, RandomErrors
 from diffdrive_odometry.base.estimation.error_model import TUNING as ONLINE_TUNING
 from diffdrive_odometry.base.estimation.noise_learner import NoiseLearner, score_and_information
 from diffdrive_odometry.base.model.projection import outer_products
 from diffdrive_odometry.calibration.common.statistics import evenly, white_noise
 from diffdrive_odometry.calibration.common.tuning import TUNING
-from diffdrive_odometry.evaluation.poses import (
-    Floats,
-    Indices,
-    Points,
-    Poses,
-    running_total,
-)
+from diffdrive_odometry.evaluation.poses import Floats, Indices, Points, Poses, running_total
 from diffdrive_odometry.geometry import Pose
 
 _MOST_WINDOWS, _MOST_STEPS, _ITERATIONS = 300, 64, 25
@@ -168,13 +158,15 @@ class _ReferenceWindows:
         odometry: Poses,
         size_m: float,
     ) -> None:
-        self._runs, self._odometry = runs, odometry
-        self._poses = np.c_[reference.position.real, reference.position.imag, reference.yaw]
+        is_known = np.isfinite(reference.yaw)
+        self.has_yaw = bool(is_known[np.concatenate(runs)].mean() > 0.5)
+        self._runs = [run[is_known[run]] if self.has_yaw else run for run in runs]
+        self._odometry = odometry
+        yaw = reference.yaw * (1.0 if self.has_yaw else np.nan)
+        self._poses = np.c_[reference.position.real, reference.position.imag, yaw]
         self._first = np.r_[np.sqrt(NoiseLearner(size_m).variances), ONLINE_TUNING.localiser_lag_s]
         steps = odometry.steps()
         self._twists = np.gradient(running_total(steps), times_s, axis=1)
-        self.has_yaw = bool(np.isfinite(reference.yaw[np.concatenate(runs)]).all())
-        self._poses[:, 2] *= 1.0 if self.has_yaw else np.nan
         self.travels = running_total(np.hypot(*steps[:2]) + np.abs(steps[2]))
         travel = sum(np.ptp(self.travels[run]) for run in runs)
         self.longest_travel = travel / TUNING.block_count

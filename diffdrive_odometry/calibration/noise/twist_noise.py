@@ -34,9 +34,9 @@ def fit_twist_noise(fit: GeometryFit, config: OdometryConfig) -> dict[str, Fitte
     if not rows:
         return {}
     times_s, vx, _, wz, speed_variances, yaw_rate_variances = np.hstack(rows)
-    (true_vx, speed_noise), (true_wz, yaw_rate_noise) = (
-        _by_reference(fit, *sampled, times_s) if sampled else [(times_s * np.nan,) * 2] * 2
-    )
+    true_vx = speed_noise = true_wz = yaw_rate_noise = times_s * np.nan
+    if sampled:
+        (true_vx, speed_noise), (true_wz, yaw_rate_noise) = _by_reference(fit, *sampled, times_s)
     if fit.uses_gyro:
         edges_s = (times_s[:, None] + [-_SPAN_S / 2, _SPAN_S / 2]).ravel()
         true_wz = fit.predictor.gyro_turns(fit.guess, edges_s)[::2] / _SPAN_S

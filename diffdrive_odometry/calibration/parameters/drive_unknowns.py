@@ -49,6 +49,8 @@ def unknowns_for(
     excluded: list[int]
     if not driving.has_reference:  # the gyroscope is then the measure of turns
         excluded = [*MOUNT, *WHEELS]
+        # What is left of its bias passes for a small ratio or offset, so those need proof.
+        unknowns = [u if u.search_range else replace(u, tolerance=0.0) for u in unknowns]
         prior = origin.gyro.scale_error
         unknowns[Index.GYRO_SCALE] = replace(
             unknowns[Index.GYRO_SCALE], role=Role.CONSIDERED, prior=prior
@@ -120,7 +122,14 @@ def _factor(
     """Return an unknown that scales those of some parameters that are set."""
     slopes = {name: config.parameters[name] for name in names if config.parameters.get(name)}
     return Unknown(
-        label or names[0], Role.GEOMETRY, slopes, prior, _FACTOR_BOUNDS, advice, search_range=0.3
+        label or names[0],
+        Role.GEOMETRY,
+        slopes,
+        prior,
+        _FACTOR_BOUNDS,
+        advice,
+        search_range=0.3,
+        tolerance=0.05,
     )
 
 
@@ -137,7 +146,9 @@ def _spacing(config: OdometryConfig) -> Iterator[Unknown]:
             left: -copysign(mean, parameters[left]),
             right: copysign(mean, parameters[right]),
         }
-        yield Unknown('the ratio of the radii', Role.GEOMETRY, slopes, 0.1, advice=_TURNS)
+        yield Unknown(
+            'the ratio of the radii', Role.GEOMETRY, slopes, 0.1, advice=_TURNS, tolerance=0.002
+        )
     elif drive == 'omni':
         yield _factor(config, '', _TURNS, 'robot_radius')
     elif drive == 'mecanum':  # the wheels feel only the sum of the two
@@ -180,14 +191,16 @@ def _has_axle(config: OdometryConfig) -> bool:
 def _steering(config: OdometryConfig) -> Iterator[Unknown]:
     for encoder in config.steering_encoders:
         name = f'joints.{encoder.joint}.position_offset'
-        yield Unknown(name, Role.GEOMETRY, {name: 1.0}, 0.05, (-1.0, 1.0), _TURNS)
+        yield Unknown(name, Role.GEOMETRY, {name: 1.0}, 0.05, (-1.0, 1.0), _TURNS, tolerance=0.005)
     # A car's steering is sensed through a linkage; a module's usually on its own axis.
     is_car = config.parameters['drive'] == 'ackermann'
     role, prior = (Role.GEOMETRY, 0.1) if is_car else (Role.CORRECTION, 0.03)
     for encoder in geared_steering(config):
         prefix = f'joints.{encoder.joint}.position_'
         slopes = {prefix + 'scale': encoder.position_scale, prefix + 'offset': encoder.offset}
-        yield Unknown(prefix + 'scale', role, slopes, prior, (-0.9, 2.0), _STEERING, 0.3)
+        yield Unknown(
+            prefix + 'scale', role, slopes, prior, (-0.9, 2.0), _STEERING, 0.3, 0.03 * is_car
+        )
 
 
 def _rollers(config: OdometryConfig) -> Iterator[Unknown]:

@@ -33,10 +33,6 @@ class Guess(NamedTuple):
     biases: Floats
     """Of the gyroscope, beyond what it shows at rest, in rad/s."""
 
-    def with_values(self, values: Floats) -> Guess:
-        """Return the guess with other values of the unknowns."""
-        return self._replace(values=values)
-
 
 class Predictor:
     """The driving under any guess. Its last results are cached for finite differences."""

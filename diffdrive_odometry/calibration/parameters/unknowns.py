@@ -36,6 +36,8 @@ class Unknown:
     """What to drive to determine it."""
     search_range: float = 0.0
     """How far from zero to look for it, if that is further than `prior`."""
+    tolerance: float = 0.0
+    """How far off a carefully measured start is. A less certain fit must prove the start wrong."""
 
 
 class Fitted(NamedTuple):

@@ -81,7 +81,7 @@ class GeometryFit:
         """The guess without the values that the driving cannot tell from others."""
         values = self.guess.values.copy()
         values[list(self.selection.confounded)] = 0.0
-        return self.guess.with_values(values)
+        return self.guess._replace(values=values)
 
 
 def fit_geometry(driving: Driving, progress: Progress) -> GeometryFit:
@@ -329,7 +329,6 @@ class _CoarseToFine:
         return max(
             TUNING.window_sizes[0] * self._size(),
             4 * float(np.median(spacings)),
-            20 * driving.reference_jitter_m,
             span_s * stretches.length / float(np.ptp(driving.spans_s, axis=1).sum()),
         )
 

@@ -76,7 +76,7 @@ class RobustProblem:
 
     def adapted(self, values: Floats) -> Guess:
         """Return these values, with the lags and biases that suit them best."""
-        guess = self._start.with_values(values)
+        guess = self._start._replace(values=values)
         lag_changes_s, bias_changes = self._log_changes(self._plain_residuals(guess)).T
         lags_s = guess.lags_s + lag_changes_s
         lags_s = lags_s.clip(-TUNING.longest_lag_s, TUNING.longest_lag_s)
@@ -147,7 +147,7 @@ class RobustProblem:
 
     def _residuals(self, values: Floats) -> Floats:
         """Return the residuals once each log's own values have adapted, and then their priors."""
-        residuals = self._plain_residuals(self._start.with_values(values))
+        residuals = self._plain_residuals(self._start._replace(values=values))
         changes = self._log_changes(residuals)
         for slopes, change in zip(self._slopes, changes.T):
             residuals += slopes * change[self._logs]

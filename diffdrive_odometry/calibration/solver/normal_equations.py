@@ -129,12 +129,18 @@ class NormalEquations:
         return self._pruned(solved, solved[main:])
 
     def _pruned(self, solved: list[int], candidates: Sequence[int]) -> list[int]:
-        """Drop the least significant of the candidates, while one is not significant."""
+        """Drop the least significant of the candidates, while one is not significant.
+
+        Less is asked of a part of the geometry that the fit knows better than a tape would.
+        """
         while places := [place for place, index in enumerate(solved) if index in candidates]:
-            significances = self._significances(solved)[places]
-            if significances.min() > TUNING.significance:
+            deviations = np.sqrt(np.diag(self._fit_covariance(solved)))
+            is_fine = deviations < [self.unknowns[index].tolerance for index in solved]
+            needed = np.where(is_fine, TUNING.fine_significance, TUNING.significance)
+            margins = (self._significances(solved) / needed)[places]
+            if margins.min() > 1:
                 break
-            solved = np.delete(solved, places[significances.argmin()]).tolist()
+            solved = np.delete(solved, places[margins.argmin()]).tolist()
         return solved
 
     def _like_gyro_scale(self, solved: list[int], candidates: Sequence[int]) -> tuple[int, ...]:

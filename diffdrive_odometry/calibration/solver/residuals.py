@@ -5,10 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from diffdrive_odometry.calibration.common.statistics import (
-    independent_share,
-    robust_deviation,
-)
+from diffdrive_odometry.calibration.common.statistics import independent_share, robust_deviation
 from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.data.wheel_model import redundancy
 from diffdrive_odometry.calibration.data.windows import Window
@@ -52,11 +49,7 @@ class PathResiduals:
     """
 
     def __init__(
-        self,
-        predictor: Predictor,
-        guess: Guess,
-        windows: Sequence[Window],
-        by_gyro: bool,
+        self, predictor: Predictor, guess: Guess, windows: Sequence[Window], by_gyro: bool
     ) -> None:
         """Compare at some of each window's poses."""
         most_held = max(len(window.poses) for window in windows)

@@ -105,8 +105,8 @@ def _fitted_on(fit: GeometryFit, blocks: Indices) -> Guess:
 
 def _with_mount_of(fit: GeometryFit, values: Floats) -> Guess:
     """Every geometry is judged with one mount, and with the same lags and biases."""
-    return fit.guess.with_values(
-        np.r_[fit.guess.values[: Index.GYRO_SCALE], values[Index.GYRO_SCALE :]]
+    return fit.guess._replace(
+        values=np.r_[fit.guess.values[: Index.GYRO_SCALE], values[Index.GYRO_SCALE :]]
     )
 
 
