@@ -14,9 +14,15 @@ JOINT_STATES_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFO
 IMU_QOS = JOINT_STATES_QOS
 # As tf2's broadcasters.
 TF_QOS = QoSProfile(depth=100)
+STATIC_TF_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# For a node that reads /tf in batches.
+POLLED_TF_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 NANOSECONDS = 1_000_000_000
+
+DISCOVERY_S = 6.0
+"""How long a starting node waits before it misses a publisher. DDS may take 3 s to find one."""
 
 # Where (xx, xy, xyaw, yy, yyaw, yawyaw) stand in a row-major 6x6 covariance.
 _PLANAR_INDICES = (0, 1, 5, 7, 11, 35)

@@ -207,7 +207,7 @@ def test_unset_stamps_get_the_arrival_time(ros):
 
 def test_follows_the_clock_only_while_stamps_are_unset(ros):
     robot = Robot(ros, parameters={'use_sim_time': True})
-    assert ros.node.count_subscribers('/clock') == 0
+    ros.spin_until(lambda: ros.node.count_subscribers('/clock') == 0)
     robot.send(0, (0, 0))
     clock, clocks = Clock(), ros.publisher(Clock, '/clock')
     clock.clock.sec = 7

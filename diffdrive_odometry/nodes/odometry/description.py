@@ -4,20 +4,17 @@ from collections.abc import Iterator, Mapping
 from time import monotonic
 from typing import Any
 
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
 from diffdrive_odometry.base.config.declarations import PARAMETERS
 from diffdrive_odometry.cdr import Decoder
 from diffdrive_odometry.errors import InputError
+from diffdrive_odometry.nodes.messages import DISCOVERY_S, LATCHED_QOS
 from diffdrive_odometry.nodes.odometry.diagnostics import Problem, wait_to_start
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
 
 TOPIC = 'robot_description'
 
-# robot_state_publisher sends it once, and keeps it for those who come later.
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_PATIENCE_S = 6.0  # DDS may take 3 s to discover a publisher that is already running
 _HOW_TO_MEND = (
     "Correct it, or write a parameter file with `init`. Flags are init's; beside "
     "'use_robot_description', set 'wheel_radius', 'base_frame_id', or 'drive' (differential, "
@@ -37,7 +34,7 @@ def wait_for_description(node: ConfiguredNode, given: Mapping[str, Any]) -> dict
             declaration.convert(given[declaration.name])
 
     listener = _DescriptionListener(node.resolve_topic_name(TOPIC), given)
-    subscription = node.create_subscription(String, TOPIC, listener.read, _LATCHED, raw=True)
+    subscription = node.create_subscription(String, TOPIC, listener.read, LATCHED_QOS, raw=True)
     node.get_logger().info(f"waiting for the robot's description on {listener.topic}")
     hardware_id = given.get('hardware_id', '')
     wait_to_start(node, lambda: listener.parameters, listener.problems, hardware_id)
@@ -68,7 +65,7 @@ class _DescriptionListener:
         if self._fault:
             text = f'the description on {self.topic} gives no odometry: {self._fault}. '
             yield Problem('bad robot description', text + _HOW_TO_MEND, is_error=True)
-        elif monotonic() - self._started_s > _PATIENCE_S:
+        elif monotonic() - self._started_s > DISCOVERY_S:
             text = (
                 f"still waiting for the robot's description on {self.topic}; start "
                 'robot_state_publisher in this namespace, remap the topic, or give a parameter '

@@ -4,13 +4,12 @@ from collections.abc import Iterator, Sequence
 from time import monotonic
 
 from diffdrive_odometry.base.sensing.clock import PERIODS_IN_A_GAP
-from diffdrive_odometry.nodes.messages import NANOSECONDS
+from diffdrive_odometry.nodes.messages import DISCOVERY_S, NANOSECONDS
 from diffdrive_odometry.nodes.odometry.clock import ClockReading
 from diffdrive_odometry.nodes.odometry.diagnostics import Problem
 from diffdrive_odometry.nodes.odometry.pipeline import Pipeline
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
 
-_START_PATIENCE_S = 6.0  # DDS may take 3 s to discover a driver that is already running
 _STOPPED_AFTER_S = 3.0  # a shorter silence is only a warning
 _MAX_STAMP_OFFSET_S = 1.0
 _OFFSETS_IN_A_ROW = 3  # since samples that waited in a queue are old too
@@ -51,14 +50,14 @@ class InputWatch:
         if self._clock.is_simulated and self._clock.is_published():
             reading = self._read_sim_clock(is_flowing)
             counted_s = self._simulated_silence_s(reading, is_flowing)
-        elif self._clock.is_simulated and now_s - self._started_s > _START_PATIENCE_S:
+        elif self._clock.is_simulated and now_s - self._started_s > DISCOVERY_S:
             yield _NO_SIM_CLOCK
         if is_flowing:
             self._measure_offset(reading, period_s)
 
         timeout_s = pipeline.odometry.config.parameters['sample_timeout']
         is_overdue = counted_s > max(timeout_s, PERIODS_IN_A_GAP * period_s)
-        if is_overdue and (rate_hz or silent_s > _START_PATIENCE_S):
+        if is_overdue and (rate_hz or silent_s > DISCOVERY_S):
             yield self._stopped(silent_s, is_unusable)
         elif self._offsets_in_a_row >= _OFFSETS_IN_A_ROW:
             yield self._wrong_stamps()

@@ -22,7 +22,7 @@ from diffdrive_odometry.base.inputs.frames import FrameTree, about_vertical, ver
 from diffdrive_odometry.cdr import Decoder, ImuReader, JointStateReader
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry.spatial import Vector
-from diffdrive_odometry.nodes.messages import IMU_QOS
+from diffdrive_odometry.nodes.messages import DISCOVERY_S, IMU_QOS
 from diffdrive_odometry.nodes.odometry.diagnostics import Problem
 from diffdrive_odometry.nodes.odometry.pipeline import Pipeline
 from diffdrive_odometry.nodes.odometry.subscriptions import (
@@ -31,8 +31,6 @@ from diffdrive_odometry.nodes.odometry.subscriptions import (
     refuse_own_output,
 )
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
-
-_ADVICE_AFTER_S = 6.0  # a driver that starts with the node needs time to show
 
 
 class WheelInput:
@@ -97,7 +95,7 @@ class WheelInput:
                     f'read; {advice_for(types[0])}{_remapping(types[0], subscription.name)}',
                     is_error=True,
                 )
-        if silent and monotonic() - self._started_s > _ADVICE_AFTER_S:
+        if silent and monotonic() - self._started_s > DISCOVERY_S:
             yield from self._advise(silent)
 
     def _advise(self, silent: list[str]) -> Iterator[Problem]:

@@ -5,21 +5,15 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
 from diffdrive_odometry.base import OdometryConfig
-from diffdrive_odometry.base.inputs.adapters import stamp_ns_of
-from diffdrive_odometry.base.inputs.frames import (
-    Chain,
-    FrameTree,
-    is_world_frame,
-)
+from diffdrive_odometry.base.inputs.frames import Chain, FrameTree, is_world_frame
 from diffdrive_odometry.base.inputs.poses import POSE_TYPES, flatten, planar_pose
 from diffdrive_odometry.cdr import Decoder
 from diffdrive_odometry.errors import InputError
 from diffdrive_odometry.geometry import Pose
-from diffdrive_odometry.nodes.messages import NANOSECONDS
+from diffdrive_odometry.nodes.messages import NANOSECONDS, POLLED_TF_QOS, to_nanoseconds
 from diffdrive_odometry.nodes.odometry.diagnostics import Diagnostics, Problem
 from diffdrive_odometry.nodes.odometry.pipeline import Pipeline
 from diffdrive_odometry.nodes.odometry.subscriptions import (
@@ -32,7 +26,6 @@ from diffdrive_odometry.nodes.runtime import ConfiguredNode
 
 _POSE_TOPIC = 'online_calibration.pose_topic'
 _TF_POLL_PERIOD_S = 0.2
-_TF_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def follow_localiser(
@@ -55,7 +48,7 @@ class _TfLocaliser:
 
     def __init__(self, node: ConfiguredNode, pipeline: Pipeline, config: OdometryConfig) -> None:
         self._pipeline, self._config = pipeline, config
-        self._subscription = PolledSubscription(node, TFMessage, '/tf', _TF_QOS)
+        self._subscription = PolledSubscription(node, TFMessage, '/tf', POLLED_TF_QOS)
         self._decoder, self._tree = Decoder('TFMessage'), FrameTree()
         self._is_corrected = False
         follow_static_tf(node, self._tree)
@@ -143,7 +136,7 @@ class _TopicLocaliser:
 
 def _add_pose(pipeline: Pipeline, header: Any, map_from_base: Pose) -> None:
     """Pass on a pose, timed by its arrival if its stamp is unset or from the driver's clock."""
-    stamp_ns, odometry = stamp_ns_of(header), pipeline.odometry
+    stamp_ns, odometry = to_nanoseconds(header.stamp), pipeline.odometry
     now_ns = pipeline.clock.latest_ns()
     is_far = abs(now_ns - stamp_ns) > NANOSECONDS
     if not stamp_ns or (is_far and odometry.config.parameters['stamp_by_arrival']):

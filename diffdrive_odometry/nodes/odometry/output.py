@@ -18,9 +18,7 @@ from rclpy.serialization import serialize_message
 from tf2_msgs.msg import TFMessage
 
 from diffdrive_odometry.base import Estimate, OdometryConfig
-from diffdrive_odometry.nodes.messages import NANOSECONDS, TF_QOS, split_stamp
-
-REMEMBERED_TRANSFORMS = 2000
+from diffdrive_odometry.nodes.messages import NANOSECONDS, POLLED_TF_QOS, TF_QOS, split_stamp
 
 _ODOM_QOS = QoSProfile(depth=100)  # reliable, as Nav2 needs
 
@@ -41,7 +39,7 @@ class OdometryOutput:
     def __init__(self, node: Node, config: OdometryConfig) -> None:
         """Create the publishers on `node`."""
         self.base_frame = config.base_frame_id
-        self.tf_stamps_ns: deque[int] = deque(maxlen=REMEMBERED_TRANSFORMS)
+        self.tf_stamps_ns: deque[int] = deque(maxlen=2 * POLLED_TF_QOS.depth)
         odom, transform = Odometry(), TransformStamped()
         for message in (odom, transform):
             message.header.frame_id = config.odom_frame_id

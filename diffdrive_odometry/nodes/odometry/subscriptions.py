@@ -5,18 +5,17 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
 from diffdrive_odometry.base.inputs.frames import FrameTree
 from diffdrive_odometry.cdr import Decoder
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.nodes.messages import JOINT_STATES_QOS
+from diffdrive_odometry.nodes.messages import JOINT_STATES_QOS, STATIC_TF_QOS
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
 
 _SEARCH_PERIOD_S = 0.1
 _RELIABLE_QOS = QoSProfile(depth=JOINT_STATES_QOS.depth)
-_STATIC_TF_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class MatchingSubscription:
@@ -94,7 +93,7 @@ def follow_static_tf(
         if on_change:
             on_change()
 
-    node.create_subscription(TFMessage, '/tf_static', on_message, _STATIC_TF_QOS, raw=True)
+    node.create_subscription(TFMessage, '/tf_static', on_message, STATIC_TF_QOS, raw=True)
 
 
 def refuse_own_output(node: ConfiguredNode, topic: str, fix: str) -> None:

@@ -13,14 +13,13 @@ from math import dist
 from time import monotonic
 from typing import Any
 
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
 from diffdrive_odometry.cdr import Decoder
 from diffdrive_odometry.errors import InputError
-from diffdrive_odometry.nodes.messages import NANOSECONDS
+from diffdrive_odometry.nodes.messages import NANOSECONDS, POLLED_TF_QOS, STATIC_TF_QOS
 from diffdrive_odometry.nodes.odometry.diagnostics import Problem
-from diffdrive_odometry.nodes.odometry.output import REMEMBERED_TRANSFORMS, OdometryOutput
+from diffdrive_odometry.nodes.odometry.output import OdometryOutput
 from diffdrive_odometry.nodes.odometry.pipeline import Pipeline
 from diffdrive_odometry.nodes.polling import PolledSubscription
 from diffdrive_odometry.nodes.runtime import ConfiguredNode
@@ -34,9 +33,6 @@ _MIN_ADVANCE_S = 0.1  # by the stamps, for a check to count; a simulation may be
 _IDLE_AFTER_S = 3.0
 # Two sources show as a pose that jumps (in m or rad) and at once comes nearly all the way back.
 _MIN_JUMP, _MAX_SHARE_NOT_UNDONE = 0.05, 0.1
-
-_TF_QOS = QoSProfile(depth=REMEMBERED_TRANSFORMS // 2, reliability=ReliabilityPolicy.BEST_EFFORT)
-_TF_STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class TransformWatch:
@@ -103,11 +99,11 @@ class TransformWatch:
         self._stop_listening()
         self._checks = 0
         self._heard.forget_moving()
-        self._tf = PolledSubscription(self._node, TFMessage, '/tf', _TF_QOS)
+        self._tf = PolledSubscription(self._node, TFMessage, '/tf', POLLED_TF_QOS)
 
     def _lengthen_listen(self) -> None:
         self._heard.static_parents.clear()  # their publishers may have gone
-        self._tf_static = PolledSubscription(self._node, TFMessage, '/tf_static', _TF_STATIC_QOS)
+        self._tf_static = PolledSubscription(self._node, TFMessage, '/tf_static', STATIC_TF_QOS)
 
     def _end_short_listen(self) -> None:
         self._short_listen_timer.cancel()
