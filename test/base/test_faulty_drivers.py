@@ -242,6 +242,13 @@ def test_placeholder_positions_need_not_be_zero():
     assert feed(differential(), samples)[-1].pose.x == approx(rates.sum() * 0.002, abs=0.002)
 
 
+def test_placeholders_that_begin_to_count_keep_the_distance_so_far():
+    rates = np.minimum(0.2 * np.arange(200), 10)
+    positions = np.cumsum(rates * (np.arange(200) >= 150)) * 0.02
+    samples = map(sample, 1 + 0.02 * np.arange(200), positions, rates)
+    assert feed(differential(), samples)[-1].pose.x == approx(rates.sum() * 0.002, abs=0.03)
+
+
 def test_a_velocity_that_blips_before_the_positions_move(caplog):
     samples = [*parked(0, 1, 0.3, 0, 0.1), sample(1.3, 0, (0, 20))]
     samples += [sample(1.3 + 0.1 * i, 100 * i, 100) for i in range(1, 11)]

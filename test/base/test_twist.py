@@ -155,3 +155,21 @@ def test_stamps_may_jitter_by_more_than_a_period(rate_hz):
     )
     assert rms(errors) < 0.012  # a mean of ten is 0.025 m/s off at 200 Hz
     assert np.mean(errors**2 < 1.96**2 * variances) > bench.LEAST_COVERAGE
+
+
+@pytest.mark.parametrize('ripple_hz', [5.3, 9.1])
+def test_a_motors_ripple_is_smoothed_away(ripple_hz):
+    times_s = np.arange(0, 12, 0.04)
+    angles = 1.1 * times_s + 0.006 * np.sin(tau * ripple_hz * times_s)
+    counts = ticked(angles, 8000)
+    errors = speeds(feed_positions(differential(), counts, 0.04))[100:] - 0.11
+    assert rms(errors) < 0.2 * rms(np.diff(counts) * 2.5 - 0.11)
+
+
+def test_stamps_that_stall_and_catch_up_make_no_spike():
+    random = np.random.default_rng(4)
+    delays_s = random.uniform(0, 0.06, 400)
+    for start in range(60, 390, 45):  # a busy computer stamps these late, and close together
+        delays_s[start : start + 4] = 0.3 - 0.085 * np.arange(4)
+    samples = [sample(1 + 0.1 * i + delay_s, 0.4 * i) for i, delay_s in enumerate(delays_s)]
+    assert speeds(feed(differential(), samples))[50:].max() < 0.6

@@ -29,6 +29,7 @@ class BodySolver:
         self.size = max(hypot(w.x - first.x, w.y - first.y) + w.trail for w in wheels) or 1.0
         self._min_determinant = _MIN_RELATIVE_DETERMINANT * self.size**2
         self._last: dict[tuple[int, ...], tuple[Sequence[float], Projection | None]] = {}
+        self._unsteered = None if steering_joints else self.projection(())
 
     def rolled(
         self, travels: Sequence[float], angles: Sequence[float], steered: Sequence[float]
@@ -57,6 +58,8 @@ class BodySolver:
 
         Steered wheels count at their final angles, and castors halfway through their swivel.
         """
+        if self._unsteered and not without:
+            return combine(self._unsteered.gains, travels), self._unsteered
         swings = []
         if self.castors:
             angles, swings = list(angles), self.swings(angles, previous_angles)

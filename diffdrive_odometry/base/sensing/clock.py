@@ -9,7 +9,7 @@ from diffdrive_odometry.base.sensing.tuning import KEPT, TUNING
 PERIODS_IN_A_GAP = 3.5
 """A longer silence is a gap in any stream. It is no whole number, so jitter does not decide."""
 
-_EXACT_S = 1e-12
+_FIRST_GAP_S = 2.0 * TUNING.longest_pause_s  # the shortest silence, until the period is known
 
 
 @dataclass(slots=True)  # every wheel reads it, and a NamedTuple is slower to read
@@ -41,7 +41,7 @@ class Interval:
 
 def is_wrong_pace(elapsed_s: float, waited_s: float) -> bool:
     """Tell whether stamps that advanced so far, in the time waited, may be in another unit."""
-    do_race = elapsed_s > TUNING.first_gap_s and elapsed_s > TUNING.wrong_pace * waited_s
+    do_race = elapsed_s > _FIRST_GAP_S and elapsed_s > TUNING.wrong_pace * waited_s
     return do_race or 0.0 <= TUNING.wrong_pace * elapsed_s < waited_s
 
 
@@ -60,7 +60,7 @@ class SampleSchedule:
         self._phase_s = 0.0  # how far the last stamp was behind the schedule
         self._since_silence_s = 0.0
         self.jitter_s = 0.0  # of the last interval, if it was large enough to matter
-        self._stamp_share = self._products = self._products_variance = self._squares = 0.0
+        self._lead = 0.0  # by how many recent steps the schedule has explained the counts better
 
     @property
     def jitter_bound_s(self) -> float:
@@ -71,16 +71,14 @@ class SampleSchedule:
         """Take in the time that so many messages took. Return it without the stamps' jitter."""
         period_s = self.period_s or elapsed_s
         self._since_silence_s += elapsed_s
-        if abs(elapsed_s - self.period_s) + self.jitter_variance < _EXACT_S and messages == 1.0:
-            self._count += self._count < TUNING.memory_samples
-            return elapsed_s  # a simulator's stamps, with nothing more to learn
-        gain = period_s / (TUNING.phase_samples * period_s + TUNING.phase_memory_s)
         if (count := self._count) < TUNING.memory_samples:
             self._count = count = count + 1.0
-            gain = max(gain, 2.0 / (count + 1.0))  # at first, that of a least-squares line
+        gain = 1.0 / TUNING.phase_samples
+        if count < 2.0 * TUNING.phase_samples:
+            gain = 2.0 / (count + 1.0)  # at first, that of a least-squares line
         spacing_s = period_s / self._usual_messages
         phase_s = (1.0 - gain) * self._phase_s + elapsed_s - messages * spacing_s
-        if phase_s * phase_s > 0.5 * spacing_s * spacing_s + 9.0 * self.jitter_variance:
+        if phase_s > spacing_s / 2.0 and phase_s > spacing_s / 2.0 + self.jitter_bound_s:
             phase_s = remainder(phase_s, spacing_s)  # a message was lost
         jitter_s, self._phase_s = phase_s - self._phase_s, phase_s
         weight = 1.0 / count
@@ -89,32 +87,26 @@ class SampleSchedule:
         self.jitter_variance += weight * (0.5 * jitter_s * jitter_s - self.jitter_variance)
         if abs(jitter_s) < TUNING.least_jitter * period_s:
             return elapsed_s
-        self.jitter_s, steady_s = jitter_s, elapsed_s - self._stamp_share * jitter_s
-        return steady_s if steady_s > TUNING.steady_share * elapsed_s else elapsed_s
+        self.jitter_s, steady_s = jitter_s, elapsed_s - jitter_s
+        is_better = self._lead > TUNING.samples_as_proof
+        return steady_s if is_better and steady_s > TUNING.steady_share * elapsed_s else elapsed_s
 
-    def compare(self, speed: float, shortfall_m: float, tick_m: float) -> None:
-        """Learn what share of the jitter is only in the stamps, from a wheel of this speed.
+    def compare(self, speed: float, step_m: float, elapsed_s: float) -> None:
+        """Note whether the schedule or the stamps better explain a wheel's last step.
 
-        `shortfall_m` is how much less it went than the stamps say. Its regression on the last
-        jitter is 1 where the encoder is read on time and stamped late, and 0 for true stamps.
+        The schedule wins where the encoder is read on time, and stamped late by a varying amount.
         """
-        jitter_m = speed * self.jitter_s
-        if abs(shortfall_m) > 2.0 * (abs(jitter_m) + tick_m) + TUNING.negligible_m:
-            return  # a fault, or a leap in speed
-        product = shortfall_m * jitter_m
-        self._products = products = KEPT * self._products + product
-        self._squares = squares = KEPT * self._squares + jitter_m * jitter_m
-        self._products_variance = KEPT * KEPT * self._products_variance + product * product
-        is_significant = products > sqrt(TUNING.samples_as_proof * self._products_variance)
-        self._stamp_share = min(products / squares, 1.0) if is_significant and squares else 0.0
+        by_stamps_m = abs(step_m - speed * elapsed_s)
+        by_schedule_m = abs(step_m - speed * (elapsed_s - self.jitter_s))
+        self._lead *= KEPT
+        if by_schedule_m != by_stamps_m:
+            self._lead += 1.0 if by_schedule_m < by_stamps_m else -TUNING.stamp_weight
 
     def add_silence(self, elapsed_s: float) -> None:
         """Take in a silence. Those that fill most of the time are the period, and no gaps."""
-        is_usual = self._since_silence_s < min(elapsed_s / 2.0, TUNING.longest_burst_s)
-        if is_usual or not self.period_s:
+        if self._since_silence_s < TUNING.longest_burst_s:
             # A burst shows the period at once. Two silences in a row may be chance.
-            is_burst = self._since_silence_s > 0.0
-            usual_s = TUNING.first_gap_s if is_burst or not self.period_s else self.period_s
+            usual_s = _FIRST_GAP_S if self._since_silence_s or not self.period_s else self.period_s
             self.period_s = min(elapsed_s, PERIODS_IN_A_GAP * usual_s)
             self._count = self.jitter_variance = 0.0
         self._phase_s = self._since_silence_s = 0.0
@@ -131,7 +123,7 @@ class Clock:
         self.schedule = SampleSchedule()
         self._stamp_ns: int | None = None  # of the last sample
         self._arrival_ns: int | None = None
-        self._stamp_before_reset_ns: int | None = None
+        self._stamp_before_reset_ns = 0
         self._late_in_a_row = 0
         self._pace_evidence = 0.0  # against the stamps; at 1 the arrival times take over
         # Since the last timed sample: the messages, and the time by the stamps and by arrival.
@@ -146,6 +138,10 @@ class Clock:
     def jitter_variance(self) -> float:
         """The variance of a stamp about a steady schedule, in s^2."""
         return self.schedule.jitter_variance
+
+    @property
+    def _usual_period_s(self) -> float:
+        return self.schedule.period_s or TUNING.slow_period_s
 
     def advance(self, stamp_ns: int, arrival_ns: int | None) -> Interval | None:
         """Return the interval that a sample ends, or None if it comes too late."""
@@ -172,21 +168,25 @@ class Clock:
             if self._is_late(-elapsed_s):
                 return None
             self._stamp_before_reset_ns, late_count = last_stamp_ns, 0
-            elapsed_s = (period_s or TUNING.slow_period_s) * self._late_in_a_row
-        elif self._stamp_before_reset_ns is not None:
-            elapsed_s = self._after_reset(stamp_ns - self._stamp_before_reset_ns, elapsed_s)
+            elapsed_s = self._usual_period_s * self._late_in_a_row
+        elif self._stamp_before_reset_ns and stamp_ns > self._stamp_before_reset_ns:
+            # The reset may have been one very late sample, and then that time did not pass again.
+            past_s, usual_s = (stamp_ns - self._stamp_before_reset_ns) * 1e-9, self._usual_period_s
+            elapsed_s = min(elapsed_s, max(past_s - usual_s, usual_s))
+            self._stamp_before_reset_ns = 0
         self._stamp_ns, self._arrival_ns, self._late_in_a_row = stamp_ns, arrival_ns, 0
 
         is_silent, nominal_s = is_suspect, 0.0
-        if elapsed_s > PERIODS_IN_A_GAP * period_s or is_suspect or late_count:
+        if elapsed_s > PERIODS_IN_A_GAP * period_s or late_count:
             longest_s = PERIODS_IN_A_GAP * period_s + schedule.jitter_bound_s
-            is_silent = is_suspect or elapsed_s > (longest_s or TUNING.first_gap_s)
+            is_silent = is_suspect or elapsed_s > (longest_s or _FIRST_GAP_S)
             if is_silent or late_count * period_s > schedule.jitter_bound_s:
                 nominal_s = (late_count + 1) * period_s
         timed_s = self._untimed_s + elapsed_s
-        if timed_s < TUNING.shortest_interval_s or timed_s < TUNING.steady_share * period_s:
-            self._untimed_s, period_s = timed_s, period_s or TUNING.slow_period_s
-            return Interval(time_ns, elapsed_s, period_s, nominal_s=nominal_s)
+        is_burst = timed_s < TUNING.shortest_interval_s or timed_s < TUNING.steady_share * period_s
+        if is_burst or (0.0 < self._pace_evidence < 1.0 and not is_suspect):  # or they crawl
+            self._untimed_s = timed_s
+            return Interval(time_ns, elapsed_s, self._usual_period_s, nominal_s=nominal_s)
 
         # The variance is taken first, so that an odd stamp cannot widen its own outlier gate.
         steady_s, jitter_variance = timed_s, schedule.jitter_variance
@@ -204,26 +204,15 @@ class Clock:
     def _is_late(self, lateness_s: float) -> bool:
         """Tell a straggler from a clock that was reset, and report whichever it is."""
         self._late_in_a_row += 1
-        period_s = self.period_s or TUNING.slow_period_s
+        period_s = self._usual_period_s
         most_late = TUNING.max_late_samples + self.schedule.jitter_bound_s / period_s
         # Two slow samples may swap places, which puts one of them a period back.
         latest_s = max(TUNING.max_lateness_s, 1.5 * min(period_s, TUNING.longest_pause_s))
         if self._late_in_a_row <= most_late and lateness_s < latest_s:
             self._faults.drop('late', f'dropped a sample that came {lateness_s:.3f} s late')
             return True
-        warning = f'time jumped back {lateness_s:.3f} s'
-        self._faults.note('time jumped back', warning)
+        self._faults.note('time jumped back', f'time jumped back {lateness_s:.3f} s')
         return False
-
-    def _after_reset(self, past_old_stamp_ns: int, elapsed_s: float) -> float:
-        """Return the elapsed time, allowing for a reset that was only one very late sample."""
-        if past_old_stamp_ns <= 0:
-            return elapsed_s
-        self._stamp_before_reset_ns = None
-        period_s = self.period_s or TUNING.slow_period_s
-        if elapsed_s <= PERIODS_IN_A_GAP * period_s:
-            return elapsed_s
-        return min(elapsed_s, max(past_old_stamp_ns * 1e-9 - period_s, period_s))
 
     def _check_pace(self, are_unset: bool, elapsed_s: float, waited_s: float) -> bool:
         """Choose between the stamps and the arrival times. Tell whether this interval is odd.
@@ -235,7 +224,7 @@ class Clock:
         if are_unset:
             self._pace_evidence += 1.0
         elif is_off_pace:
-            crawled = min(waited_s, TUNING.slow_period_s) / TUNING.wrong_pace_s
+            crawled = min(waited_s, TUNING.slow_period_s) / TUNING.longest_pause_s
             self._pace_evidence += 1.0 / TUNING.samples_as_proof if do_race else crawled
         elif elapsed_s or waited_s:  # between two ticks of a simulator's clock, nothing shows
             self._pace_evidence = 0.0
@@ -253,4 +242,4 @@ class Clock:
                 f'the stamps in joint_states {problem}, so arrival time is used; '
                 'set header.stamp in the driver, in seconds and nanoseconds',
             )
-        return used_stamps and self._untimed_wait_s > 0.0
+        return used_stamps

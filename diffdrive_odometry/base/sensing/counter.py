@@ -6,10 +6,16 @@ from math import isclose, remainder, tau
 from operator import attrgetter
 
 from diffdrive_odometry.base.model.encoders import Encoder
-from diffdrive_odometry.base.sensing import hypotheses
 from diffdrive_odometry.base.sensing.clock import Interval
 from diffdrive_odometry.base.sensing.faults import Faults
-from diffdrive_odometry.base.sensing.hypotheses import CountChange, Hypothesis
+from diffdrive_odometry.base.sensing.hypotheses import (
+    CountChange,
+    Hypothesis,
+    residual_m,
+    restarted,
+    stale,
+    wrapped,
+)
 from diffdrive_odometry.base.sensing.tracker import SpeedTracker
 from diffdrive_odometry.base.sensing.tuning import TUNING
 
@@ -36,10 +42,9 @@ class _Break:
     """The last reading before a break in the count, kept in case the count returns to it."""
 
     position: float
-    leap_m: float  # the travel that was left out, if it was within the speed limit
+    jump_m: float  # the travel that was left out, if it was within the speed limit
     age_s: float = 0.0
     given_m: float = 0.0  # the travel that has been reported since
-    moves: int = 0
 
 
 class WheelCounter:
@@ -50,7 +55,7 @@ class WheelCounter:
         self._tracker, self._faults = tracker, faults
         self.position: float | None = None  # as reported, so that a changed scale makes no jump
         self.is_catching_up = False  # the last travel holds more than its own interval's
-        self._moves, self._last_step_m = 0, 0.0
+        self._last_step_m = 0.0  # of those that were not zero
         self._tick_m = float('inf')  # an upper bound: the smallest step so far
         self._uncounted_m = self._uncounted_s = 0.0  # the travel and the time with no position
         self._break: _Break | None = None
@@ -89,7 +94,7 @@ class WheelCounter:
                 return None
             step_m = travel_m - given_m
         if step_m != 0.0:
-            self._moves, self._last_step_m = self._moves + 1, step_m
+            self._last_step_m = step_m
             if abs(step_m) < self._tick_m:
                 self._tick_m = abs(step_m)
         self.position = position
@@ -121,21 +126,21 @@ class WheelCounter:
         step_m = self._between(self.position or 0.0, position)
         return abs(step_m - expected_m) < TUNING.steady_share * abs(expected_m)
 
-    def would_leap_to(self, position: float, interval_s: float) -> bool:
+    def would_jump_to(self, position: float, interval_s: float) -> bool:
         """Tell whether a reading would be more than dithering or a stop can explain."""
         step_m = self._between(self.position or 0.0, position)
-        residual_m = hypotheses.outside(step_m, 2.0 * self._last_step_m)
-        dither_m = min(TUNING.dither_ticks * self._tick_m, TUNING.largest_dither_m)
-        dither_m = max(dither_m, TUNING.overdue_ticks * self._tick_m, 2.0 * TUNING.negligible_m)
-        return residual_m > dither_m + TUNING.max_acceleration * interval_s**2
+        dither_m = TUNING.outlier_sigmas * self._tick_m + TUNING.negligible_m
+        dither_m = max(min(dither_m, TUNING.largest_dither_m), TUNING.overdue_ticks * self._tick_m)
+        gate_m = dither_m + TUNING.max_acceleration * interval_s**2
+        return residual_m(step_m, 2.0 * self._last_step_m) > gate_m
 
     def breaks_too(self, travel_m: float) -> bool:
-        """Take back the last travel if it looks like a restart, now that another count has one."""
+        """Take back the last travel if it is from or to zero, as another count has broken."""
         if self.position is None or self._is_sum:
             return False
         position_m = self.position * self._metres
-        is_first = self._moves == 1 and isclose(position_m, travel_m)
-        if is_break := is_first or abs(position_m) < abs(travel_m) / TUNING.fault_weight:
+        is_near_zero = abs(position_m) < abs(travel_m) / TUNING.fault_weight
+        if is_break := is_near_zero or (travel_m != 0.0 and isclose(position_m, travel_m)):
             self._break = self._break or _Break((position_m - travel_m) / self._metres, travel_m)
         return is_break
 
@@ -151,31 +156,41 @@ class WheelCounter:
         saved_s = min(self._tracker.waited_s, TUNING.slow_period_s)  # by a slow driver
         saved_m = min(self._max_speed, TUNING.max_speed_change) * saved_s
         most_m = max(self._max_speed * change.span_s, saved_m, self._tick_m + TUNING.negligible_m)
-        plain = Hypothesis(change.residual_m(change.plain_m), 'plain', change.plain_m)
+        plain = Hypothesis(residual_m(change.plain_m, change.expected_m), 'plain', change.plain_m)
         if abs(change.plain_m) > most_m:
             plain = Hypothesis(plain.cost_m, 'jump')
-        if self._break:
-            self._break.age_s += interval.elapsed_s
+        if last := self._break:
+            last.age_s += interval.elapsed_s
         best = min([plain, *self._faulty(change, reported_speed, interval)], key=_cost_of)
 
-        if best.kind == 'stalled':
-            self._tracker.assume(change.plain_m / (self._tracker.waited_s + interval.elapsed_s))
-        elif best.kind == 'wrapped' and not self._wrap:
+        if best.kind == 'wrapped' and not self._wrap:
             self._wrap = best.period if best.period == self._guessed_wrap else 0.0  # seen twice
             self._guessed_wrap = best.period
             self._warn(best, change)
         elif best.kind in ('restarted', 'jump'):
             self._warn(best, change)
         self.is_catching_up |= best.kind in ('stalled', 'resumed')
-        return self._track_break(best, plain, change, interval)
+
+        if best.travel_m is None:  # keep the last good reading for a moment
+            age_s, jump_m = interval.elapsed_s + self._uncounted_s, plain.travel_m or 0.0
+            self._break = last or _Break(change.before, jump_m, age_s, self._uncounted_m)
+        elif last and best.kind == 'resumed':
+            self._break = None
+            return best.travel_m - last.given_m
+        elif last:
+            last.given_m += best.travel_m
+            self._break = last if last.age_s < TUNING.longest_pause_s else None
+        return best.travel_m
 
     def _change_to(self, position: float, expected_m: float, interval: Interval) -> CountChange:
         before, tracker = self.position or 0.0, self._tracker
         # A slow driver saves up the travel of several samples.
         waited_s = 0.0 if tracker.is_at_rest else tracker.waited_s
-        span_s = max(interval.elapsed_s, interval.period_s, TUNING.shortest_span_s) + waited_s
-        period_s = interval.period_s if interval.follows_silence else span_s
-        span_s += self._uncounted_s
+        interval_s = max(interval.elapsed_s, interval.period_s, TUNING.shortest_span_s)
+        span_s = interval_s + waited_s + self._uncounted_s
+        period_s = interval_s + min(waited_s, TUNING.slow_period_s)
+        if interval.follows_silence:
+            period_s = interval.period_s
         plain_m, turn = self._between(before, position), tau / abs(self._encoder.position_scale)
         is_lost = period_s < span_s < TUNING.longest_prediction_s and not self._is_sum
         if self._wrap and plain_m and is_lost:  # only the prediction can tell the whole periods
@@ -191,44 +206,27 @@ class WheelCounter:
         """Yield the hypotheses other than the plain one."""
         tracker = self._tracker
         stood_s = tracker.waited_s + interval.elapsed_s
-        speed = reported_speed if abs(reported_speed) > 0.0 else tracker.mean_speed
         if tracker.is_at_rest and stood_s < TUNING.longest_stall_s:
-            yield hypotheses.stalled(change, speed * stood_s)
+            speed = reported_speed if abs(reported_speed) > 0.0 else tracker.mean_speed
+            yield stale('stalled', change.plain_m, speed * stood_s, change.gate_m(change.period_s))
         if self._is_sum:
             return
-        if last := self._break:
-            total_m = self._between(last.position, change.after)
+        if last := self._break:  # which has shown a fault already, so the prior is only the ticks
+            total_m, ticks_m = self._between(last.position, change.after), change.gate_m(0.0)
             if abs(total_m) <= self._max_speed * last.age_s:
-                yield hypotheses.resumed(change, total_m, tracker.speed * last.age_s)
-            if last.leap_m and not last.moves:  # a leap that happens again was motion after all
-                yield hypotheses.resumed(change, total_m, 2.0 * last.leap_m)
-        if is_first := tracker.is_at_rest and not (self._moves or self.position):
-            yield hypotheses.first_reading(change, reported_speed)
-        if interval.is_reset:  # the counts may have been reset with the time, to any value
-            yield Hypothesis(change.reach_m(change.span_s), 'reset')
-        # A first reading, or one after a reset of the time, may land near a period by chance.
-        if self._wrap or not (is_first or interval.is_reset):
-            yield from hypotheses.wrapped(change, self._wrap)
-        yield hypotheses.restarted(change)
-
-    def _track_break(
-        self, best: Hypothesis, plain: Hypothesis, change: CountChange, interval: Interval
-    ) -> float | None:
-        """Keep the last good reading for a moment after a break. Return the travel to report."""
-        last, travel_m = self._break, best.travel_m
-        if travel_m is None:
-            if not last or last.moves or last.age_s > TUNING.longest_pause_s:
-                age_s = interval.elapsed_s + self._uncounted_s
-                self._break = _Break(
-                    change.before, plain.travel_m or 0.0, age_s, self._uncounted_m
-                )
-        elif last and best.kind == 'resumed':
-            self._break, travel_m = None, travel_m - last.given_m
-        elif last:
-            last.given_m, last.moves = last.given_m + travel_m, last.moves + bool(travel_m)
-            if last.age_s > TUNING.longest_pause_s or last.moves > 1:
-                self._break = None
-        return travel_m
+                yield stale('resumed', total_m, tracker.speed * last.age_s, ticks_m)
+            if last.jump_m:  # a jump that happens again was motion after all
+                yield stale('resumed', total_m, 2.0 * last.jump_m, ticks_m)
+        # Zeros may be sent before the hardware is read, and counts may be reset with the time.
+        is_first = tracker.is_at_rest and not (self._last_step_m or self.position)
+        if is_first or interval.is_reset:
+            prior_m = change.gate_m(change.span_s)
+            if is_first and abs(reported_speed) < TUNING.least_velocity:
+                prior_m /= 2.0  # the driver says that the wheel stands
+            yield Hypothesis(prior_m, 'new start')
+        if self._wrap or not (is_first or interval.is_reset):  # those land anywhere by chance
+            yield from wrapped(change, self._wrap)
+        yield restarted(change)
 
     def _warn(self, fault: Hypothesis, change: CountChange) -> None:
         cause, explanation = _WARNINGS[fault.kind]

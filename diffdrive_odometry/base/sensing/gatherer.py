@@ -7,7 +7,9 @@ from operator import itemgetter
 from time import monotonic
 from typing import NamedTuple
 
+from diffdrive_odometry.base.sensing.clock import PERIODS_IN_A_GAP
 from diffdrive_odometry.base.sensing.faults import Faults
+from diffdrive_odometry.base.sensing.tuning import TUNING
 from diffdrive_odometry.errors import nearest, suggest
 
 MAX_JOINTS_IN_SAMPLE = 10_000
@@ -15,7 +17,6 @@ MAX_JOINTS_IN_SAMPLE = 10_000
 _MOST_LAYOUTS_KEPT = 32
 _MOST_NAMES_KEPT = 256
 _PATIENCE_S = 1.0
-_LONGEST_AGE_S = 0.5
 _MISSPELLING_SIMILARITY = 0.8
 
 
@@ -187,7 +188,7 @@ class Gatherer:
 
     def _has_died(self, joint: _Latest, stamp_ns: int) -> bool:
         """Tell whether a wheel has long been silent, so that the others need not wait for it."""
-        patience_ns = max(_LONGEST_AGE_S * 1e9, 3 * joint.period_ns)
+        patience_ns = max(TUNING.max_lateness_s * 1e9, PERIODS_IN_A_GAP * joint.period_ns)
         is_wheel = any(joint is wheel for wheel in self._wheels)
         return is_wheel and not joint.is_fresh and stamp_ns - (joint.stamp_ns or 0) > patience_ns
 
@@ -200,7 +201,7 @@ class Gatherer:
             [joint.position if joint.is_fresh else nan for joint in wheels],
             [joint.velocity if joint.is_fresh else nan for joint in wheels],
             [joint.position for joint in self._steering],
-            [age_s if age_s <= _LONGEST_AGE_S else 0.0 for age_s in ages_s],
+            [age_s if age_s <= TUNING.max_lateness_s else 0.0 for age_s in ages_s],
         )
         for joint in self._latest.values():
             joint.is_fresh = False

@@ -2,7 +2,7 @@
 
 Each hypothesis predicts the reading, and the one of least cost wins. A cost is in metres at the
 rim: the residual from that prediction times a weight, plus a prior. The plain reading has the
-weight 1 and no prior. A fault's prior is the reach, which is the most by which a healthy wheel's
+weight 1 and no prior. A fault's prior is the gate, which is the most by which a healthy wheel's
 step can differ from the prediction. So a fault wins only where the plain step is implausible and
 the reading lands where that fault puts it.
 """
@@ -38,57 +38,41 @@ class CountChange:
     expected_m: float
     tick_m: float  # an upper bound
     span_s: float  # the longest that the travel may have taken
-    period_s: float  # the same without any silence
+    period_s: float  # the same without any silence or long standstill
 
-    def residual_m(self, travel_m: float) -> float:
-        """Return how far a travel is from the prediction. A wheel may always stop dead."""
-        return outside(travel_m, self.expected_m)
-
-    def reach_m(self, time_s: float) -> float:
+    def gate_m(self, time_s: float) -> float:
         """Return how far from the prediction a real or a simulated wheel can get in a time."""
         speed = max(TUNING.max_speed_change, TUNING.max_acceleration * time_s)
         return 2.0 * self.tick_m + speed * time_s
 
 
-def outside(value: float, bound: float) -> float:
-    """Return how far a value is outside the range from zero to a bound of either sign."""
-    return max(min(bound, 0.0) - value, value - max(bound, 0.0), 0.0)
+def residual_m(travel_m: float, expected_m: float) -> float:
+    """Return how far a travel is from the range between a prediction and a dead stop."""
+    return max(min(expected_m, 0.0) - travel_m, travel_m - max(expected_m, 0.0), 0.0)
 
 
-def stalled(change: CountChange, unseen_m: float) -> Hypothesis:
-    """Score a stale count that stood while its wheel went about `unseen_m`, and has caught up."""
-    cost_m = TUNING.stale_weight * abs(change.plain_m - unseen_m) + change.reach_m(change.period_s)
-    return Hypothesis(cost_m, 'stalled', change.plain_m)
-
-
-def resumed(change: CountChange, travel_m: float, expected_m: float) -> Hypothesis:
-    """Score a count that is back after a break, `travel_m` from its last good reading.
-
-    The break has shown a fault already, so the prior is only the ticks' part of the reach.
-    """
-    cost_m = TUNING.stale_weight * abs(travel_m - expected_m) + change.reach_m(0.0)
-    return Hypothesis(cost_m, 'resumed', travel_m)
+def stale(kind: str, travel_m: float, expected_m: float, prior_m: float) -> Hypothesis:
+    """Score a count that is right again, and `travel_m` from its last good reading."""
+    return Hypothesis(TUNING.stale_weight * abs(travel_m - expected_m) + prior_m, kind, travel_m)
 
 
 def wrapped(change: CountChange, known_period: float) -> Iterator[Hypothesis]:
     """Score each period after which the counter may have wrapped."""
-    expected_m, reach_m = change.expected_m, change.reach_m(change.span_s)
+    expected_m, gate_m = change.expected_m, change.gate_m(change.span_s)
+    step_m, ticks_m = (change.after - change.before) * change.metres, change.gate_m(0.0)
+    centre_m = expected_m if known_period else 0.0
     for period in [known_period] if known_period else _usual_periods(change):
         period_m = period * change.metres
-        step_m = (change.after - change.before) * change.metres
-        travel_m = remainder(step_m, period_m)
-        if known_period:
-            travel_m = expected_m + remainder(step_m - expected_m, period_m)
-        residual_m = max(change.residual_m(travel_m) - change.reach_m(0.0), 0.0)
-        if residual_m > reach_m:
+        travel_m = centre_m + remainder(step_m - centre_m, period_m)
+        excess_m = max(residual_m(travel_m, expected_m) - ticks_m, 0.0)
+        if excess_m > gate_m:
             continue
-        cost_m = TUNING.fault_weight * residual_m + reach_m
-        # A small wheel or a slow driver wraps within reach, and only a steady pace shows that.
+        cost_m = TUNING.fault_weight * excess_m + gate_m
+        # A small wheel or a slow driver wraps within the gate, and only a steady speed shows that.
         # At a high speed, a reversal would look the same.
         if expected_m and (known_period or abs(expected_m) < abs(period_m) / 4.0):
-            sigma_m = TUNING.steady_wrap_share * abs(expected_m) + change.tick_m
-            reaches = abs(travel_m - expected_m) / sigma_m + TUNING.steady_wrap_prior
-            cost_m = min(cost_m, reaches * reach_m)
+            steady_m = 2.0 * TUNING.steady_share * abs(expected_m) + change.tick_m
+            cost_m = min(cost_m, gate_m * abs(travel_m - expected_m) / steady_m + ticks_m)
         yield Hypothesis(cost_m, 'wrapped', travel_m, period)
 
 
@@ -97,34 +81,25 @@ def _usual_periods(change: CountChange) -> list[float]:
     step = abs(change.after - change.before)
     if step < min(change.turn, tau) / 2.0:
         return []
-    periods = [change.turn, 2.0 * change.turn, 360.0]
-    periods.append(2.0 ** max(_SMALLEST_COUNTER_BITS, round(log2(step))))
-    if change.after % 1 and abs(tau * change.metres) > change.reach_m(0.0) * TUNING.fault_weight:
+    power_of_two = 2.0 ** max(_SMALLEST_COUNTER_BITS, round(log2(step)))
+    periods = [change.turn, 2.0 * change.turn, 360.0, power_of_two]
+    if change.after % 1 and abs(tau * change.metres) > change.gate_m(0.0) * TUNING.fault_weight:
         periods += [tau, 2.0 * tau]  # a geared motor's angle, if ticks cannot pass for its turn
     # A counter runs from zero to its period, or is centred on zero.
     largest = max(abs(change.before), abs(change.after))
     if change.before * change.after < 0.0:
         largest = 2.0 * largest - change.tick_m / abs(change.metres)
-    return [period for period in periods if max(largest, step) <= period < 2.0 * step]
+    return [period for period in periods if largest <= period < 2.0 * step]
 
 
 def restarted(change: CountChange) -> Hypothesis:
     """Score a count that has returned to zero, or has kept only its angle within a turn."""
-    residual_m, turn_m = abs(change.after * change.metres), abs(change.turn * change.metres)
-    leap_m = change.residual_m(change.plain_m)
-    if abs(change.after) <= change.turn < 2.0 * abs(change.before) and leap_m > turn_m / 2.0:
-        miss_m = min(abs(remainder(change.plain_m - m, turn_m)) for m in (0, change.expected_m))
-        # Any reading is within half a turn of some whole turn, so the miss counts as a share.
-        residual_m = min(residual_m, leap_m * miss_m / (turn_m / 2.0))
+    miss_m, turn_m = abs(change.after * change.metres), abs(change.turn * change.metres)
+    jump_m = residual_m(change.plain_m, change.expected_m)
+    if abs(change.after) <= change.turn < 2.0 * abs(change.before) and jump_m > turn_m / 2.0:
+        angle_m = min(abs(remainder(change.plain_m - m, turn_m)) for m in (0, change.expected_m))
+        # Any reading is within half a turn of some whole turn, so that miss counts as a share.
+        miss_m = min(miss_m, jump_m * angle_m / (turn_m / 2.0))
     # In a silence, a healthy wheel may get anywhere, and so come near zero by chance.
     weight = TUNING.fault_weight * (2.0 if change.span_s > change.period_s else 1.0)
-    return Hypothesis(weight * residual_m + change.reach_m(change.period_s), 'restarted')
-
-
-def first_reading(change: CountChange, reported_speed: float) -> Hypothesis:
-    """Score the zeros so far as sent before the hardware had been read."""
-    cost_m = change.reach_m(change.span_s)
-    if abs(reported_speed) < TUNING.least_velocity:  # the driver says that the wheel stands
-        speed = max(TUNING.unreported_speed, TUNING.max_acceleration * change.span_s)
-        cost_m = change.tick_m + speed * change.span_s
-    return Hypothesis(cost_m, 'first reading')
+    return Hypothesis(weight * miss_m + change.gate_m(change.period_s), 'restarted')

@@ -38,36 +38,31 @@ class IncrementSum:
 class IncrementDetector:
     """Warns of positions that look like increments, and changes nothing.
 
-    Increments rest at exactly zero, never exceed one message's travel, and zigzag by a tick
-    while the robot drives. A parked encoder may dither too, but seldom on every wheel at once.
-    `is_watching` ends for good at the first position that is too large to be an increment.
+    Increments rest at exactly zero, never exceed one message's travel, and go up and down by a
+    tick while the robot drives. A parked encoder may dither too, but seldom on every wheel at
+    once. `is_watching` ends for good at the first position that is too large to be an increment.
     """
 
     def __init__(self, wheel_count: int, faults: Faults) -> None:
         """Start before any sample."""
         self._faults = faults
         self.is_watching = True
-        self._recent: tuple[Sequence[float], ...] = ()  # the last three readings
+        self._last_two: tuple[Sequence[float], Sequence[float]] = (), ()
         self._zeros_in_a_row, self._has_rested = 0, False
-        self._zigzags = [0] * wheel_count
+        self._reversals = [0] * wheel_count
 
     def add(self, positions: Sequence[float], metres: Sequence[float], period_s: float) -> None:
         """Take in the wheels' positions. `metres` holds the travel for one unit of each."""
-        self._recent = (*self._recent[-2:], positions)
-        if any(positions):
-            self._zeros_in_a_row = 0
-            period_s = max(period_s or TUNING.slow_period_s, TUNING.longest_burst_s)
-            most_m = TUNING.max_speed_change * period_s
-            self.is_watching = all(abs(p * m) < most_m for p, m in zip(positions, metres))
-        else:
-            self._zeros_in_a_row += 1
-            self._has_rested |= self._zeros_in_a_row >= TUNING.window_samples
-        if len(self._recent) < 3 or not self.is_watching:
-            return
-        for index, (first, second, third) in enumerate(zip(*self._recent)):
-            is_zigzag = (second - first) * (third - second) < 0.0
-            self._zigzags[index] += is_zigzag and first * second > 0.0 and second * third > 0.0
-        if self._has_rested and min(self._zigzags) >= TUNING.window_samples:
+        period_s = max(period_s or TUNING.slow_period_s, TUNING.longest_burst_s)
+        most_m = TUNING.max_speed_change * period_s
+        self.is_watching = all(abs(p * m) < most_m for p, m in zip(positions, metres))
+        self._zeros_in_a_row = 0 if any(positions) else self._zeros_in_a_row + 1
+        self._has_rested |= self._zeros_in_a_row >= TUNING.window_samples
+        for index, (first, second, third) in enumerate(zip(*self._last_two, positions)):
+            turns_back = (second - first) * (third - second) < 0.0
+            self._reversals[index] += turns_back and first * second > 0.0 and second * third > 0.0
+        self._last_two = self._last_two[1], positions
+        if self._has_rested and min(self._reversals) >= TUNING.window_samples:
             self._faults.warn(
                 'positions look like increments',
                 'the wheel positions hover near zero and never add up, so the pose stays put; '

@@ -24,7 +24,7 @@ class Placeholders:
         self._positions: Sequence[float] = ()
         self._speeds: Sequence[float] = ()
         self._held_back_m = [0.0] * len(wheels)  # the velocities' travel, until it is believed
-        self._samples_moving = self._speed_changes = 0
+        self._speed_changes = 0
 
     @property
     def _do_speeds_vary(self) -> bool:
@@ -54,9 +54,8 @@ class Placeholders:
             return travels
         before, self._speeds = self._speeds or speeds, speeds
         are_zero = not any(self._positions)
-        is_moving = hypot(*speeds) > (0.0 if are_zero else TUNING.least_velocity)
-        self._samples_moving = self._samples_moving + 1 if is_moving else 0
-        self._speed_changes += self._samples_moving > 1 and speeds != before
+        is_moving = hypot(*speeds) > TUNING.least_velocity
+        self._speed_changes += is_moving and speeds != before
         is_alive = is_moving and (self._do_speeds_vary or speeds != before)
         if self._are_proven or not (are_zero or is_alive):
             return travels
@@ -71,7 +70,7 @@ class Placeholders:
             return travels
         for wheel, pair in zip(self._wheels, zip(before, speeds)):
             wheel.speed = min(pair, key=abs)  # one sample alone may be a blip
-        if self._samples_moving < TUNING.samples_as_proof or not is_past_a_tick:
+        if not is_past_a_tick:
             return travels
         self._are_proven = True
         self._faults.note(

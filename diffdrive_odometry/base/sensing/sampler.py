@@ -111,9 +111,7 @@ class Sampler:
         if None in travels:
             travels, unread = self._fill_in(travels, speeds, angles, interval)
         elif clock.schedule.jitter_s and ages_s is self._still:
-            wheel = next(self._turns)  # one wheel's evidence is enough, so they take turns
-            shortfall_m = wheel.previous_speed * interval.timed_s - wheel.timed_step_m
-            clock.schedule.compare(wheel.previous_speed, shortfall_m, wheel.tick_m)
+            next(self._turns).judge_stamps(clock.schedule, interval)  # one wheel's word is enough
         if self._placeholders.are_possible:
             travels = self._placeholders.check(travels, speeds, interval)
         if not (interval.elapsed_s or interval.is_reset or any(travels)):

@@ -17,7 +17,7 @@ _WARNING = (
 
 
 class SecondPublisherFilter:
-    """Drops zeros and old readings, once the counts have leapt to one and then carried on."""
+    """Drops zeros and old readings, once the counts have jumped to one and then carried on."""
 
     def __init__(self, counters: Sequence[WheelCounter], clock: Clock, faults: Faults) -> None:
         """Start by trusting every reading."""
@@ -25,7 +25,7 @@ class SecondPublisherFilter:
         self._is_active = False
         self._real_stamp_ns = 0
         self._real: tuple[float, ...] = ()  # the last positions that were the driver's own
-        self._leapt_to: tuple[float, ...] = ()
+        self._jumped_to: tuple[float, ...] = ()
         self._recent: set[tuple[float, ...]] = set()
         self._older: set[tuple[float, ...]] = set()
 
@@ -34,30 +34,30 @@ class SecondPublisherFilter:
         # The two publishers' clocks may differ, so time the interruption by its own stamps.
         since_s, reading = (stamp_ns - self._real_stamp_ns) * 1e-9, tuple(positions)
         if since_s > TUNING.longest_pause_s:
-            self._is_active, self._real, self._leapt_to = False, (), ()
+            self._is_active, self._real, self._jumped_to = False, (), ()
         is_zero = not any(reading)
         if is_zero or reading in self._recent or reading in self._older:
-            is_leap = reading != self._real and self._is_leap(reading, since_s)
-            if self._is_active and (is_zero or is_leap):
+            is_jump = reading != self._real and self._is_jump(reading, since_s)
+            if self._is_active and (is_zero or is_jump):
                 self._faults.drop('second publisher', _WARNING)
                 return True
-            if is_leap:
-                self._leapt_to = reading
-            if is_zero or is_leap:
+            if is_jump:
+                self._jumped_to = reading
+            if is_zero or is_jump:
                 return False
 
-        if self._leapt_to and dist(reading, self._real) < dist(reading, self._leapt_to):
+        if self._jumped_to and dist(reading, self._real) < dist(reading, self._jumped_to):
             self._is_active = True
             self._faults.warn('second publisher', _WARNING)
-        self._real_stamp_ns, self._real, self._leapt_to = stamp_ns, reading, ()
+        self._real_stamp_ns, self._real, self._jumped_to = stamp_ns, reading, ()
         if len(self._recent) >= _READINGS_KEPT:
             self._older, self._recent = self._recent, set()
         self._recent.add(reading)
         return False
 
-    def _is_leap(self, reading: Sequence[float], since_s: float) -> bool:
+    def _is_jump(self, reading: Sequence[float], since_s: float) -> bool:
         interval_s = max(since_s, self._clock.period_s)
         return bool(self._real) and any(
-            counter.would_leap_to(position, interval_s)
+            counter.would_jump_to(position, interval_s)
             for counter, position in zip(self._counters, reading)
         )

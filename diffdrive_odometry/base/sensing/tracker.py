@@ -7,11 +7,13 @@ ticks or a slow driver between reads, so it merely limits the speed, until the c
 from math import copysign, sqrt
 
 from diffdrive_odometry.base.sensing.clock import PERIODS_IN_A_GAP, Interval
-from diffdrive_odometry.base.sensing.reading_noise import ReadingNoise
 from diffdrive_odometry.base.sensing.speed_filter import SpeedFilter
+from diffdrive_odometry.base.sensing.ticks import ROUNDING_M, TickEstimator
 from diffdrive_odometry.base.sensing.tuning import TUNING
 
-_ROUNDING_M = 1e-9
+_EXACT_M = 1e-9
+_LEAST_VARIANCE = ROUNDING_M**2
+_UNKNOWN_SPEED = TUNING.max_speed_change / TUNING.outlier_sigmas  # as a standard deviation
 
 
 class SpeedTracker:
@@ -19,125 +21,106 @@ class SpeedTracker:
 
     def __init__(self) -> None:
         """Start with an unknown speed."""
-        self.speed, self.variance = 0.0, TUNING.unknown_speed**2
-        self.noise = ReadingNoise()
-        self.filter = SpeedFilter()
-        self.is_at_rest = False
-        self._has_just_set_off = False  # the last measurement was the first after a rest
-        self._is_tracking = False  # the filter has started, from a step that was well timed
+        self.ticks, self.filter = TickEstimator(), SpeedFilter()
         self.pending_m = self.waited_s = 0.0  # the travel and the time since the last measurement
-        self.has_outlier = False  # they hold a step that was put off
+        self._has_outlier = False  # they hold a step that was put off
         # Of the last measurement: its mean speed, its duration, and how long the count stood.
-        self.mean_speed = self._span_s = self._stood_s = 0.0
+        self.mean_speed = self.span_s = self._stood_s = 0.0
+        self.is_at_rest = False
+        self.forget()
 
     def assume(self, speed: float) -> None:
         """Carry on at this speed, across a step that the count does not measure."""
         self.filter.hold(speed)
         self.speed = self.mean_speed = speed
-        self.pending_m, self.waited_s, self.has_outlier = 0.0, 0.0, False
+        self.pending_m, self.waited_s, self._has_outlier = 0.0, 0.0, False
         self.is_at_rest = self.is_at_rest and not speed
 
     def forget(self) -> None:
         """Start again with an unknown speed. If there are ticks, one alone tells little."""
         self.assume(0.0)
-        self.variance, self._span_s, self._is_tracking = TUNING.unknown_speed**2, 0.0, False
-        self.is_at_rest, self._has_just_set_off = self.noise.tick_m > 0.0, False
+        self.variance = self.filter.variance = _UNKNOWN_SPEED**2
+        self._needs_start = True
+        self._has_just_set_off = False  # the last measurement was the first after a rest
+        self.is_at_rest = self.ticks.tick_m > 0.0
         self.waited_s = TUNING.longest_pause_s * self.is_at_rest
 
     def update(self, step_m: float, interval: Interval) -> None:
         """Take in a sample's travel."""
-        noise, kalman, duration_s = self.noise, self.filter, interval.steady_s
-        if noise.samples_to_learn > 0 or step_m == 0.0:
-            noise.learn_tick(step_m, duration_s)
-        step_m += self.pending_m
-        span_s = self.waited_s + duration_s
-        if -_ROUNDING_M < step_m < _ROUNDING_M:
+        ticks, kalman, duration_s = self.ticks, self.filter, interval.steady_s
+        if ticks.samples_to_learn or step_m == 0.0:
+            ticks.add(step_m, duration_s)
+        step_m, span_s = self.pending_m + step_m, self.waited_s + duration_s
+        size_m, tick_m = abs(step_m), ticks.tick_m
+        if size_m < _EXACT_M:
             self.pending_m, self.waited_s = step_m, span_s
             self._wait()
             return
 
-        reach_m = 2.0 * noise.tick_m + 0.5 * TUNING.max_acceleration * span_s * span_s
-        excess_m = abs(step_m - kalman.speed * span_s) - reach_m
-        if excess_m > 0.0 or span_s > TUNING.longest_filtered_s or not self._is_tracking:
-            self.pending_m, self.waited_s = step_m, span_s
-            if not self._admits(excess_m, interval):
+        # The wheel has crossed a tick's edge in this sample, so it cannot be far past that edge.
+        width_m = size_m * duration_s / span_s
+        if width_m > tick_m:
+            width_m = tick_m or ticks.possible_tick_m
+        quantisation = width_m * width_m / 12.0 + _LEAST_VARIANCE
+
+        gate_m = 2.0 * tick_m + 0.5 * TUNING.max_acceleration * span_s * span_s
+        excess_m = abs(step_m - kalman.speed * span_s) - gate_m
+        if excess_m > 0.0 and self._is_beyond_noise(excess_m, span_s, interval):
+            # The next reading undoes a stale copy, or confirms a jump in speed.
+            is_first = not (self._has_outlier or self._has_just_set_off or self._needs_start)
+            if is_first or span_s < TUNING.longest_burst_s:
+                self.pending_m, self.waited_s, self._has_outlier = step_m, span_s, True
                 return
-
-        mean_speed, residual_m = step_m / span_s, step_m - self.mean_speed * span_s
-        kalman.update(step_m, noise.variance(residual_m, kalman.speed, duration_s), span_s)
-        if noise.tick_m == 0.0 and abs(residual_m) < _ROUNDING_M:  # exact and steady
-            kalman.hold(mean_speed)
+            span_s = self._start(step_m, quantisation, span_s, duration_s)
+        elif self._needs_start or span_s > TUNING.manoeuvre_memory_s:
+            span_s = self._start(step_m, quantisation, span_s, duration_s)
+        else:
+            kalman.update(step_m, quantisation, span_s)
+            self._has_just_set_off = False
+            if tick_m == 0.0 and abs(step_m - self.mean_speed * span_s) < _EXACT_M:
+                kalman.hold(self.mean_speed)  # exact and steady, as in a simulator
         self.speed, self.variance = kalman.speed, TUNING.variance_margin * kalman.variance
-        self.mean_speed, self._span_s, self._stood_s = mean_speed, span_s, span_s - duration_s
-        self.pending_m, self.waited_s, self.has_outlier = 0.0, 0.0, False
+        self.mean_speed, self.span_s, self._stood_s = step_m / span_s, span_s, self.waited_s
+        self.pending_m, self.waited_s, self._has_outlier = 0.0, 0.0, False
 
-    def _admits(self, excess_m: float, interval: Interval) -> bool:
-        """Tell whether the filter may take the pending step. If not, put it off or start anew."""
-        if excess_m > 0.0 and self._is_outlier(excess_m, interval):
-            # The next reading undoes a stale copy, or confirms a leap in speed.
-            if self._has_just_set_off or (self.has_outlier and self._span_s):
-                self._start_filter(interval.steady_s)
-            else:
-                self.has_outlier = True
-            return False
-        # The time of setting off was a guess, so a step that is well measured replaces it.
-        miss_m = abs(self.pending_m - self.mean_speed * self.waited_s)
-        if self._has_just_set_off and not self.is_at_rest and miss_m < 2.0 * self.noise.tick_m:
-            self._is_tracking, self._has_just_set_off = True, False
-        if self._is_tracking and self.waited_s <= TUNING.longest_filtered_s:
-            return True
-        self._start_filter(interval.steady_s)
-        return False
-
-    def _is_outlier(self, excess_m: float, interval: Interval) -> bool:
+    def _is_beyond_noise(self, excess_m: float, span_s: float, interval: Interval) -> bool:
         """Tell whether noise fails to explain a step that no acceleration or tick does."""
-        if self.is_at_rest:
-            return False
-        if not self._span_s:  # a burst of stamps at the start looks like a very fast wheel
-            is_fast = excess_m > TUNING.max_speed_change * self.waited_s
-            return is_fast and self.waited_s < TUNING.longest_burst_s
-        timing = self.filter.speed**2 * (self.noise.timing_variance + interval.jitter_variance)
-        variance = timing + self.filter.variance * self.waited_s**2
+        kalman = self.filter
+        variance = kalman.learnt_noise + kalman.variance * span_s**2
+        variance += kalman.speed**2 * interval.jitter_variance
         return excess_m**2 > TUNING.outlier_sigmas**2 * variance
 
-    def _start_filter(self, duration_s: float) -> None:
-        """Start from the mean speed of the pending step, which a sample of this duration ends."""
-        step_m, span_s, is_setting_off = self.pending_m, self.waited_s, self.is_at_rest
-        self._stood_s = span_s - duration_s
-        if is_setting_off:
-            # A second lone tick shows a crawl. Otherwise the wheel has only just set off.
+    def _start(self, step_m: float, quantisation: float, span_s: float, last_s: float) -> float:
+        """Start the filter from a step's mean speed, and return the duration given to that step.
+
+        `span_s` is the time since the last measurement, and `last_s` that since the last sample.
+        """
+        if self.is_at_rest:  # the wheel has only just set off, but a second lone tick is a crawl
             starting_s = sqrt(2.0 * abs(step_m) / TUNING.typical_acceleration)
             longest_s = TUNING.longest_pause_s if self._has_just_set_off else starting_s
-            if span_s > longest_s:
-                span_s, self._stood_s = max(longest_s, duration_s), 0.0
-        self.filter.start(step_m, self.noise.variance(0.0, step_m / span_s, duration_s), span_s)
-        self.speed = self.mean_speed = self.filter.speed
-        self.variance, self._span_s = TUNING.variance_margin * self.filter.variance, span_s
-        self.pending_m, self.waited_s, self.has_outlier = 0.0, 0.0, False
-        self._has_just_set_off, self._is_tracking = is_setting_off, not is_setting_off
-        self.is_at_rest = False
+            span_s = max(min(span_s, longest_s), last_s)
+            self.waited_s = span_s - last_s
+        self.filter.start(step_m, quantisation, span_s)
+        self._has_just_set_off, self.is_at_rest, self._needs_start = self.is_at_rest, False, False
+        return span_s
 
     def _wait(self) -> None:
         """Limit the speed while the count stands still, and stop once its change is overdue."""
-        waited_s, tick_m, kalman = self.waited_s, self.noise.tick_m, self.filter
+        waited_s, tick_m, kalman = self.waited_s, self.ticks.tick_m, self.filter
         if not self.is_at_rest:
             speed = abs(kalman.speed)
-            unseen_m = max(speed, abs(self.mean_speed)) * waited_s
-            is_overdue = unseen_m >= TUNING.overdue_ticks * tick_m
+            noise_m = TUNING.outlier_sigmas * sqrt(kalman.learnt_noise)
+            is_due = speed * waited_s >= TUNING.overdue_ticks * tick_m + noise_m
             # A driver may repeat a reading, and the wheel needs time to brake.
-            braking_s = 2.0 * speed / TUNING.max_acceleration + TUNING.longest_burst_s
-            patience_s = max(min(braking_s, PERIODS_IN_A_GAP * self._span_s), 2.0 * self._stood_s)
-            patience_s += TUNING.outlier_sigmas * sqrt(self.noise.timing_variance)
-            if waited_s <= patience_s or not (is_overdue or waited_s > TUNING.longest_pause_s):
+            braking_s = 2.0 * speed / TUNING.max_acceleration
+            patience_s = max(min(braking_s, PERIODS_IN_A_GAP * self.span_s), 2.0 * self._stood_s)
+            if waited_s <= patience_s or not (is_due or waited_s > TUNING.longest_pause_s):
                 # The longer the count stands, the slower the wheel must be.
-                limited = min(speed, max(tick_m, speed * self._span_s) / waited_s)
-                variance = kalman.variance + kalman.process_noise * waited_s
+                limited = min(speed, max(tick_m, speed * self.span_s) / waited_s)
                 self.speed = copysign(limited, kalman.speed)
-                self.variance = TUNING.variance_margin * variance + (speed - limited) ** 2
+                self.variance = TUNING.variance_margin * kalman.variance + (speed - limited) ** 2
                 return
             kalman.hold(0.0)
-            self.is_at_rest, self._is_tracking, self.has_outlier = True, False, False
+            self.is_at_rest, self._needs_start, self._has_outlier = True, True, False
         # A tick may be just about to come.
-        unseen_m = tick_m or self.noise.unseen_tick_m
-        span_s = min(waited_s, TUNING.longest_pause_s) if tick_m else TUNING.longest_pause_s
-        self.speed, self.variance = 0.0, (unseen_m / span_s) ** 2
+        self.speed, self.variance = 0.0, (tick_m / TUNING.longest_pause_s) ** 2

@@ -1,6 +1,6 @@
 """Checks a driver's velocity against its count, and uses it where it gives the better speed."""
 
-from math import exp, inf, sqrt
+from math import exp, inf
 
 from diffdrive_odometry.base.sensing.clock import Interval
 from diffdrive_odometry.base.sensing.faults import Faults
@@ -29,22 +29,21 @@ class ReportedSpeed:
         if self.has_lapsed or interval.follows_silence:
             self._start_window(speed)
             return None
-        tracker, change = self._tracker, speed - self._speed
+        tracker, change, duration_s = self._tracker, speed - self._speed, interval.timed_s
         self._change_products += change * self._change
         self._speed, self._change = speed, change
         self._counted_m += step_m
-        self._integral_m += (speed - 0.5 * change) * interval.timed_s
+        self._integral_m += (speed - 0.5 * change) * duration_s
         self._samples += 1
-        self._window_s += interval.timed_s
-        if self._window_s > TUNING.velocity_window_s:
+        self._window_s += duration_s
+        if self._window_s > TUNING.longest_pause_s:
             self._end_window()
 
-        if self._variance > TUNING.velocity_advantage * tracker.variance:
-            return None
-        miss = (speed - tracker.speed) / TUNING.outlier_sigmas
-        if miss * miss < tracker.variance and speed * tracker.speed > 0.0:
-            # The count can only vouch for the velocity as far as it is accurate itself.
-            return TUNING.velocity_advantage * tracker.variance
+        # The count can only vouch for the velocity as far as it is accurate itself.
+        variance = tracker.filter.variance
+        if self._variance < variance and speed * tracker.speed > 0.0:
+            miss = (speed - tracker.speed) / TUNING.outlier_sigmas
+            return variance if miss * miss < tracker.variance else None
         return None
 
     def _start_window(self, speed: float) -> None:
@@ -58,17 +57,16 @@ class ReportedSpeed:
         may_catch_up = 0.0 < self._tracker.waited_s < TUNING.longest_stall_s
         if may_catch_up or self._samples < TUNING.window_samples:
             return
-        mismatch_m, noise = abs(self._counted_m - self._integral_m), self._tracker.noise
+        mismatch_m, tick_m = abs(self._counted_m - self._integral_m), self._tracker.ticks.tick_m
         if self._has_settled:  # in the first window, the driver and the tracker are starting up
             self._warn_if_far_off(mismatch_m)
-        timing_m = TUNING.outlier_sigmas * abs(self._speed) * sqrt(noise.timing_variance)
-        slow_error = max(mismatch_m - noise.tick_m - timing_m, 0.0) / TUNING.velocity_lag_s
+        slow_error = max(mismatch_m - tick_m, 0.0) / TUNING.velocity_lag_s
         remembered = self._slow_variance * exp(-self._window_s / TUNING.velocity_memory_s)
         self._slow_variance = max(remembered, slow_error**2)
         # For white noise of variance R, the product of two changes in a row averages -R.
         white_variance = max(-self._change_products / self._samples, 0.0)
         # Exact counts cannot be bettered.
-        self._variance = white_variance + self._slow_variance if noise.tick_m else inf
+        self._variance = white_variance + self._slow_variance if tick_m else inf
         self._has_settled = True
         self._start_window(self._speed)
 
@@ -79,7 +77,7 @@ class ReportedSpeed:
         change = max(abs(now - first) for now, first in zip(speeds, self._first_speeds))
         lag_s = 2.0 * max(TUNING.velocity_lag_s, window_s / self._samples)
         allowed_m = TUNING.velocity_mismatch * max(abs(self._counted_m), abs(self._integral_m))
-        allowed_m += lag_s * change + 2.0 * tracker.noise.tick_m + TUNING.least_velocity * window_s
+        allowed_m += lag_s * change + 2.0 * tracker.ticks.tick_m + TUNING.least_velocity * window_s
         if mismatch_m > allowed_m and self._integral_m:  # zeros were never filled in
             self._faults.warn(
                 'velocities disagree',

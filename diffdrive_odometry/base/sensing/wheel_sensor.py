@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from diffdrive_odometry.base.model.encoders import Encoder
-from diffdrive_odometry.base.sensing.clock import Interval
+from diffdrive_odometry.base.sensing.clock import Interval, SampleSchedule
 from diffdrive_odometry.base.sensing.counter import WheelCounter
 from diffdrive_odometry.base.sensing.faults import Faults
 from diffdrive_odometry.base.sensing.tracker import SpeedTracker
@@ -15,7 +15,7 @@ _LEAST_SMOOTHING = 0.3  # below this the filter is noisier than a raw difference
 
 
 def _clamp(value: float, limit: float) -> float:
-    return limit if value > limit else -limit if value < -limit else value
+    return max(-limit, min(value, limit))
 
 
 class WheelSensor:
@@ -29,30 +29,27 @@ class WheelSensor:
         self.previous_speed = 0.0
         self._reported = ReportedSpeed(joint, self.tracker, faults)
         self._untimed_m = 0.0  # the travel of samples that were too close together to time
-        self.timed_step_m = 0.0  # what it rolled in the last interval's `timed_s`
         self._age_s = self._missed_m = 0.0
         self._extrapolated_m: float | None = None
 
     @property
     def tick_m(self) -> float:
         """The encoder's resolution at the rim, as learnt; zero while no tick has shown."""
-        return self.tracker.noise.tick_m
+        return self.tracker.ticks.tick_m
 
     @property
     def unseen_tick_m(self) -> float:
         """The largest tick that a moving wheel may have, although it has shown none yet."""
-        if self.tracker.is_at_rest:
-            return 0.0
-        return min(self.tracker.noise.unseen_tick_m, self.counter.coarsest_tick_m)
+        return min(self.tracker.ticks.possible_tick_m, self.counter.coarsest_tick_m)
 
     def configure(self, encoder: Encoder, radius: float, parameters: Mapping[str, Any]) -> None:
         """Adopt a scale, and the odometry's parameters."""
-        self._max_speed, smoothing = parameters['max_wheel_speed'], parameters['twist.smoothing']
+        max_speed, smoothing = parameters['max_wheel_speed'], parameters['twist.smoothing']
         is_sum = parameters['feedback'] == 'increment'
-        self.counter.configure(encoder, radius, self._max_speed, is_sum)
+        self.counter.configure(encoder, radius, max_speed, is_sum)
         self._is_raw = not smoothing
         # The filter's time constant goes with the fourth root of its process noise.
-        self.tracker.filter.scale_process_noise(max(smoothing or 1.0, _LEAST_SMOOTHING) ** -4)
+        self.tracker.filter.process_noise_scale = max(smoothing or 1.0, _LEAST_SMOOTHING) ** -4
 
     def read(
         self, position: float, speed: float, steered_m: float, age_s: float, interval: Interval
@@ -76,13 +73,11 @@ class WheelSensor:
             return None
 
         tracker, duration_s = self.tracker, interval.timed_s
-        self.timed_step_m = step_m = self._untimed_m + travel_m - steered_m
+        step_m = self._untimed_m + travel_m - steered_m
         if counter.is_catching_up:
-            self.assume(self.speed or tracker.speed)
+            self.assume(self.speed)
         elif duration_s <= 0.0:
             self._untimed_m = step_m
-        elif abs(step_m) > self._max_speed * duration_s and self._is_mistimed(step_m, duration_s):
-            self.assume(self.speed)
         else:
             tracker.update(step_m, interval)
             self.speed, self.variance, self._untimed_m = tracker.speed, tracker.variance, 0.0
@@ -94,12 +89,19 @@ class WheelSensor:
                 self._reported.has_lapsed = True
             if self._is_raw:
                 self._use_raw_difference(step_m, interval)
-            elif tracker.noise.tick_m > TUNING.negligible_m:
+            elif tracker.ticks.tick_m > TUNING.negligible_m:
                 self._add_integral_term(step_m, duration_s)
         if age_s > 0.0 or self._extrapolated_m != 0.0:  # carry it forward to the sample's stamp
             before_m, self._extrapolated_m = self._extrapolated_m, self.speed * age_s
             travel_m += 0.0 if before_m is None else self._extrapolated_m - before_m
         return travel_m
+
+    def judge_stamps(self, schedule: SampleSchedule, interval: Interval) -> None:
+        """Show the schedule how the last step compared with its stamps, if it was a plain one."""
+        tracker = self.tracker
+        if tracker.span_s == interval.steady_s and not tracker.waited_s:
+            step_m = tracker.mean_speed * tracker.span_s
+            schedule.compare(self.previous_speed, step_m, interval.timed_s)
 
     def assume(self, speed: float) -> None:
         """Carry on at a speed that the count did not measure."""
@@ -125,28 +127,19 @@ class WheelSensor:
         self.variance = 0.0
         return travel_m
 
-    def _is_mistimed(self, step_m: float, duration_s: float) -> bool:
-        """Tell whether a step that is real is too fast, so that the stamps must be wrong."""
-        span_s = self.tracker.waited_s + duration_s
-        is_too_fast = abs(step_m) > self._max_speed * span_s + self.counter.coarsest_tick_m
-        # A step back and its undoing are no travel, and the tracker deals with them.
-        return is_too_fast and step_m * self.speed >= 0.0 and not self.tracker.has_outlier
-
     def _add_integral_term(self, step_m: float, duration_s: float) -> None:
         """Slowly make up what the filter's lag has missed, so the speeds add up to the count."""
-        most_m = TUNING.integral_ticks * self.tracker.noise.tick_m
+        most_m = TUNING.outlier_sigmas * self.tick_m
         missed_m = _clamp(self._missed_m + step_m - self.speed * duration_s, most_m)
-        most = TUNING.steady_share * abs(self.speed)
-        extra = _clamp(missed_m / TUNING.integral_time_s, most)
+        extra = _clamp(missed_m / TUNING.longest_pause_s, TUNING.steady_share * abs(self.speed))
         self.speed, self._missed_m = self.speed + extra, missed_m - extra * duration_s
         self.variance += extra * extra
 
     def _use_raw_difference(self, step_m: float, interval: Interval) -> None:
         """Publish the step over its duration, with the variance of two readings."""
-        noise, duration_s = self.tracker.noise, interval.timed_s
-        timing = noise.timing_variance / TUNING.variance_margin + interval.jitter_variance
-        quantisation = (noise.tick_m or noise.unseen_tick_m) ** 2 / 12.0
-        self.speed = step_m / duration_s
-        self.variance = 2.0 * (quantisation + timing * self.tracker.speed**2) / duration_s**2
+        tracker, duration_s = self.tracker, interval.timed_s
+        reading_variance = max(self.tick_m**2 / 12.0, tracker.filter.learnt_noise)
+        reading_variance += interval.jitter_variance * tracker.speed**2
+        self.speed, self.variance = step_m / duration_s, 2.0 * reading_variance / duration_s**2
         if not step_m:  # a slow driver may have repeated its reading
-            self.variance = max(self.variance, self.tracker.speed**2)
+            self.variance += tracker.speed**2
