@@ -191,3 +191,12 @@ def test_the_twist_is_the_mean_since_the_last_estimate():
     for i, position in enumerate([0, 0, 0.4, 0.4], start=1):
         odometry.integrate(sample(1 + 0.01 * i, position))
     assert odometry.estimate().twist.vx == pytest.approx(1.0)
+
+
+def test_a_spin_far_from_the_start_keeps_the_covariance_positive_definite():
+    error, noise = PoseError(), SILENT._replace(position=1e-12, yaw=1e-12)
+    error.advance((3e4, 0.0, 0.0), (0.0,) * 6, *INTEGRATORS['exact'](0.7, 0.0))
+    for step in range(300):
+        turning = INTEGRATORS['exact'](step, 1.0)
+        error.advance((0.0, 0.0, 1.0), (0.0, 0.0, 0.0, 0.0, 0.0, 1e-3), *turning)
+        assert np.linalg.eigvalsh(matrix(error.covariance(noise, 0j, 0.0)))[0] > 0

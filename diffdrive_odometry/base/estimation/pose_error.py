@@ -30,6 +30,7 @@ SYSTEMATIC_ERRORS = (
 # The error whose effect each of `systematic_sums` is: the seven shifts, and then three swings.
 _ERROR_OF_SUM = (*SYSTEMATIC_ERRORS, 'pivot', 'turn_scale', 'curvature', 'sideways_curvature')
 _NO_SUMS = (0.0,) * len(_ERROR_OF_SUM)
+_ROUNDING = 1e-11  # far from the start, a shift and a swing cancel only to this share
 
 
 def systematic_sums(
@@ -146,6 +147,7 @@ class PoseError:
             total = outer_products([motion], [noise.stamp], total)
         xx, xy, xw, yy, yw, ww = total
         any_direction = noise.pivot * pivot_m * pivot_m + noise.position
+        any_direction += _ROUNDING * ww * abs(self._position) ** 2
         return (
             (xx + any_direction) * DIAGONAL_MARGIN,
             xy,
