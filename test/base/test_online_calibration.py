@@ -112,7 +112,7 @@ def test_a_lag_is_learnt_too(lag_s):
     assert has_learnt_the_geometry(Rig().drive(200, late))
 
 
-@pytest.mark.parametrize(('noise_m', 'duration_s'), [(0.02, 200), (0.3, 600)])
+@pytest.mark.parametrize(('noise_m', 'duration_s'), [(0.02, 200), (0.3, 900)])
 def test_positions_alone_will_do(noise_m, duration_s):
     def gnss(rig):
         x, y, _ = rig.noisy_pose(noise_m)

@@ -111,7 +111,10 @@ class Course:
             [list(read_log(paths[index], self.nominal.joint_names)) for index in order]
         )
         self.joints = [each for each in self.records if isinstance(each, JointSample)]
-        self.joint_times_s = np.array([each.stamp_ns for each in self.joints]) * 1e-9
+        # Where the joints come in separate messages, only some of those give a pose.
+        odometry = Odometry(self.nominal)
+        self._giving = [i for i, each in enumerate(self.joints) if odometry.integrate(each)]
+        self._pose_times_s = np.array([self.joints[i].stamp_ns for i in self._giving]) * 1e-9
         rows = np.array([each for each in self.records if isinstance(each, ReferencePose)])
         self._truth, self._times_s = Poses.from_rows(rows[:, 1:]), rows[:, 0] * 1e-9
         self._times_s -= data_set.lag_s
@@ -153,13 +156,14 @@ class Course:
         odometry = Odometry(config)
         if state:
             odometry.restore_calibration(state)
-        first, last = np.searchsorted(self.joint_times_s, self._times_s[ends])
-        for each in self.joints[max(first - 1 - _RUN_IN_SAMPLES, 0) : first - 1]:
+        after_start, after_end = np.searchsorted(self._pose_times_s, self._times_s[ends])
+        first, last = self._giving[after_start - 1], self._giving[after_end]
+        for each in self.joints[max(first - _RUN_IN_SAMPLES, 0) : first]:
             odometry.integrate(each)
         odometry.set_pose()
         rows = [
             (each.stamp_ns * 1e-9, *odometry.pose)
-            for each in self.joints[first - 1 : last + 1]
+            for each in self.joints[first : last + 1]
             if odometry.integrate(each)
         ]
         table = np.array(rows)

@@ -44,7 +44,7 @@ class ErrorFilter:
         self.has_gyro = config.gyro.enabled
         count = 2 * len(GYRO_TUNING.bias_sizes) if self.has_gyro else 2
         self.surprise = 0.0
-        """The last window's squared Mahalanobis distance, in the mode that fitted it best."""
+        """The last window's squared Mahalanobis distance, in the likeliest mode."""
         self.means = np.zeros((count, STATE_SIZE))
         self.covariances = np.zeros((count, STATE_SIZE, STATE_SIZE))
         self._weights = np.full(count, 1 / count)
@@ -119,6 +119,7 @@ class ErrorFilter:
             priors[:, 1, CURVATURE] = stated[CURVATURE] + GYRO_TUNING.wrong_curvature**2
         self._changes_per_m = begins, ends
         per_m[..., WHEEL_ERRORS] = np.outer([TUNING.steady_share, changing], TUNING.drift) ** 2
+        per_m[..., LOCALISER_LAG] = TUNING.lag_drift**2
         priors[..., CURVATURE] *= self._curvature_share
         per_m[..., CURVATURE] *= self._curvature_share
         self._priors, self._drift_per_m, self._drift_per_s = (
@@ -239,6 +240,7 @@ class ErrorFilter:
         log_likelihoods -= (dof + size) / 2 * np.log1p(distances / dof)
         weights = self._weights * np.exp(log_likelihoods - log_likelihoods.max())
         self._weights = weights / weights.sum() + _TINY
+        self.surprise = float(distances[weights.argmax()])
 
         # Under Student's t, a surprising window counts as a noisier one.
         inflation = np.maximum((dof + distances) / (dof + size), 1.0)

@@ -75,7 +75,7 @@ class GyroChecks:
         self._agreed = GainFit()
         self._agreed_turn = self._agreed_speed = 0.0
         self._agreed_rates = 0.0, 0.0
-        self._has_standing_wheel = self._wheels_broke_away = False
+        self._wheels_broke_away = False
         self._begin_anew()
 
     def _begin_anew(self) -> None:
@@ -105,10 +105,9 @@ class GyroChecks:
             is_wild = self._is_wild(window)
             self.suspected = GyroFault.DEGREES if is_wild else self._blame(self._fit_with(window))
 
-    def check_window(self, window: GyroWindow, bias: float, has_standing_wheel: bool) -> None:
+    def check_window(self, window: GyroWindow, bias: float) -> None:
         """Judge a window as it closes. `bias` is the one in use, in rad/s."""
         self._travel_m += hypot(window.forward, window.sideways)
-        self._has_standing_wheel = has_standing_wheel
         self._stuck.check_window(window, self.is_apart, self.is_proven)
         if self._stuck.fault:
             self.suspected = self.fault = self._stuck.fault
@@ -170,22 +169,24 @@ class GyroChecks:
         slipped_m = abs(window.wheel_turn - window.turn) * self._size_m
         # A wheel that breaks away adds as much to the speed as to the turn; steering does not.
         gained_m = distance_m - self._agreed_speed * duration_s
-        is_one_wheel = self._has_standing_wheel or (
-            self._agreed_speed
-            and self._apart_s < GYRO_TUNING.longest_spin_s
-            and slipped_m / 2 < gained_m < 2 * slipped_m
-        )
-        if is_one_wheel or abs(window.wheel_turn) <= window.allowance:
+        is_spinning = slipped_m / 2 < gained_m < 2 * slipped_m and self._agreed_speed > 0
+        is_spinning &= self._apart_s < GYRO_TUNING.longest_spin_s
+        # Nor does a pivot about one wheel prove anything: that one may be dead, or the other spin.
+        is_pivot = 2 / 3 * distance_m < abs(window.wheel_turn) * self._size_m < 3 / 2 * distance_m
+        if is_spinning or is_pivot or abs(window.wheel_turn) <= window.allowance:
             return self._fit
         if 0 < window.turn / window.wheel_turn < _LEAST_GAIN:  # a skid steer explains the rest
             slipped_m = abs(window.wheel_turn - window.turn / _LEAST_GAIN) * self._size_m
-        slip = self.is_apart * slipped_m / hypot(distance_m, window.wheel_turn * self._size_m)
+        slipped_m = max(slipped_m - window.noise * self._size_m, 0.0) if self.is_apart else 0.0
+        slip = slipped_m / hypot(distance_m, window.wheel_turn * self._size_m)
         rates = window.wheel_turn / duration_s, window.turn / duration_s
         return self._fit.plus(duration_s, *rates, slip)
 
     def _blame(self, fit: GainFit) -> GyroFault | None:
         """Return the fault that explains a fit, if slip is too unlikely to."""
         fault, (needed_s, needed_for_axis_s) = fit.fault, GYRO_TUNING.usual_slip_s
+        if fit.wheel_turn < GYRO_TUNING.proof_turn / 8:
+            return None
         if self.is_proven:  # a mount or a scale does not go wrong in mid-run, but a driver may
             return fault if fault is GyroFault.DEGREES else None
         if fault is GyroFault.WRONG_AXIS:

@@ -58,7 +58,6 @@ class GyroErrors:
         self._filter.forget_bias(bias)
         self.bias, self.has_rested = bias, False
         self._lead_s = 0.0  # for which the learnt bias has led the plain one
-        self._patience_s = inf  # for which it must
         self._support_s = 0.0  # the driving that it has explained, less that which it has not
         self._steered_s = 0.0
         self._long, self._long_turns = GyroWindow(), list[float]()
@@ -245,28 +244,29 @@ class GyroErrors:
         known_variance = self._angle_variance * max(noisy_s, 0.0) + 2 * self.tick_variance
         return Observation(residual, jacobian, parts, known_variance)
 
+    @property
+    def _patience_s(self) -> float:
+        return GYRO_TUNING.patience_s[self.has_rested]
+
     def _keep_score(self, window: GyroWindow, is_expected: bool) -> None:
         """Count for how long the learnt bias has led the plain one."""
-        least_s, most_s = GYRO_TUNING.patience_s
-        if not self._lead_s:
-            least_s /= max(abs(window.forward) / window.duration_s / GYRO_TUNING.fast_speed, 1.0)
-            earned_s = most_s if self.has_rested else GYRO_TUNING.patience_share * self._steered_s
-            self._patience_s = min(max(earned_s, least_s), most_s)
-
         plain = self._filter.plain_probability
         leads = 1 - plain > (1.0 if self._lead_s else GYRO_TUNING.odds_needed) * plain
         # Slip does not average out as noise does, so it hides any bias that is smaller.
         by_rests, by_wheels = self._filter.plain_and_learnt()
         leads &= abs(by_wheels[GYRO_BIAS] - by_rests[GYRO_BIAS]) > fmean(self._lasting_slips)
         if leads and is_expected:
-            self._lead_s = min(self._lead_s + window.duration_s, 3 * self._patience_s)
+            # Slip on setting off lasts for metres, which a fast vehicle soon has behind it.
+            by_distance_s = abs(window.forward) / GYRO_TUNING.fast_speed
+            gained_s = max(window.duration_s, 0.0 if self.has_rested else by_distance_s)
+            self._lead_s = min(self._lead_s + gained_s, 3 * self._patience_s)
         elif not leads or self._lead_s <= 1.5 * self._patience_s:  # slip spares one that is in use
             self._lead_s = max(self._lead_s - 2 * window.duration_s, 0.0)
 
     def _drop_first_slip(self, window: GyroWindow, is_expected: bool) -> None:
         """Slip on setting off looks like bias. Start again if the driving after it outlasts it."""
-        self._support_s += window.duration_s * (1 if is_expected else -2)
-        is_early = not self.has_rested and self._steered_s < GYRO_TUNING.patience_s[1]
+        self._support_s += window.duration_s * (1 if is_expected else -3)
+        is_early = not self.has_rested and self._steered_s < GYRO_TUNING.first_slip_s
         if is_early and self._support_s < 0:
             self._filter.forget_driving()
             self._lead_s = self._support_s = 0.0

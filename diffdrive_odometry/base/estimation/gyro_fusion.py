@@ -197,7 +197,8 @@ class GyroFusion:
         span_s = max(window.duration_s, GYRO_TUNING.check_period_s)
         noise = self._angle_variance() * span_s + stream.held_turn_variance
         window.allowance = (GYRO_TUNING.least_rate + 2 * sqrt(errors.bias_variance)) * span_s
-        window.allowance += 3 * sqrt(noise + 2 * errors.tick_variance)
+        window.noise = 3 * sqrt(noise + 2 * errors.tick_variance)
+        window.allowance += window.noise
         self._checks.check_step(window)
         self._follow_verdict()
         if window.is_parked:
@@ -224,7 +225,7 @@ class GyroFusion:
 
         self._correction.move(window.displacement, checks.is_disputed)
         if window.has_gyro:
-            checks.check_window(window, errors.bias, self._slip.standing_wheel is not None)
+            checks.check_window(window, errors.bias)
             self._follow_verdict()
         if checks.is_proven and not (checks.is_disputed or stream.noise.is_stuck):
             self._correction.end_dispute()

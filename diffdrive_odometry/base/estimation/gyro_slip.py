@@ -23,12 +23,6 @@ class TurnSlip:
         self._wheels, self._faults = wheels, faults
         self._slipped_m = self._standing_s = 0.0
 
-    @property
-    def standing_wheel(self) -> int | None:
-        """The index of the one wheel that stands while the others roll, if there is one."""
-        standing = [index for index, wheel in enumerate(self._wheels) if not wheel.speed]
-        return standing[0] if len(standing) == 1 < len(self._wheels) else None
-
     def variance(self, duration_s: float) -> float:
         """Return what a step adds to the distance's variance."""
         before_m = self._slipped_m
@@ -44,7 +38,8 @@ class TurnSlip:
         if excess_m <= parameters['slip.min_distance'] or not parameters['slip.enabled']:
             self.speed = self._slipped_m = self._standing_s = 0.0
             return
-        wheel = self.standing_wheel
+        standing = [index for index, wheel in enumerate(self._wheels) if not wheel.speed]
+        wheel = standing[0] if len(standing) == 1 < len(self._wheels) else None
         self._standing_s = 0.0 if wheel is None else self._standing_s + duration_s
         if wheel is None:
             report = self._faults.warn if self.speed else self._faults.note

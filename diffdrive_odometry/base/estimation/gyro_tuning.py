@@ -92,8 +92,8 @@ class GyroTuning:
     """The odds against the plain answer at which the learnt bias leads."""
     patience_s: tuple[float, float] = (1.5, 12.0)
     """How long it must lead before it is used, since slip may last: at first, and after a rest."""
-    patience_share: float = 0.3
-    """In between, this share of the time for which the plain answer has held."""
+    first_slip_s: float = 6.0
+    """For so long after the start, what has been learnt may still prove to have been slip."""
 
     # The output
     catch_up_s: float = 0.3

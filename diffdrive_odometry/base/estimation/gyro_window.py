@@ -23,7 +23,8 @@ class GyroWindow:
     turn: float = 0.0  # without its bias
     # The two together
     mismatch: float = 0.0  # `turn` less the wheels', as corrected by what has been learnt
-    allowance: float = 0.0  # the mismatch that noise and an unsure bias could explain
+    noise: float = 0.0  # the mismatch that noise and ticks could explain
+    allowance: float = 0.0  # and an unsure bias as well
     # As published
     added_variance: float = 0.0  # of the yaw, from what the gyroscope did not see
     steered_s: float = 0.0  # the time for which the gyroscope gave the turn
