@@ -8,6 +8,7 @@ The functions take floats, for one step, or numpy arrays, for a whole path. In t
 takes a step into the odom frame, and `by_turn` is the shift for a radian of error in its turn.
 """
 
+from collections.abc import Sequence
 from math import sqrt
 from typing import Any, TypeAlias
 
@@ -24,47 +25,34 @@ SYSTEMATIC_ERRORS = (
     'curvature',
     'sideways_scale',
     'sideways_curvature',
+    'pivot',
 )
-"""The `noise.*` parameters that `systematic_rows` gives the rows of, in its order."""
+"""The `noise.*` parameters that `systematic_sums` gives a row for, in its order."""
 
-# The error whose effect each of `systematic_sums` is: the seven shifts, and then three swings.
-_ERROR_OF_SUM = (*SYSTEMATIC_ERRORS, 'pivot', 'turn_scale', 'curvature', 'sideways_curvature')
-_NO_SUMS = (0.0,) * len(_ERROR_OF_SUM)
+_NO_SUMS = ((0.0, 0.0, 0.0),) * len(SYSTEMATIC_ERRORS)
 _ROUNDING = 1e-11  # far from the start, a shift and a swing cancel only to this share
 
 
 def systematic_sums(
-    step: Row, to_chord: Number, by_turn: Number, start: tuple[Number, ...] = _NO_SUMS
-) -> tuple[Number, ...]:
-    """Return `start` plus the shifts and swings that a unit of each error causes in a step."""
+    step: Row, to_chord: Number, by_turn: Number, start: Sequence[Row] = _NO_SUMS
+) -> tuple[Row, ...]:
+    """Return `start` plus the shift (x, y) and the swing that a unit of each error causes.
+
+    The pivot may be off in any direction, so only the length of its shift counts.
+    """
     forward, sideways, turn = step
-    ahead, aside = to_chord * forward, to_chord * sideways * 1j
+    c, s, bx, by = to_chord.real, to_chord.imag, by_turn.real, by_turn.imag
+    ahead_x, ahead_y, aside_x, aside_y = c * forward, s * forward, -s * sideways, c * sideways
+    scale, direction, turning, curve, side_scale, side_curve, pivot = start
     return (
-        start[0] + ahead,
-        start[1] + (ahead + aside) * 1j,
-        start[2] + by_turn * turn,
-        start[3] + by_turn * forward,
-        start[4] + aside,
-        start[5] + by_turn * sideways,
-        start[6] + to_chord * turn,
-        start[7] + turn,
-        start[8] + forward,
-        start[9] + sideways,
+        (scale[0] + ahead_x, scale[1] + ahead_y, 0.0),
+        (direction[0] - ahead_y - aside_y, direction[1] + ahead_x + aside_x, 0.0),
+        (turning[0] + bx * turn, turning[1] + by * turn, turning[2] + turn),
+        (curve[0] + bx * forward, curve[1] + by * forward, curve[2] + forward),
+        (side_scale[0] + aside_x, side_scale[1] + aside_y, 0.0),
+        (side_curve[0] + bx * sideways, side_curve[1] + by * sideways, side_curve[2] + sideways),
+        (pivot[0] + c * turn, pivot[1] + s * turn, 0.0),
     )
-
-
-def systematic_rows(sums: tuple[Number, ...]) -> tuple[list[Row], Number]:
-    """Return each error's effect on (x, y, yaw), and the size of the pivot's, in any direction."""
-    scale, direction, turn, curve, side_scale, side_curve, pivot, turned, forward, sideways = sums
-    rows = [
-        (scale.real, scale.imag, 0.0),
-        (direction.real, direction.imag, 0.0),
-        (turn.real, turn.imag, turned),
-        (curve.real, curve.imag, forward),
-        (side_scale.real, side_scale.imag, 0.0),
-        (side_curve.real, side_curve.imag, sideways),
-    ]
-    return rows, abs(pivot)
 
 
 def random_sum(
@@ -116,38 +104,38 @@ class PoseError:
     ) -> None:
         """Add a body step; `to_chord` and `by_turn` are what the integrator gave for it."""
         body = complex(step[0], step[1])
+        if step[1]:
+            self._has_gone_sideways = True
         self._position += to_chord * body
         by_turn = by_turn * body - 1j * self._position
         self._sums = systematic_sums(step, to_chord, by_turn, self._sums)
         self._random = random_sum(step_covariance, to_chord, by_turn, self._random)
-        if step[1]:
-            self._has_gone_sideways = True
 
     def keep_past(self, before: NoiseModel, after: NoiseModel) -> None:
         """Keep the error made so far as it is, while the systematic errors to come change size.
 
         Online calibration makes later steps better, but does not mend earlier ones.
         """
-
-        def ratio(name: str) -> float:
+        sums = []
+        for name, (x, y, w) in zip(SYSTEMATIC_ERRORS, self._sums):
             old, new = getattr(before, name), getattr(after, name)
-            return sqrt(old / new) if new else 1.0
-
-        self._sums = tuple(each * ratio(name) for each, name in zip(self._sums, _ERROR_OF_SUM))
+            ratio = sqrt(old / new) if new else 1.0
+            sums.append((ratio * x, ratio * y, ratio * w))
+        self._sums = tuple(sums)
 
     def covariance(self, noise: NoiseModel, velocity: complex, yaw_rate: float) -> Covariance:
         """Return the pose's covariance; `velocity` (odom frame) is for the stamp's error."""
-        rows, pivot_m = systematic_rows(self._sums)
         variances = [noise.forward_scale, noise.direction, noise.turn_scale, noise.curvature]
         if self._has_gone_sideways:  # most drives never do, which saves them two rows
             variances += noise.sideways_scale, noise.sideways_curvature
-        total = carried_to(self._position, outer_products(rows, variances, self._random))
+        total = carried_to(self._position, outer_products(self._sums, variances, self._random))
         if noise.stamp:
             motion = velocity.real, velocity.imag, yaw_rate
             total = outer_products([motion], [noise.stamp], total)
         xx, xy, xw, yy, yw, ww = total
-        any_direction = noise.pivot * pivot_m * pivot_m + noise.position
-        any_direction += _ROUNDING * ww * abs(self._position) ** 2
+        (pivot_x, pivot_y, _), distance_m = self._sums[6], abs(self._position)
+        any_direction = noise.pivot * (pivot_x * pivot_x + pivot_y * pivot_y) + noise.position
+        any_direction += _ROUNDING * ww * distance_m * distance_m
         return (
             (xx + any_direction) * DIAGONAL_MARGIN,
             xy,

@@ -17,7 +17,7 @@ def exact(yaw: Any, turn: Any, exp: Callable[[Any], Any] = exp) -> tuple[Any, An
     half_turn = exp(1j * half)
     sinc = half_turn.imag / half
     slope = (half_turn.real - sinc) / half
-    return heading * sinc, heading * (slope + 1j * sinc) * 0.5
+    return heading * sinc, heading * (0.5j * sinc + 0.5 * slope)
 
 
 def midpoint(yaw: float, turn: float) -> tuple[complex, complex]:

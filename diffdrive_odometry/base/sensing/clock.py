@@ -78,7 +78,7 @@ class SampleSchedule:
             gain = 2.0 / (count + 1.0)  # at first, that of a least-squares line
         spacing_s = period_s / self._usual_messages
         phase_s = (1.0 - gain) * self._phase_s + elapsed_s - messages * spacing_s
-        if phase_s > spacing_s / 2.0 and phase_s > spacing_s / 2.0 + self.jitter_bound_s:
+        if phase_s > 0.5 * spacing_s and phase_s > 0.5 * spacing_s + self.jitter_bound_s:
             phase_s = remainder(phase_s, spacing_s)  # a message was lost
         jitter_s, self._phase_s = phase_s - self._phase_s, phase_s
         weight = 1.0 / count

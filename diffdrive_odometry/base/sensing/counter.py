@@ -83,9 +83,10 @@ class WheelCounter:
         expected_m = tracker.filter.speed * (tracker.waited_s + interval.elapsed_s)
         expected_m -= tracker.pending_m
 
-        self.is_catching_up = False
-        is_plain = self._break is None and self._uncounted_s == 0.0
-        if not (is_plain and abs(step_m - expected_m) <= TUNING.negligible_m + self._tick_m):
+        is_near = abs(step_m - expected_m) <= TUNING.negligible_m + self._tick_m
+        if is_near and self._break is None and self._uncounted_s == 0.0:
+            self.is_catching_up = False
+        else:
             self.is_catching_up = self._uncounted_s > 0.0
             travel_m = self._judge(position, expected_m, reported_speed, interval)
             given_m = self._uncounted_m

@@ -26,8 +26,8 @@ class SecondPublisherFilter:
         self._real_stamp_ns = 0
         self._real: tuple[float, ...] = ()  # the last positions that were the driver's own
         self._jumped_to: tuple[float, ...] = ()
-        self._recent: set[tuple[float, ...]] = set()
-        self._older: set[tuple[float, ...]] = set()
+        self._recent: set[int] = set()  # the hashes of readings
+        self._older: set[int] = set()
 
     def rejects(self, stamp_ns: int, positions: Sequence[float]) -> bool:
         """Tell whether a sample is the second publisher's, and count it if so."""
@@ -35,8 +35,8 @@ class SecondPublisherFilter:
         since_s, reading = (stamp_ns - self._real_stamp_ns) * 1e-9, tuple(positions)
         if since_s > TUNING.longest_pause_s:
             self._is_active, self._real, self._jumped_to = False, (), ()
-        is_zero = not any(reading)
-        if is_zero or reading in self._recent or reading in self._older:
+        is_zero, key = not any(reading), hash(reading)
+        if is_zero or key in self._recent or key in self._older:
             is_jump = reading != self._real and self._is_jump(reading, since_s)
             if self._is_active and (is_zero or is_jump):
                 self._faults.drop('second publisher', _WARNING)
@@ -52,7 +52,7 @@ class SecondPublisherFilter:
         self._real_stamp_ns, self._real, self._jumped_to = stamp_ns, reading, ()
         if len(self._recent) >= _READINGS_KEPT:
             self._older, self._recent = self._recent, set()
-        self._recent.add(reading)
+        self._recent.add(key)
         return False
 
     def _is_jump(self, reading: Sequence[float], since_s: float) -> bool:

@@ -65,10 +65,11 @@ class SpeedFilter:
         if excess > 0.0:
             q += TUNING.manoeuvre_process_noise * excess
         q_dt = self.process_noise_scale * q * dt
-        pp, pv, vv = pp + q_dt * dt * dt / 3.0, pv + q_dt * dt / 2.0, vv + q_dt  # P += Q
+        pp, pv, vv = pp + q_dt * dt * dt / 3.0, pv + 0.5 * q_dt * dt, vv + q_dt  # P += Q
 
         # Correct: x += K innovation and P = (I - K H) P, with H = [1, 0].
-        speed_gain, remaining = pv / (pp + r), r / (pp + r)
+        information = 1.0 / (pp + r)
+        speed_gain, remaining = pv * information, r * information
         self._position = -remaining * innovation
         self.speed += speed_gain * innovation
         self._position_variance, self._covariance = pp * remaining, pv * remaining

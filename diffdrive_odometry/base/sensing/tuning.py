@@ -48,7 +48,7 @@ class SensingTuning:
     max_late_samples: int = 4  # so do more late stamps in a row
     phase_samples: float = 20.0  # the steady schedule follows the stamps in so many samples
     stamp_weight: float = 1.5  # a step that favours the stamps, against one for the schedule
-    least_jitter: float = 0.02  # in periods; less is not worth removing
+    least_jitter: float = 0.03  # in periods; less is not worth removing
     wrong_pace: float = 300.0  # the nearest wrong unit is 1,000 off, and no simulator is
 
     # The driver's velocities.

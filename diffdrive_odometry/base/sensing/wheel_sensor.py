@@ -81,12 +81,12 @@ class WheelSensor:
         else:
             tracker.update(step_m, interval)
             self.speed, self.variance, self._untimed_m = tracker.speed, tracker.variance, 0.0
-            if speed == speed:
+            if speed == speed and not interval.follows_silence:
                 speed -= steered_m / duration_s
-                if variance := self._reported.variance_if_better(speed, step_m, interval):
+                if variance := self._reported.variance_if_better(speed, step_m, duration_s):
                     self.speed, self.variance = speed, variance
-            else:
-                self._reported.has_lapsed = True
+            elif self._reported.window_s:
+                self._reported.discard_window()
             if self._is_raw:
                 self._use_raw_difference(step_m, interval)
             elif tracker.ticks.tick_m > TUNING.negligible_m:
@@ -106,13 +106,13 @@ class WheelSensor:
     def assume(self, speed: float) -> None:
         """Carry on at a speed that the count did not measure."""
         self.tracker.assume(speed)
-        self._reported.has_lapsed = True
+        self._reported.discard_window()
         self.speed, self._untimed_m = speed, 0.0
 
     def forget(self, reported_speed: float) -> None:
         """Start anew, with no speed but the reported one, if there is one."""
         self.tracker.forget()
-        self._reported.has_lapsed = True
+        self._reported.discard_window()
         self.speed = reported_speed if reported_speed == reported_speed else 0.0
         self.variance, self._untimed_m, self._extrapolated_m = self.tracker.variance, 0.0, None
 

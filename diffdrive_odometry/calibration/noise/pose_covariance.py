@@ -14,7 +14,6 @@ from diffdrive_odometry.base.estimation.pose_error import (
     SYSTEMATIC_ERRORS,
     carried_to,
     random_sum,
-    systematic_rows,
     systematic_sums,
 )
 from diffdrive_odometry.base.model.integration import exact
@@ -69,8 +68,8 @@ def covariance_terms(
     def systematic(row: Any) -> Any:
         return carried_to(positions, outer_products([row]))
 
-    sums = systematic_sums(step, to_chord, by_turn)
-    rows, pivots_m = systematic_rows(tuple(running_total(each)[samples] for each in sums))
+    increments: Any = systematic_sums(step, to_chord, by_turn)
+    *rows, pivot = (totals([x, y, yaw + 0.0 * x]) for x, y, yaw in increments)
     terms = {f'noise.{name}': systematic(row) for name, row in zip(SYSTEMATIC_ERRORS, rows)}
 
     gains = motion.gains.swapaxes(0, 1) * [[1], [1], [not by_gyro]]
@@ -82,7 +81,7 @@ def covariance_terms(
     terms |= {
         'noise.roll': random(gains[:wheel_count], travels),
         'noise.slide': random(gains[wheel_count:], repeat(travels.mean(axis=0))),
-        'noise.pivot': np.outer([1, 0, 0, 1, 0, 0], pivots_m**2),
+        'noise.pivot': np.outer([1, 0, 0, 1, 0, 0], pivot[0] ** 2 + pivot[1] ** 2),
         'noise.stamp': outer_products([twists]),
         'noise.position': np.outer([1, 0, 0, 1, 0, 0], ones),
         'noise.yaw': np.outer([0, 0, 0, 0, 0, 1], ones),
@@ -97,8 +96,4 @@ def covariance_terms(
         del terms['noise.curvature'], terms['noise.sideways_curvature']
     else:
         terms['noise.turn'] = random(only_turn, [np.abs(turn)])
-    by_term = np.zeros((len(TERMS), 6, len(samples)))
-    for name, term in terms.items():
-        for index, entry in enumerate(term):
-            by_term[TERMS.index(name), index] = entry
-    return by_term
+    return np.array([terms.get(name, np.zeros((6, len(samples)))) for name in TERMS])
