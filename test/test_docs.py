@@ -28,7 +28,9 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f'{path}#{anchor}'
 
 
-@pytest.mark.parametrize('name', ['odometry.md', 'gyro.md', 'kinematics.md', 'arm_library.md'])
+@pytest.mark.parametrize(
+    'name', ['odometry.md', 'gyro.md', 'online_calibration.md', 'kinematics.md', 'arm_library.md']
+)
 def test_the_library_examples_run(monkeypatch, capsys, name):
     monkeypatch.chdir(ROOT)
     text = (ROOT / 'docs' / name).read_text(encoding='utf-8')

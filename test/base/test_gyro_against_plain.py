@@ -37,6 +37,37 @@ def test_random_healthy_drives():
     assert np.mean([each.is_far_behind for each in outcomes]) <= 0.1
 
 
+HARD_DRIVES = {
+    'slip at the start mirrors a gentle arc': 1019,
+    'slip at the start is the only turn': 1179,
+    'a wheel spins in a crawl, with coarse ticks': 2031,
+    'a wheel spins as the robot is put down': 5273,
+    'carried, with a dead band and no rest': 2308,
+    'a wheel spins while a shaken gyroscope reads zero': 2332,
+    'turns on the spot with lag and no rest': 2607,
+}
+
+
+@pytest.mark.parametrize('name', HARD_DRIVES)
+def test_slip_that_mimics_a_fault_or_a_bias_leaves_the_plain_answer(name):
+    outcome = gyro_property.outcome(HARD_DRIVES[name])
+    assert outcome.fused < outcome.gyro + 0.03
+
+
+def test_a_skid_steer_whose_slip_varies_teaches_no_bias():
+    def wheels(times, speed, rate):
+        return speed, rate * (2.2 + 0.4 * np.sin(0.23 * times + 1) + 0.3 * np.sin(0.9 * times))
+
+    run = drive(
+        lambda t: (0.5 + 0 * t, np.tanh(4 * np.sin(0.4 * t + 1))),
+        90,
+        wheels=wheels,
+        bias=0,
+        **SLOW,
+    )
+    assert run.worst_yaw < 0.1
+
+
 @pytest.mark.parametrize('slip_s', [0.8, 1.5])
 def test_slip_on_setting_off_is_not_learnt_as_bias(slip_s):
     def wheels(times, speed, rate):

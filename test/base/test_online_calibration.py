@@ -112,6 +112,14 @@ def test_a_lag_is_learnt_too(lag_s):
     assert has_learnt_the_geometry(Rig().drive(200, late))
 
 
+def test_a_lag_that_changes_is_followed():
+    def late(rig):
+        lag_s = 0.3 if rig.base.stamp_ns // 60e9 % 2 else 0.0
+        rig.odometry.add_localiser_pose(rig.base.stamp_ns + round(lag_s * 1e9), rig.noisy_pose())
+
+    assert has_learnt_the_geometry(Rig().drive(300, late))
+
+
 @pytest.mark.parametrize(('noise_m', 'duration_s'), [(0.02, 200), (0.3, 900)])
 def test_positions_alone_will_do(noise_m, duration_s):
     def gnss(rig):

@@ -73,7 +73,7 @@ class Tuning:
     """The chance in each metre that such a change begins, and that it ends."""
     localiser_lag_s: float = 0.1
     """The standard deviation of a localiser's lag."""
-    lag_drift: float = 0.005
+    lag_drift: float = 0.01
     """How that lag wanders in 1 m, in s, as the localiser's load and the clocks change."""
     first_noise: tuple[float, ...] = (0.03, 0.015, 0.02, 0.008, 0.01, 0.001)
     """The roots of RandomErrors to start from: a usual localiser, and a poor floor."""

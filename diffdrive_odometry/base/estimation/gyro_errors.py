@@ -2,7 +2,7 @@
 
 from collections import deque
 from math import hypot, inf
-from statistics import fmean
+from statistics import fmean, median
 
 import numpy as np
 
@@ -56,8 +56,9 @@ class GyroErrors:
     def forget_bias(self, bias: float = 0.0) -> None:
         """Start again from this bias, in rad/s."""
         self._filter.forget_bias(bias)
-        self.bias, self.has_rested = bias, False
+        self.bias, self._plain_bias, self.has_rested = bias, bias, False
         self._lead_s = 0.0  # for which the learnt bias has led the plain one
+        self._patience_s = GYRO_TUNING.patience_s[0]  # for which it must
         self._support_s = 0.0  # the driving that it has explained, less that which it has not
         self._steered_s = 0.0
         self._long, self._long_turns = GyroWindow(), list[float]()
@@ -68,6 +69,7 @@ class GyroErrors:
     def reset_pose(self) -> None:
         """Note that the pose has been set, so that earlier errors no longer count."""
         self._filter.reset(POSE_ERRORS)
+        self._offsets = np.zeros(2)  # of the yaw from the wheels', and from the plain gyroscope's
         self._pose_covariance: Covariance = ZERO_COVARIANCE
         waiting = self._waiting
         waiting.displacement, waiting.steered_s, waiting.added_variance = 0j, 0.0, 0.0
@@ -146,9 +148,26 @@ class GyroErrors:
         lead = self._lead_s / self._patience_s
         plain, learnt = error_filter.plain_and_learnt()
         chosen = plain + min(max(2 * (lead - 1), 0.0), 1.0) * (learnt - plain)
-        self.bias, correction = float(chosen[GYRO_BIAS]), float(chosen[YAW_ERROR])
+        correction = self._between_plain_yaws(window, float(chosen[YAW_ERROR]))
+        self.bias, self._plain_bias = float(chosen[GYRO_BIAS]), float(plain[GYRO_BIAS])
         error_filter.means[:, YAW_ERROR] -= correction
         self._refresh()
+        return correction
+
+    def _between_plain_yaws(self, window: GyroWindow, correction: float) -> float:
+        """Return the part of a correction that is safe.
+
+        A yaw between the wheels' and the plain gyroscope's cannot be worse than both. It goes
+        beyond them only as far as that is large against its own uncertainty.
+        """
+        if window.steered_s:
+            from_wheels = window.gyro_turn - self.bias * window.duration_s - window.wheel_turn
+            self._offsets += from_wheels, (self._plain_bias - self.bias) * window.steered_s
+        beyond = median([*(self._offsets + correction), 0.0])  # zero if it lies between them
+        margin = GYRO_TUNING.beyond_plain**2 * self._filter.covariance[YAW_ERROR, YAW_ERROR]
+        if beyond:
+            correction -= float(beyond * margin / (margin + beyond**2))
+        self._offsets += correction
         return correction
 
     def _refresh(self) -> None:
@@ -191,7 +210,7 @@ class GyroErrors:
         parts = np.zeros((len(RandomErrors._fields), 1, 1))
         variance = self._angle_variance * window.duration_s
         if self._filter.update(Observation(residual, jacobian, parts, variance), Source.REST):
-            self.has_rested, self._lead_s = True, 0.0
+            self.has_rested, self._lead_s, self._patience_s = True, 0.0, GYRO_TUNING.patience_s[1]
 
     def _measure_by_wheels(self, window: GyroWindow) -> bool:
         """Return whether the window was as the filter expected."""
@@ -244,17 +263,14 @@ class GyroErrors:
         known_variance = self._angle_variance * max(noisy_s, 0.0) + 2 * self.tick_variance
         return Observation(residual, jacobian, parts, known_variance)
 
-    @property
-    def _patience_s(self) -> float:
-        return GYRO_TUNING.patience_s[self.has_rested]
-
     def _keep_score(self, window: GyroWindow, is_expected: bool) -> None:
         """Count for how long the learnt bias has led the plain one."""
         plain = self._filter.plain_probability
         leads = 1 - plain > (1.0 if self._lead_s else GYRO_TUNING.odds_needed) * plain
         # Slip does not average out as noise does, so it hides any bias that is smaller.
         by_rests, by_wheels = self._filter.plain_and_learnt()
-        leads &= abs(by_wheels[GYRO_BIAS] - by_rests[GYRO_BIAS]) > fmean(self._lasting_slips)
+        hidden = GYRO_TUNING.slip_margin * fmean(self._lasting_slips)
+        leads &= abs(by_wheels[GYRO_BIAS] - by_rests[GYRO_BIAS]) > hidden
         if leads and is_expected:
             # Slip on setting off lasts for metres, which a fast vehicle soon has behind it.
             by_distance_s = abs(window.forward) / GYRO_TUNING.fast_speed
@@ -262,6 +278,8 @@ class GyroErrors:
             self._lead_s = min(self._lead_s + gained_s, 3 * self._patience_s)
         elif not leads or self._lead_s <= 1.5 * self._patience_s:  # slip spares one that is in use
             self._lead_s = max(self._lead_s - 2 * window.duration_s, 0.0)
+        if not (is_expected or self._lead_s):  # wheels that have slipped may slip as long again
+            self._patience_s = min(self._patience_s + window.duration_s, GYRO_TUNING.patience_s[1])
 
     def _drop_first_slip(self, window: GyroWindow, is_expected: bool) -> None:
         """Slip on setting off looks like bias. Start again if the driving after it outlasts it."""

@@ -88,10 +88,15 @@ class GyroTuning:
     """The standard deviations within which a window is as the filter expected."""
     slip_memory: int = 16
     """The long windows over which the wheels' usual lasting slip is averaged."""
-    odds_needed: float = 4.0
+    slip_margin: float = 2.0
+    """A learnt bias must be so many times that, since the worst slip is left out of it."""
+    beyond_plain: float = 0.5
+    """The standard deviations beyond both plain yaws at which the yaw goes half of the way."""
+    odds_needed: float = 3.0
     """The odds against the plain answer at which the learnt bias leads."""
     patience_s: tuple[float, float] = (1.5, 12.0)
-    """How long it must lead before it is used, since slip may last: at first, and after a rest."""
+    """How long it must lead before it is used, since slip may last: at first, and after a rest.
+    Slip before the first rest lengthens the one toward the other."""
     first_slip_s: float = 6.0
     """For so long after the start, what has been learnt may still prove to have been slip."""
 
