@@ -99,6 +99,8 @@ class CalibrationTuning:
     """The residual, in standard deviations, whose weight the Cauchy loss halves."""
     lag_prior_s: float = 0.3
     """The standard deviation of a reference's lag about zero."""
+    lag_spread_s: float = 0.1
+    """The same about the median lag, where there are three logs or more."""
     observations_counted: int = 32
     """Encoder noise looks like motion, so observability is judged on this much of the driving."""
     encoder_noise: tuple[float, float] = (0.1, 0.03)

@@ -17,7 +17,7 @@ from diffdrive_odometry.errors import without_warnings
 from diffdrive_odometry.evaluation.poses import Floats, Indices, wrap
 
 _SPAN_S, _LONGEST_SPAN_S = TUNING.twist_span_s, 2.1 * TUNING.twist_span_s
-_MOST_SAMPLES = 15_000
+_MOST_SAMPLES = 7500
 _FEWEST_ERRORS = 200
 _PARTS = 5  # that the errors are split into, to see how well a floor is known
 _WITHIN_95 = 1.96

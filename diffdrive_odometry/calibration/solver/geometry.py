@@ -169,7 +169,7 @@ class _CoarseToFine:
         problem = self._problem(windows)
         if driving.has_reference and not driving.mount:
             equations = problem.equations(starts_s, every)
-            excluded = _hold_sensor_or_wheels(equations, excluded, self._size())
+            excluded = _hold_sensor_or_wheels(equations, excluded, self.guess, self._size())
         else:
             equations = problem.equations(starts_s, [i for i in every if i not in excluded])
         if self._uses_gyro and Index.RADIUS in equations.select(excluded).confounded:
@@ -334,7 +334,7 @@ class _CoarseToFine:
 
 
 def _hold_sensor_or_wheels(
-    equations: NormalEquations, excluded: Sequence[int], size_m: float
+    equations: NormalEquations, excluded: Sequence[int], rough: Guess, size_m: float
 ) -> list[int]:
     """Return `excluded` with either the sensor or the wheels held in place, along each axis.
 
@@ -342,7 +342,7 @@ def _hold_sensor_or_wheels(
     tracks the base frame itself, and that the wheels are not quite where the drawing has them.
     """
     solved = equations.select(excluded).solved
-    x, y, yaw = equations.solve(solved)[MOUNT]
+    x, y, yaw = rough.values[MOUNT]  # there, priors keep corrections from standing in for it
     most_m, most_sizes, most_rad = TUNING.base_frame
     is_known = Index.MOUNT_X in solved and Index.MOUNT_Y in solved
     if not is_known or np.hypot(x, y) > min(most_sizes * size_m, most_m):

@@ -48,9 +48,12 @@ class RobustProblem:
         self._weighted_slopes = self._slopes * weights
 
         log_count = len(guess.lags_s)
-        self._departures = np.c_[guess.lags_s, guess.biases]
+        usual_lag_s, lag_prior_s = 0.0, TUNING.lag_prior_s
+        if log_count > 2:  # then their median is the better guess
+            usual_lag_s, lag_prior_s = float(np.median(guess.lags_s)), TUNING.lag_spread_s
+        self._departures = np.c_[guess.lags_s - usual_lag_s, guess.biases]
         bias_priors = np.minimum(driving.rest_bias_deviations, TUNING.bias_priors[1])
-        self._log_priors = np.c_[np.full(log_count, TUNING.lag_prior_s), bias_priors]
+        self._log_priors = np.c_[np.full(log_count, lag_prior_s), bias_priors]
         information = np.stack([self._by_log(row) for row in self._slopes], axis=-1)
         self._log_covariances = np.linalg.inv(
             information + np.eye(2) / self._log_priors[:, None] ** 2
