@@ -80,7 +80,7 @@ class GyroTuning:
     """How often a warm-up begins or ends."""
     lag_s: float = 0.05
     """The standard deviation of the lag that `gyro.lag` leaves."""
-    wrong_curvature: float = 0.02
+    wrong_curvature: float = 0.012
     """In rad/m: the curvature's entry in `Tuning.wrong_file`, without online calibration."""
     fast_speed: float = 3.0
     """In m/s. `noise.curvature` and the first patience hold up to this speed, and shrink above."""
@@ -92,7 +92,7 @@ class GyroTuning:
     """A learnt bias must be so many times that, since the worst slip is left out of it."""
     beyond_plain: float = 0.5
     """The standard deviations beyond both plain yaws at which the yaw goes half of the way."""
-    odds_needed: float = 3.0
+    odds_needed: float = 4.5
     """The odds against the plain answer at which the learnt bias leads."""
     patience_s: tuple[float, float] = (1.5, 12.0)
     """How long it must lead before it is used, since slip may last: at first, and after a rest.
