@@ -179,7 +179,7 @@ class GyroErrors:
         self.scale = 1 + float(applied[GYRO_SCALE])
         # Where the two differ by a little in every turn, either may be the one that is off.
         difference = min(abs(float(mean[TURN_SCALE] - mean[GYRO_SCALE])), 3 * scale_error)
-        self.scale_variance = scale_error**2 + difference**2 / 3
+        self.scale_variance = scale_error**2 + difference**2 / 2
 
         # Second moments about the values in use, so that they cover whichever mode is right.
         offset = mean[GYRO_BIAS] - self.bias
