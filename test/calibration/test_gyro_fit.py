@@ -60,8 +60,8 @@ def test_a_wrong_sign_or_unit_is_mended_by_a_reference_and_refused_without(scale
 
 
 def test_a_gain_that_the_node_calls_a_fault_is_mended_by_a_reference_and_refused_without():
-    records = simulate(ROBOT, with_rests, 60, 0.1, gyro=Gyro(0.5))
-    assert calibrated(START, records).parameters['gyro.scale'] == pytest.approx(0.5, rel=0.01)
+    records = simulate(ROBOT, with_rests, 60, 0.1, gyro=Gyro(0.25))
+    assert calibrated(START, records).parameters['gyro.scale'] == pytest.approx(0.25, rel=0.01)
     with pytest.raises(InputError, match=r'gyro\.scale'):
         calibrated(START, (each for each in records if not isinstance(each, ReferencePose)))
 

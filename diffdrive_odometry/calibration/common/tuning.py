@@ -149,6 +149,8 @@ class CalibrationTuning:
     """The share of the motion that a fit may leave unexplained: by a reference, by a gyroscope."""
     most_shrinkage: float = 6.0
     """A fit that makes the driving so many times shorter has gone wrong."""
+    spacing_by_gyro: tuple[float, float] = (0.4, 5.0)
+    """The limits of the wheels' spacing over its start, with only a gyroscope to go by."""
     other_units: float = 2.2
     """A robot that is so many times its given size in every way is given in other units."""
     line_width: float = 0.03

@@ -1,6 +1,5 @@
 """Refuses logs that the model does not fit, or fits only with a geometry that no robot has."""
 
-from diffdrive_odometry.base.estimation.gyro_faults import fault_of_gain
 from diffdrive_odometry.calibration.common.tuning import TUNING
 from diffdrive_odometry.calibration.parameters.prediction import Guess, Predictor
 from diffdrive_odometry.calibration.parameters.unknowns import Index, Role
@@ -36,7 +35,8 @@ def check_sizes(predictor: Predictor, guess: Guess) -> None:
             "the reference's x and y, and the sizes in the parameter file, in metres"
         )
     # Without a reference, a wrong scale of either sensor would pass for the wheels' spacing.
-    if not driving.has_reference and fault_of_gain(1 / factors[1]):
+    least, most = TUNING.spacing_by_gyro
+    if not (driving.has_reference or least < factors[1] < most):
         raise InputError(
             f'the wheels turn the robot {factors[1]:.3g} times as far as the gyroscope says; '
             "check 'position_scale', 'gyro.scale' and 'gyro.rotation'"
