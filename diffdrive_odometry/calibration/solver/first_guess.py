@@ -98,6 +98,13 @@ def gyro_factor(predictor: Predictor, guess: Guess) -> float | None:
     return exact.get(fault, 1 / gain)
 
 
+def hardly_turns(predictor: Predictor, guess: Guess) -> bool:
+    """Tell whether the rate of turn changes too little for a rough fit to the gyroscope alone."""
+    residuals = TurnResiduals(predictor, guess)
+    _, by_gyro = np.array(residuals.turns(guess))[:, residuals.weights.shares > 0]
+    return len(by_gyro) >= _FEWEST_SPANS and bool(by_gyro.std() < TUNING.least_turn_rad)
+
+
 def _gyro_gain(predictor: Predictor, guess: Guess) -> float | None:
     """Return the gyroscope's turn for each radian of the wheels', or None if they are unrelated.
 

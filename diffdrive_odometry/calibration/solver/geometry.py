@@ -23,7 +23,11 @@ from diffdrive_odometry.calibration.parameters.unknowns import (
     Role,
     reconfigured,
 )
-from diffdrive_odometry.calibration.solver.first_guess import first_guess, gyro_factor
+from diffdrive_odometry.calibration.solver.first_guess import (
+    first_guess,
+    gyro_factor,
+    hardly_turns,
+)
 from diffdrive_odometry.calibration.solver.least_squares import RobustProblem, with_bias_by_wheels
 from diffdrive_odometry.calibration.solver.normal_equations import (
     WEAK_PRIOR,
@@ -152,7 +156,8 @@ class _CoarseToFine:
         # By the wheels first: over a long window, an unknown bias curls the path up.
         self.guess = with_bias_by_wheels(self.predictor, self.guess)
         for roles in ([Role.GEOMETRY], list(Role)):
-            self._solve(self._cut(self._block_length(), _MOST_ROUGH_WINDOWS), *roles)
+            if self._driving.has_reference or not hardly_turns(self.predictor, self.guess):
+                self._solve(self._cut(self._block_length(), _MOST_ROUGH_WINDOWS), *roles)
         self._stretches = self._find_stretches(finds_faults=False)
         variance = TurnResiduals(self.predictor, self.guess).yaw_variance(self.guess)
         self._note_drift(variance / self._stretches.length)
