@@ -41,7 +41,7 @@ class CalibrationTuning:
     """A gyroscope that follows the wheels less well has no gain to speak of."""
 
     # The reference.
-    least_jump: tuple[float, float] = (0.1, 0.1)
+    least_jump: tuple[float, float] = (0.1, 0.25)
     """In m and rad, beyond the odometry's error. A smaller innovation is never a jump."""
     odometry_error: float = 0.3
     """The share of its own motion by which the odometry may be off between two poses."""
@@ -59,7 +59,7 @@ class CalibrationTuning:
     """A reference with more error than this is a localiser, and not ground truth."""
     body_sway: float = 0.5
     """In sizes. A smaller error that is smooth may be the body swaying or sliding."""
-    smooth_jitter: tuple[float, float] = (0.001, 0.05)
+    smooth_jitter: tuple[float, float] = (0.001, 0.13)
     """An error is smooth if its white part is under so many metres plus this share of it."""
     fair_floor_slip: float = 0.1
     """The most random error of position, in m after 1 m, that wheels have on a fair floor."""
