@@ -59,7 +59,7 @@ class CalibrationTuning:
     """A reference with more error than this is a localiser, and not ground truth."""
     body_sway: float = 0.5
     """In sizes. A smaller error that is smooth may be the body swaying or sliding."""
-    smooth_jitter: tuple[float, float] = (0.001, 0.13)
+    smooth_jitter: tuple[float, float] = (0.001, 0.1)
     """An error is smooth if its white part is under so many metres plus this share of it."""
     fair_floor_slip: float = 0.1
     """The most random error of position, in m after 1 m, that wheels have on a fair floor."""
