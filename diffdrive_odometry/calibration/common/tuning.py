@@ -41,7 +41,7 @@ class CalibrationTuning:
     """A gyroscope that follows the wheels less well has no gain to speak of."""
 
     # The reference.
-    least_jump: tuple[float, float] = (0.1, 0.25)
+    least_jump: tuple[float, float] = (0.1, 0.14)
     """In m and rad, beyond the odometry's error. A smaller innovation is never a jump."""
     odometry_error: float = 0.3
     """The share of its own motion by which the odometry may be off between two poses."""
