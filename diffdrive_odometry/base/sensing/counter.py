@@ -223,7 +223,8 @@ class WheelCounter:
         if is_first or interval.is_reset:
             prior_m = change.gate_m(change.span_s)
             if is_first and abs(reported_speed) < TUNING.least_velocity:
-                prior_m /= 2.0  # the driver says that the wheel stands
+                speed = max(TUNING.unreported_speed, TUNING.max_acceleration * change.span_s)
+                prior_m = change.tick_m + speed * change.span_s
             yield Hypothesis(prior_m, 'new start')
         if self._wrap or not (is_first or interval.is_reset):  # those land anywhere by chance
             yield from wrapped(change, self._wrap)

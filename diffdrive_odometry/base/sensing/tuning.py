@@ -12,6 +12,7 @@ class SensingTuning:
     max_acceleration: float = 10.0  # m/s^2, about all that friction allows
     typical_acceleration: float = 2.0  # m/s^2; it dates a start from rest
     max_speed_change: float = 2.5  # m/s, which a simulator may make in one sample
+    unreported_speed: float = 1.5  # m/s, of a first step whose velocity still reads zero
     coarsest_tick_rad: float = tau / 15  # allowed for until an encoder shows a finer one
     slow_period_s: float = 0.1  # of a slow driver; assumed until the period is known
     longest_pause_s: float = 1.0  # between two ticks, or two good readings, of a moving wheel
