@@ -100,9 +100,14 @@ def gyro_factor(predictor: Predictor, guess: Guess) -> float | None:
 
 def hardly_turns(predictor: Predictor, guess: Guess) -> bool:
     """Tell whether the rate of turn changes too little for a rough fit to the gyroscope alone."""
-    residuals = TurnResiduals(predictor, guess)
-    _, by_gyro = np.array(residuals.turns(guess))[:, residuals.weights.shares > 0]
+    _, by_gyro = _span_turns(predictor, guess)
     return len(by_gyro) >= _FEWEST_SPANS and bool(by_gyro.std() < TUNING.least_turn_rad)
+
+
+def _span_turns(predictor: Predictor, guess: Guess) -> Floats:
+    """Return (2, n): the wheels' and the gyroscope's turn in each span that counts, in rad."""
+    residuals = TurnResiduals(predictor, guess)
+    return np.array(residuals.turns(guess))[:, residuals.weights.shares > 0]
 
 
 def _gyro_gain(predictor: Predictor, guess: Guess) -> float | None:
@@ -110,8 +115,7 @@ def _gyro_gain(predictor: Predictor, guess: Guess) -> float | None:
 
     It is taken to be one where the rate of turn hardly changes.
     """
-    residuals = TurnResiduals(predictor, guess)
-    turns = np.array(residuals.turns(guess))[:, residuals.weights.shares > 0]
+    turns = _span_turns(predictor, guess)
     if turns.shape[1] < _FEWEST_SPANS:
         return None
     # About their means, since the bias may not be known yet.
