@@ -93,6 +93,20 @@ TestAnySequence = AnySequence.TestCase
 TestAnySequence.settings = settings(max_examples=150, stateful_step_count=30)
 
 
+@pytest.mark.parametrize('drive', DRIVES)
+@pytest.mark.parametrize('has_gyro', [False, True])
+def test_covariances_stay_positive_definite_after_a_step_of_decades(drive, has_gyro):
+    """A driver whose clock is set in mid-run makes one. One wheel's error then dwarfs the rest."""
+    odometry = Odometry(shipped(drive, {'gyro.enabled': has_gyro}))
+    names = odometry.config.joint_names
+    for index, stamp_ns in enumerate([10**9, 10**9 + 10**7, 10**18, 10**18 + 10**7]):
+        positions = [0.0, float(index > 1), *[0.0] * (len(names) - 2)]
+        odometry.add_gyro(GyroSample(stamp_ns, 0.0))
+        estimate = odometry.update(JointSample(stamp_ns, names, positions, []))
+        for covariance in estimate[3:]:
+            assert np.linalg.cholesky(matrix(covariance)).diagonal().min() > 0
+
+
 def test_circles_in_2040_close_with_a_sound_covariance():
     closing_error_m, is_positive_definite = drive_circles(30_000)
     assert closing_error_m < 1e-8

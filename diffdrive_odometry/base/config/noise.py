@@ -14,8 +14,6 @@ from diffdrive_odometry.base.model.projection import Covariance, Projection, out
 from diffdrive_odometry.base.model.wheels import Row
 from diffdrive_odometry.params.declaration import Parameter, between
 
-# Keeps the matrix positive definite through rounding, however long the drive.
-DIAGONAL_MARGIN = 1 + 1e-9
 _TWIST_FLOORS = ('speed', 'yaw_rate')
 _NOT_IN_THE_TWIST = ('stamp', 'position', 'yaw', 'out_of_plane')
 
@@ -161,12 +159,10 @@ class NoiseModel(NamedTuple):
         any_direction = self.pivot * wz2 + self.speed
         yaw_rate = self.turn_scale * wz2 + self.curvature * vx2 + self.sideways_curvature * vy2
         return (
-            (xx * rate + self.forward_scale * vx2 + self.direction * vy2 + any_direction)
-            * DIAGONAL_MARGIN,
+            xx * rate + self.forward_scale * vx2 + self.direction * vy2 + any_direction,
             xy * rate - self.direction * vx * vy,
             xw * rate,
-            (yy * rate + self.sideways_scale * vy2 + self.direction * vx2 + any_direction)
-            * DIAGONAL_MARGIN,
+            yy * rate + self.sideways_scale * vy2 + self.direction * vx2 + any_direction,
             yw * rate,
-            (ww * rate + yaw_rate + self.yaw_rate) * DIAGONAL_MARGIN,
+            ww * rate + yaw_rate + self.yaw_rate,
         )

@@ -22,6 +22,7 @@ from diffdrive_odometry.base.model.projection import (
     ZERO_COVARIANCE,
     Covariance,
     add_covariances,
+    with_margin,
 )
 from diffdrive_odometry.base.model.solver import BodySolver
 from diffdrive_odometry.base.sensing.faults import NOTHING_LOST
@@ -92,7 +93,7 @@ class Odometry:
         """That of `pose`, as in an `Estimate` at rest. Reading it does not disturb the twist."""
         noise = self._calibration.noise if self._calibration else self.config.noise
         covariance = self._error.covariance(self._remaining(noise), 0j, 0.0)
-        return self._gyro.pose_covariance(covariance) if self._gyro else covariance
+        return with_margin(self._gyro.pose_covariance(covariance) if self._gyro else covariance)
 
     @property
     def dropped(self) -> Mapping[str, int]:
@@ -256,7 +257,8 @@ class Odometry:
         if self._gyro:
             pose_covariance = self._gyro.pose_covariance(pose_covariance)
         pose = tuple.__new__(Pose, (position.real, position.imag, yaw))  # faster than Pose(...)
-        fields = self._stamp_ns, pose, twist, pose_covariance, twist_covariance
+        pose_covariance = with_margin(pose_covariance)
+        fields = self._stamp_ns, pose, twist, pose_covariance, with_margin(twist_covariance)
         return tuple.__new__(Estimate, fields)
 
     def health(self, within_s: float = 2.0) -> Health:

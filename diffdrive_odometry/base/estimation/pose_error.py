@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from math import sqrt
 from typing import Any, TypeAlias
 
-from diffdrive_odometry.base.config.noise import DIAGONAL_MARGIN, NoiseModel
+from diffdrive_odometry.base.config.noise import NoiseModel
 from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance, outer_products
 from diffdrive_odometry.base.model.wheels import Row
 
@@ -136,11 +136,4 @@ class PoseError:
         (pivot_x, pivot_y, _), distance_m = self._sums[6], abs(self._position)
         any_direction = noise.pivot * (pivot_x * pivot_x + pivot_y * pivot_y) + noise.position
         any_direction += _ROUNDING * ww * distance_m * distance_m
-        return (
-            (xx + any_direction) * DIAGONAL_MARGIN,
-            xy,
-            xw,
-            (yy + any_direction) * DIAGONAL_MARGIN,
-            yw,
-            (ww + noise.yaw) * DIAGONAL_MARGIN,
-        )
+        return xx + any_direction, xy, xw, yy + any_direction, yw, ww + noise.yaw

@@ -15,6 +15,7 @@ Covariance = tuple[float, float, float, float, float, float]
 
 ZERO_COVARIANCE: Covariance = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 _ONES = repeat(1.0)
+_MARGIN = 1 + 1e-9
 
 
 class Projection(NamedTuple):
@@ -78,6 +79,15 @@ def combine(gains: Sequence[Row], amounts: Iterable[float], start: Row = (0.0, 0
 def add_covariances(a: Covariance, b: Covariance) -> Covariance:
     """Return the covariance of a sum of independent errors."""
     return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5]
+
+
+def with_margin(covariance: Covariance) -> Covariance:
+    """Return a covariance that stays positive definite through rounding.
+
+    A fixed floor cannot ensure that, since it is lost beside an error that is large enough.
+    """
+    xx, xy, xw, yy, yw, ww = covariance
+    return xx * _MARGIN, xy, xw, yy * _MARGIN, yw, ww * _MARGIN
 
 
 def outer_products(
