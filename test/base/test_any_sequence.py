@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 import numpy as np
 import pytest
-from robots import DRIVES, matrix, shipped
+from robots import DRIVES, differential, matrix, sample, shipped
 
 from diffdrive_odometry.base import GyroSample, JointSample, Odometry
 from tools.bench.circles import drive_circles
@@ -26,10 +26,11 @@ class AnySequence(RuleBasedStateMachine):
         feedback=st.sampled_from(['auto', 'position', 'velocity']),
         wrap=st.sampled_from([0.0, tau]),
         stamps=st.sampled_from(['set', 'unset', 'mixed']),
+        has_gyro=st.booleans(),
     )
-    def start(self, drive, feedback, wrap, stamps):
+    def start(self, drive, feedback, wrap, stamps, has_gyro):
         changes = {'feedback': feedback, 'position_wrap': wrap, 'max_wheel_speed': MAX_WHEEL_SPEED}
-        self.odometry = Odometry(shipped(drive, changes))
+        self.odometry = Odometry(shipped(drive, {**changes, 'gyro.enabled': has_gyro}))
         self.names = list(self.odometry.config.joint_names)
         self.positions = np.zeros(len(self.names))
         self.stamp_ns = 10**18
@@ -52,6 +53,10 @@ class AnySequence(RuleBasedStateMachine):
         fitting = st.lists(values, min_size=len(names), max_size=len(names))
         positions, velocities = (data.draw(fitting | st.lists(values, max_size=3)) for _ in 'pv')
         self.send(interval_ns, names, positions, velocities)
+
+    @rule(rate=values, interval_ns=intervals_ns)
+    def send_gyro(self, rate, interval_ns):
+        self.odometry.add_gyro(GyroSample(self.stamp_ns + interval_ns, rate))
 
     def send(self, interval_ns, *joints):
         self.sent += 1
@@ -105,6 +110,24 @@ def test_covariances_stay_positive_definite_after_a_step_of_decades(drive, has_g
         estimate = odometry.update(JointSample(stamp_ns, names, positions, []))
         for covariance in estimate[3:]:
             assert np.linalg.cholesky(matrix(covariance)).diagonal().min() > 0
+
+
+def test_a_gyroscope_does_not_cover_the_step_from_an_unset_stamp_to_a_real_one():
+    odometry = differential({'gyro.enabled': True})
+    for index in range(1, 200):
+        time_s = 2e9 + 0.02 * index
+        odometry.add_gyro(GyroSample(round(time_s * 1e9), 0.02 + 0.001 * (-1) ** index))
+        unset = JointSample(0, odometry.config.joint_names, [0.0, 0.0], [], round(time_s * 1e9))
+        odometry.update(unset if index % 5 == 3 else sample(time_s, 0.0))
+    assert odometry.pose.yaw == pytest.approx(0, abs=0.01)
+    assert 0 < odometry.pose_covariance[5] < 0.01
+
+
+def test_a_wild_reading_after_a_break_is_not_taken_for_the_count_resuming():
+    odometry = differential({'max_wheel_speed': MAX_WHEEL_SPEED})
+    for index, positions in enumerate([(-0.3, 0), (0, 4), (500, 0), (8, -1)]):
+        odometry.update(sample(1 + 0.001 * index, positions))
+    assert dist(odometry.pose[:2], (0, 0)) < MOST_BODY_SPEED * 0.003
 
 
 def test_circles_in_2040_close_with_a_sound_covariance():

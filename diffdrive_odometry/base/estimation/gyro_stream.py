@@ -158,6 +158,8 @@ class GyroStream:
 
     def advance(self, stamp_ns: int, duration_s: float) -> float | None:
         """Return the turn since the last call, or None if the samples do not cover that time."""
+        # Samples past the step's start were spent before the wheels' clock went back.
+        is_spent = self._stamp_ns is not None and self._stamp_ns > self._now_ns
         self._now_ns = now_ns = stamp_ns + round(self.model.lag_s * 1e9)
         if self._waiting and (self._waiting[-1][0] - now_ns) * 1e-9 > GYRO_TUNING.most_lead_s:
             self._waiting.clear()
@@ -174,7 +176,7 @@ class GyroStream:
             is_whole = False
         self._is_heard = False
         given, self._held_turn = self._held_turn, self.rate * self.age_s
-        return turn + self._held_turn - given if is_whole else None
+        return turn + self._held_turn - given if is_whole and not is_spent else None
 
     def _integrate_until(self, now_ns: int) -> tuple[float, bool]:
         waiting, is_whole = self._waiting, True

@@ -214,9 +214,11 @@ class WheelCounter:
             return
         if last := self._break:  # which has shown a fault already, so the prior is only the ticks
             total_m, ticks_m = self._between(last.position, change.after), change.gate_m(0.0)
-            if abs(total_m) <= self._max_speed * last.age_s:
+            most_m = self._max_speed * last.age_s
+            if abs(total_m) <= most_m:
                 yield stale('resumed', total_m, tracker.speed * last.age_s, ticks_m)
-            if last.jump_m:  # a jump that happens again was motion after all
+            # A jump that happens again was motion after all.
+            if last.jump_m and abs(total_m - 2.0 * last.jump_m) <= most_m + ticks_m:
                 yield stale('resumed', total_m, 2.0 * last.jump_m, ticks_m)
         # Zeros may be sent before the hardware is read, and counts may be reset with the time.
         is_first = tracker.is_at_rest and not (self._last_step_m or self.position)
