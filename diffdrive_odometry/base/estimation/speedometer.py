@@ -37,7 +37,8 @@ class Speedometer:
         """Adopt other geometry or noise. `correct` is online calibration's, if that is on."""
         self._solver, self._correct = solver, correct
         self._scrub = config.scrub if config.scrub.turn or config.scrub.travel else None
-        self._noise = noise = config.noise.for_twist()
+        noise = config.noise.for_twist()
+        self._noise, self._roll = noise._replace(roll=0.0), noise.roll
         self._floors = noise.speed, 0.0, 0.0, noise.speed, 0.0, noise.yaw_rate
         self._has_only_floors = not any(noise._replace(speed=0.0, yaw_rate=0.0))
 
@@ -88,11 +89,11 @@ class Speedometer:
             return twist, outer_products(projection.gains, self._variances, self._floors)
 
         noise, span_s, step_covariance = self._noise, self._span_s, self._slip_covariance
-        if noise.roll or noise.slide or noise.turn:
+        if noise.slide or noise.turn:
             travels = [wheel.speed * span_s for wheel in self._wheels]
             random = noise.step_covariance(projection, travels, twist[2] * span_s)
             step_covariance = add_covariances(step_covariance, random)
-        # What `noise.roll` has added, the trackers may have seen in the counts too.
-        rest = [max(w.variance - noise.roll * abs(w.speed) / span_s, 0.0) for w in self._wheels]
+        # The trackers may have seen `noise.roll` in the counts, so the two are not added.
+        variances = [max(w.variance, self._roll * abs(w.speed) / span_s) for w in self._wheels]
         modelled = noise.twist_covariance(twist, step_covariance, span_s)
-        return twist, outer_products(projection.gains, rest, modelled)
+        return twist, outer_products(projection.gains, variances, modelled)
