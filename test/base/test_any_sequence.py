@@ -130,6 +130,14 @@ def test_a_wild_reading_after_a_break_is_not_taken_for_the_count_resuming():
     assert dist(odometry.pose[:2], (0, 0)) < MOST_BODY_SPEED * 0.003
 
 
+def test_a_wild_reading_after_a_long_silence_is_not_taken_for_a_wrap():
+    odometry = differential({'max_wheel_speed': MAX_WHEEL_SPEED})
+    for index in range(10):
+        odometry.update(sample(1 + 0.02 * index, -0.1 * index))
+    odometry.update(sample(1000, -1e9))
+    assert dist(odometry.pose[:2], (0, 0)) < MAX_WHEEL_SPEED * 1000
+
+
 def test_circles_in_2040_close_with_a_sound_covariance():
     closing_error_m, is_positive_definite = drive_circles(30_000)
     assert closing_error_m < 1e-8

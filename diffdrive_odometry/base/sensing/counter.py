@@ -162,7 +162,8 @@ class WheelCounter:
             plain = Hypothesis(plain.cost_m, 'jump')
         if last := self._break:
             last.age_s += interval.elapsed_s
-        best = min([plain, *self._faulty(change, reported_speed, interval)], key=_cost_of)
+        faulty = self._faulty(change, most_m, reported_speed, interval)
+        best = min([plain, *faulty], key=_cost_of)
 
         if best.kind == 'wrapped' and not self._wrap:
             self._wrap = best.period if best.period == self._guessed_wrap else 0.0  # seen twice
@@ -202,9 +203,9 @@ class WheelCounter:
         )  # fmt: skip
 
     def _faulty(
-        self, change: CountChange, reported_speed: float, interval: Interval
+        self, change: CountChange, most_m: float, reported_speed: float, interval: Interval
     ) -> Iterator[Hypothesis]:
-        """Yield the hypotheses other than the plain one."""
+        """Yield the hypotheses other than the plain one. No step is longer than `most_m`."""
         tracker = self._tracker
         stood_s = tracker.waited_s + interval.elapsed_s
         if tracker.is_at_rest and stood_s < TUNING.longest_stall_s:
@@ -214,11 +215,11 @@ class WheelCounter:
             return
         if last := self._break:  # which has shown a fault already, so the prior is only the ticks
             total_m, ticks_m = self._between(last.position, change.after), change.gate_m(0.0)
-            most_m = self._max_speed * last.age_s
-            if abs(total_m) <= most_m:
+            reach_m = self._max_speed * last.age_s
+            if abs(total_m) <= reach_m:
                 yield stale('resumed', total_m, tracker.speed * last.age_s, ticks_m)
             # A jump that happens again was motion after all.
-            if last.jump_m and abs(total_m - 2.0 * last.jump_m) <= most_m + ticks_m:
+            if last.jump_m and abs(total_m - 2.0 * last.jump_m) <= reach_m + ticks_m:
                 yield stale('resumed', total_m, 2.0 * last.jump_m, ticks_m)
         # Zeros may be sent before the hardware is read, and counts may be reset with the time.
         is_first = tracker.is_at_rest and not (self._last_step_m or self.position)
@@ -229,7 +230,7 @@ class WheelCounter:
                 prior_m = change.tick_m + speed * change.span_s
             yield Hypothesis(prior_m, 'new start')
         if self._wrap or not (is_first or interval.is_reset):  # those land anywhere by chance
-            yield from wrapped(change, self._wrap)
+            yield from wrapped(change, self._wrap, most_m)
         yield restarted(change)
 
     def _warn(self, fault: Hypothesis, change: CountChange) -> None:

@@ -56,8 +56,8 @@ def stale(kind: str, travel_m: float, expected_m: float, prior_m: float) -> Hypo
     return Hypothesis(TUNING.stale_weight * abs(travel_m - expected_m) + prior_m, kind, travel_m)
 
 
-def wrapped(change: CountChange, known_period: float) -> Iterator[Hypothesis]:
-    """Score each period after which the counter may have wrapped."""
+def wrapped(change: CountChange, known_period: float, most_m: float) -> Iterator[Hypothesis]:
+    """Score each period after which the counter may have wrapped, in at most this travel."""
     expected_m, gate_m = change.expected_m, change.gate_m(change.span_s)
     step_m, ticks_m = (change.after - change.before) * change.metres, change.gate_m(0.0)
     centre_m = expected_m if known_period else 0.0
@@ -65,7 +65,7 @@ def wrapped(change: CountChange, known_period: float) -> Iterator[Hypothesis]:
         period_m = period * change.metres
         travel_m = centre_m + remainder(step_m - centre_m, period_m)
         excess_m = max(residual_m(travel_m, expected_m) - ticks_m, 0.0)
-        if excess_m > gate_m:
+        if excess_m > gate_m or abs(travel_m) > most_m:
             continue
         cost_m = TUNING.fault_weight * excess_m + gate_m
         # A small wheel or a slow driver wraps within the gate, and only a steady speed shows that.
