@@ -45,6 +45,10 @@ HARD_DRIVES = {
     'carried, with a dead band and no rest': 2308,
     'a wheel spins while a shaken gyroscope reads zero': 2332,
     'turns on the spot with lag and no rest': 2607,
+    'a crawl with coarse ticks follows a true rest': 1385,
+    'shaken and carried before it has driven 5 cm': 1494,
+    'a first stop shows a bias that a wrong scale had offset': 2107,
+    'a short stop follows strong vibration': 2453,
 }
 
 
@@ -52,6 +56,26 @@ HARD_DRIVES = {
 def test_slip_that_mimics_a_fault_or_a_bias_leaves_the_plain_answer(name):
     outcome = gyro_property.outcome(HARD_DRIVES[name])
     assert outcome.fused < outcome.gyro + 0.03
+
+
+def test_a_dead_band_never_takes_the_yaw_beyond_both_plain_ones():
+    assert not gyro_property.outcome(2565).is_worse_than_both
+
+
+@pytest.mark.parametrize('seed', [4932, 4950, 5150])
+def test_being_lifted_and_put_down_teaches_no_bias(seed):
+    assert not gyro_property.outcome(seed).is_worse_than_both
+
+
+UNDECIDABLE_DRIVES = {
+    "the wheels' drift hides the same arc as a dead band": 2243,
+    'slip on setting off mirrors the first turn': 3553,
+}
+
+
+@pytest.mark.parametrize('name', UNDECIDABLE_DRIVES)
+def test_the_covariance_covers_what_the_sensors_cannot_decide(name):
+    assert gyro_property.outcome(UNDECIDABLE_DRIVES[name]).final_deviations < 3
 
 
 def test_a_skid_steer_whose_slip_varies_teaches_no_bias():

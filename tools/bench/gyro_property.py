@@ -212,7 +212,7 @@ def outcome(seed: int) -> Outcome:
             rows.append((estimate.pose.yaw, estimate.pose_covariance[5]))
     yaws, variances = np.transpose(rows)
     errors = np.abs([np.unwrap(yaws), drive.wheel_yaw, drive.gyro_yaw] - drive.true_yaw)
-    deviations = errors[0] / np.sqrt(variances)
+    deviations = np.minimum(errors[0] % tau, -errors[0] % tau) / np.sqrt(variances)
     fused, wheels, gyro = errors.max(axis=1).tolist()
     coverage = float(np.mean(deviations < 1.96))
     return Outcome(seed, drive.traits, fused, wheels, gyro, float(deviations[-1]), coverage)

@@ -1,5 +1,7 @@
 """The Kalman filter over the systematic errors of error_model.py."""
 
+from math import erfc, sqrt
+
 import numpy as np
 
 from diffdrive_odometry.base.config import OdometryConfig
@@ -27,6 +29,7 @@ from diffdrive_odometry.base.estimation.safeguard import Safeguard
 
 _DIAGONAL = np.arange(STATE_SIZE)
 _PLAIN = slice(0, 2)  # the modes in which the bias is that of recent rests
+_LEARNT = slice(2, None)
 _TINY = 1e-12
 
 
@@ -71,18 +74,19 @@ class ErrorFilter:
         within = weights @ self.covariances.reshape(len(weights), -1)
         return within.reshape(STATE_SIZE, STATE_SIZE) + (spread.T * weights) @ spread
 
-    @property
-    def plain_probability(self) -> float:
-        """The probability that the bias is that of recent rests."""
-        return float(self._weights[_PLAIN].sum())
-
     def plain_and_learnt(self) -> tuple[Array, Array]:
         """Return the state by the modes with the plain bias, and by the likeliest others."""
         weights, means = self._weights**GYRO_TUNING.mode_sharpness, self.means
         return (
-            weights[:2] @ means[:2] / weights[:2].sum(),
-            weights[2:] @ means[2:] / weights[2:].sum(),
+            weights[_PLAIN] @ means[_PLAIN] / weights[_PLAIN].sum(),
+            weights[_LEARNT] @ means[_LEARNT] / weights[_LEARNT].sum(),
         )
+
+    def probability_above(self, entry: int, value: float) -> float:
+        """Return the probability, over all modes, that an entry of the state exceeds a value."""
+        deviations = np.sqrt(np.abs(self.covariances[:, entry, entry])) + _TINY
+        scores = (value - self.means[:, entry]) / (sqrt(2) * deviations)
+        return float(self._weights @ [erfc(score) / 2 for score in scores.tolist()])
 
     def applied(self, mean: Array, covariance: Array) -> Array:
         """Return the errors to correct, given the filter's own: as much as is safe of each."""

@@ -144,7 +144,9 @@ class GyroChecks:
         self._agreed_turn = 0.0
         self._apart_s += duration_s
         soon_s, late_s = GYRO_TUNING.verdict_s
-        if self.fault in _UNMISTAKABLE and (self.is_proven or fit.duration_s > late_s):
+        has_lasted = self.is_proven or fit.duration_s > late_s
+        if self.fault in _UNMISTAKABLE and has_lasted:
+            self.is_unclear = False
             return
 
         fault = self._blame(fit)
@@ -155,9 +157,8 @@ class GyroChecks:
             self.fault = fault if fit.duration_s > needed_s else None
         self.suspected = fault or (GyroFault.DEGREES if self._is_wild(window) else None)
         is_untested = not self.is_proven and bool(fit.duration_s or self._agreed_speed)
-        self.is_unclear = self.fault not in _UNMISTAKABLE and (
-            is_untested or self._stuck.apart_s > 0
-        )
+        is_sure = self.fault is GyroFault.DEGREES or (self.fault in _UNMISTAKABLE and has_lasted)
+        self.is_unclear = not is_sure and (is_untested or self._stuck.apart_s > 0)
 
     def _end_dispute(self) -> None:
         self.has_recovered |= self.fault is not None and not self.is_unclear
@@ -207,7 +208,7 @@ class GyroChecks:
         stream = self._stream
         if window.is_parked:  # no hand shakes a robot as the noise of degrees would
             is_new = self._may_be_on_blocks and not self.is_proven
-            return is_new and stream.noise.variance > GYRO_TUNING.least_rate**2
+            return is_new and stream.noise.least_variance > GYRO_TUNING.least_rate**2
         most = degrees(_LEAST_GAIN) / 2 * abs(window.wheel_turn) / window.duration_s
         most += GYRO_TUNING.violent_rate + window.allowance / GYRO_TUNING.check_period_s
         return abs(stream.rate) > most

@@ -50,5 +50,6 @@ class DeadBand:
         is_shown = hidden**2 > 4 * noise.curvature * self._distance**2 + 9 * self._random
         self._given = hidden if is_shown else 0.0
         covered = self._covered
-        self._covered = max(covered, min(hidden**2, wheels_variance))
+        # Even where the wheels show nothing, their own error may hide any rate within the band.
+        self._covered = max(covered, min(max(hidden**2, most**2 / 3), wheels_variance))
         return self._given - given, self._covered - covered

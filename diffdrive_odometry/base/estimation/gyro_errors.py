@@ -1,8 +1,6 @@
 """The gyroscope's part in the error filter: its bias, and the error that it leaves in the pose."""
 
-from collections import deque
-from math import hypot, inf
-from statistics import fmean, median
+from math import hypot, inf, sqrt
 
 import numpy as np
 
@@ -24,6 +22,7 @@ from diffdrive_odometry.base.estimation.error_model import (
     Source,
     stated_variances,
 )
+from diffdrive_odometry.base.estimation.gyro_safeguard import BiasSafeguard, PlainYaws
 from diffdrive_odometry.base.estimation.gyro_tuning import GYRO_TUNING
 from diffdrive_odometry.base.estimation.gyro_window import GyroWindow
 from diffdrive_odometry.base.model.projection import ZERO_COVARIANCE, Covariance
@@ -48,6 +47,11 @@ class GyroErrors:
         self.reset_pose()
         self.forget_bias()
 
+    @property
+    def has_rested(self) -> bool:
+        """Whether a rest has measured the bias."""
+        return self._safeguard.has_rested
+
     def configure(self, config: OdometryConfig) -> None:
         """Adopt other parameters, after the filter has."""
         self._config = config
@@ -56,23 +60,21 @@ class GyroErrors:
     def forget_bias(self, bias: float = 0.0) -> None:
         """Start again from this bias, in rad/s."""
         self._filter.forget_bias(bias)
-        self.bias, self._plain_bias, self.has_rested = bias, bias, False
-        self._lead_s = 0.0  # for which the learnt bias has led the plain one
-        self._patience_s = GYRO_TUNING.patience_s[0]  # for which it must
-        self._support_s = 0.0  # the driving that it has explained, less that which it has not
+        self.bias = self._plain_bias = bias
+        self._safeguard = BiasSafeguard()
         self._steered_s = 0.0
         self._long, self._long_turns = GyroWindow(), list[float]()
-        self._lasting_slips = deque([0.0], maxlen=GYRO_TUNING.slip_memory)  # rad/s
         self._steady_rates = inf, 0.0  # the gyroscope's and the wheels'
         self._refresh()
 
     def reset_pose(self) -> None:
         """Note that the pose has been set, so that earlier errors no longer count."""
         self._filter.reset(POSE_ERRORS)
-        self._offsets = np.zeros(2)  # of the yaw from the wheels', and from the plain gyroscope's
+        self._plain_yaws = PlainYaws()
         self._pose_covariance: Covariance = ZERO_COVARIANCE
         waiting = self._waiting
-        waiting.displacement, waiting.steered_s, waiting.added_variance = 0j, 0.0, 0.0
+        waiting.displacement = 0j
+        waiting.steered_s = waiting.added_turn = waiting.added_variance = 0.0
         self._steered_s = self._stand_in_variance = 0.0
         self._stand_in = np.zeros(3)  # the wheels' steps since they took over
 
@@ -133,41 +135,38 @@ class GyroErrors:
         window, self._waiting = self._waiting, GyroWindow()
         error_filter, duration_s = self._filter, window.duration_s
         travel = hypot(window.forward, window.sideways) + abs(window.wheel_turn)
-        error_filter.predict(travel, duration_s, window.is_at_rest)
+        # A lone window at the edge of a rest teaches nothing: the robot may be in someone's hands.
+        is_evidence = window.has_gyro and duration_s > _TWO_WINDOWS_S
+        error_filter.predict(travel, duration_s, is_evidence and window.is_at_rest)
         error_filter.reset(slice(GYRO_NOISE, None), self._angle_variance * window.steered_s)
         # Readings of exactly zero show the bias as a rest does: the driver has removed it.
-        shows_bias = window.is_at_rest or not window.gyro_turn
-        if window.has_gyro and shows_bias and duration_s > _TWO_WINDOWS_S:
+        if is_evidence and (window.is_at_rest or not window.gyro_turn):
             self._measure_at_rest(window)
-        elif window.has_gyro and window.steered_s and not window.is_parked:
-            is_expected = window.is_comparable and self._measure_by_wheels(window)
-            self._keep_score(window, is_expected)
-            self._drop_first_slip(window, is_expected)
+        elif is_evidence and window.steered_s and not window.is_parked:
+            self._keep_score(window, window.is_comparable and self._measure_by_wheels(window))
         self._move_pose(window)
-
-        lead = self._lead_s / self._patience_s
-        plain, learnt = error_filter.plain_and_learnt()
-        chosen = plain + min(max(2 * (lead - 1), 0.0), 1.0) * (learnt - plain)
-        correction = self._between_plain_yaws(window, float(chosen[YAW_ERROR]))
-        self.bias, self._plain_bias = float(chosen[GYRO_BIAS]), float(plain[GYRO_BIAS])
-        error_filter.means[:, YAW_ERROR] -= correction
+        correction = self._choose_answer(window)
         self._refresh()
         return correction
 
-    def _between_plain_yaws(self, window: GyroWindow, correction: float) -> float:
-        """Return the part of a correction that is safe.
-
-        A yaw between the wheels' and the plain gyroscope's cannot be worse than both. It goes
-        beyond them only as far as that is large against its own uncertainty.
-        """
+    def _choose_answer(self, window: GyroWindow) -> float:
+        """Set the bias to subtract from now on, and return the correction of the yaw so far."""
+        error_filter, yaws, share = self._filter, self._plain_yaws, self._safeguard.share
         if window.steered_s:
-            from_wheels = window.gyro_turn - self.bias * window.duration_s - window.wheel_turn
-            self._offsets += from_wheels, (self._plain_bias - self.bias) * window.steered_s
-        beyond = median([*(self._offsets + correction), 0.0])  # zero if it lies between them
-        margin = GYRO_TUNING.beyond_plain**2 * self._filter.covariance[YAW_ERROR, YAW_ERROR]
-        if beyond:
-            correction -= float(beyond * margin / (margin + beyond**2))
-        self._offsets += correction
+            by_wheels = window.wheel_turn - window.gyro_turn + self.bias * window.duration_s
+            yaws.move(by_wheels, (self.bias - self._plain_bias) * window.steered_s)
+        plain, learnt = error_filter.plain_and_learnt()
+        chosen = plain + share * (learnt - plain)
+        self.bias, self._plain_bias = float(chosen[GYRO_BIAS]), float(plain[GYRO_BIAS])
+
+        correction = float(chosen[YAW_ERROR])
+        if share:
+            variance = float(error_filter.covariance[YAW_ERROR, YAW_ERROR])
+            correction = yaws.shrunk(correction, variance)
+        else:
+            correction = yaws.between(correction)
+        yaws.move(-correction, -correction)
+        error_filter.means[:, YAW_ERROR] -= correction
         return correction
 
     def _refresh(self) -> None:
@@ -183,7 +182,7 @@ class GyroErrors:
 
         # Second moments about the values in use, so that they cover whichever mode is right.
         offset = mean[GYRO_BIAS] - self.bias
-        self.bias_variance = float(covariance[GYRO_BIAS, GYRO_BIAS] + offset**2)
+        self.bias_variance = max(float(covariance[GYRO_BIAS, GYRO_BIAS] + offset**2), 0.0)
         widest = error_filter.covariances[:, GYRO_BIAS, GYRO_BIAS].max()
         self.widest_bias_variance = max(self.bias_variance, float(widest))
         pose = mean[POSE_ERRORS]
@@ -200,7 +199,8 @@ class GyroErrors:
         transition[:, GYRO_BIAS] -= by_turn * steered_s
         transition[:, GYRO_NOISE] -= by_turn
         noise = by_turn[:, None] * (by_turn * window.added_variance)
-        self._filter.transform(transition, by_turn * (self.bias * steered_s), noise)
+        missed_turn = self.bias * steered_s + window.added_turn
+        self._filter.transform(transition, by_turn * missed_turn, noise)
         self._steered_s += steered_s
 
     def _measure_at_rest(self, window: GyroWindow) -> None:
@@ -210,7 +210,7 @@ class GyroErrors:
         parts = np.zeros((len(RandomErrors._fields), 1, 1))
         variance = self._angle_variance * window.duration_s
         if self._filter.update(Observation(residual, jacobian, parts, variance), Source.REST):
-            self.has_rested, self._lead_s, self._patience_s = True, 0.0, GYRO_TUNING.patience_s[1]
+            self._safeguard.note_rest()
 
     def _measure_by_wheels(self, window: GyroWindow) -> bool:
         """Return whether the window was as the filter expected."""
@@ -228,7 +228,8 @@ class GyroErrors:
         if len(self._long_turns) >= TUNING.long_window:
             long = self._observe(self._long, sum(self._long_turns), self._long.duration_s)
             error_filter.noise.learn(long, error_filter.covariance)
-            self._lasting_slips.append(abs(long.residual[0]) / self._long.duration_s)
+            slip = sqrt(max(long.residual[0] ** 2 - 4 * long.known_variance, 0.0))  # beyond noise
+            self._safeguard.note_lasting_slip(slip / self._long.duration_s)
             self._long, self._long_turns = GyroWindow(), []
         return True
 
@@ -264,30 +265,17 @@ class GyroErrors:
         return Observation(residual, jacobian, parts, known_variance)
 
     def _keep_score(self, window: GyroWindow, is_expected: bool) -> None:
-        """Count for how long the learnt bias has led the plain one."""
-        plain = self._filter.plain_probability
-        leads = 1 - plain > (1.0 if self._lead_s else GYRO_TUNING.odds_needed) * plain
-        # Slip does not average out as noise does, so it hides any bias that is smaller.
-        by_rests, by_wheels = self._filter.plain_and_learnt()
-        hidden = GYRO_TUNING.slip_margin * fmean(self._lasting_slips)
-        leads &= abs(by_wheels[GYRO_BIAS] - by_rests[GYRO_BIAS]) > hidden
-        if leads and is_expected:
-            # Slip on setting off lasts for metres, which a fast vehicle soon has behind it.
-            by_distance_s = abs(window.forward) / GYRO_TUNING.fast_speed
-            gained_s = max(window.duration_s, 0.0 if self.has_rested else by_distance_s)
-            self._lead_s = min(self._lead_s + gained_s, 3 * self._patience_s)
-        elif not leads or self._lead_s <= 1.5 * self._patience_s:  # slip spares one that is in use
-            self._lead_s = max(self._lead_s - 2 * window.duration_s, 0.0)
-        if not (is_expected or self._lead_s):  # wheels that have slipped may slip as long again
-            self._patience_s = min(self._patience_s + window.duration_s, GYRO_TUNING.patience_s[1])
+        error_filter, safeguard = self._filter, self._safeguard
+        plain, learnt = (float(each[GYRO_BIAS]) for each in error_filter.plain_and_learnt())
+        above = error_filter.probability_above(GYRO_BIAS, (plain + learnt) / 2)
+        nearer = above if learnt > plain else 1 - above
+        safeguard.score(window, is_expected, learnt - plain, nearer)
 
-    def _drop_first_slip(self, window: GyroWindow, is_expected: bool) -> None:
-        """Slip on setting off looks like bias. Start again if the driving after it outlasts it."""
-        self._support_s += window.duration_s * (1 if is_expected else -3)
+        # Slip on setting off looks like bias. Start again if the driving after it outlasts it.
         is_early = not self.has_rested and self._steered_s < GYRO_TUNING.first_slip_s
-        if is_early and self._support_s < 0:
-            self._filter.forget_driving()
-            self._lead_s = self._support_s = 0.0
+        if is_early and safeguard.is_contradicted:
+            error_filter.forget_driving()
+            safeguard.forget_lead()
             transition = np.eye(STATE_SIZE)  # the unknown bias has been in the yaw all along
             transition[YAW_ERROR, GYRO_BIAS] = -self._steered_s
-            self._filter.transform(transition)
+            error_filter.transform(transition)

@@ -109,8 +109,8 @@ class GyroFusion:
         if reading is not None and not self._window.has_gyro:  # it is back, so compare from here
             self._close_window(projection)
         self._standstill.add(nominal_step, duration_s)
-        if self._standstill.was_false_start:
-            self._errors.forget_bias()
+        if self._standstill.was_false_start:  # so the bias is only a first guess
+            self._errors.forget_bias(self._errors.bias)
 
         xx, xy, _, yy, _, ww = covariance
         window = self._window
@@ -232,12 +232,12 @@ class GyroFusion:
         is_healthy = window.has_gyro and not checks.suspected
         if is_healthy:
             wheel_variance = window.wheel_variance + 2 * errors.tick_variance
-            hidden_turn, window.added_variance = self._dead_band.add(
+            window.added_turn, window.added_variance = self._dead_band.add(
                 window, wheel_variance, stream.noise, self._config.noise
             )
-            self._correction.pending += hidden_turn
         window.added_variance += errors.stand_in_variance(window, is_healthy)
-        window.is_comparable = is_healthy and not (checks.is_apart or self._dead_band.is_inside)
+        is_blind = window.is_parked or self._dead_band.is_inside  # the wheels, or the gyroscope
+        window.is_comparable = is_healthy and not (checks.is_apart or is_blind)
         window.has_gyro &= not (checks.suspected and stream.noise.is_stuck)
         self._check_rest(window)
         self._report(window, is_healthy)

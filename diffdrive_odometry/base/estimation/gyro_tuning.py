@@ -92,8 +92,8 @@ class GyroTuning:
     """A learnt bias must be so many times that, since the worst slip is left out of it."""
     beyond_plain: float = 0.5
     """The standard deviations beyond both plain yaws at which the yaw goes half of the way."""
-    odds_needed: float = 4.5
-    """The odds against the plain answer at which the learnt bias leads."""
+    confidence_needed: float = 0.65
+    """The learnt bias takes the lead when it is this likely to be nearer than the plain one."""
     patience_s: tuple[float, float] = (1.5, 12.0)
     """How long it must lead before it is used, since slip may last: at first, and after a rest.
     Slip before the first rest lengthens the one toward the other."""
