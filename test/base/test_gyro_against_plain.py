@@ -62,7 +62,7 @@ def test_a_dead_band_never_takes_the_yaw_beyond_both_plain_ones():
     assert not gyro_property.outcome(2565).is_worse_than_both
 
 
-@pytest.mark.parametrize('seed', [4932, 4950, 5150])
+@pytest.mark.parametrize('seed', [4932, 4950, 5150, 20191])
 def test_being_lifted_and_put_down_teaches_no_bias(seed):
     assert not gyro_property.outcome(seed).is_worse_than_both
 
@@ -70,6 +70,7 @@ def test_being_lifted_and_put_down_teaches_no_bias(seed):
 UNDECIDABLE_DRIVES = {
     "the wheels' drift hides the same arc as a dead band": 2243,
     'slip on setting off mirrors the first turn': 3553,
+    'a spinning wheel mirrors a later turn': 21650,
 }
 
 

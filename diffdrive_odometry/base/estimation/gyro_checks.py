@@ -144,9 +144,9 @@ class GyroChecks:
         self._agreed_turn = 0.0
         self._apart_s += duration_s
         soon_s, late_s = GYRO_TUNING.verdict_s
-        has_lasted = self.is_proven or fit.duration_s > late_s
-        if self.fault in _UNMISTAKABLE and has_lasted:
-            self.is_unclear = False
+        has_lasted = fit.duration_s > late_s
+        if self.fault in _UNMISTAKABLE and (self.is_proven or has_lasted):
+            self.is_unclear &= not has_lasted
             return
 
         fault = self._blame(fit)
@@ -157,8 +157,9 @@ class GyroChecks:
             self.fault = fault if fit.duration_s > needed_s else None
         self.suspected = fault or (GyroFault.DEGREES if self._is_wild(window) else None)
         is_untested = not self.is_proven and bool(fit.duration_s or self._agreed_speed)
-        is_sure = self.fault is GyroFault.DEGREES or (self.fault in _UNMISTAKABLE and has_lasted)
-        self.is_unclear = not is_sure and (is_untested or self._stuck.apart_s > 0)
+        # A spinning wheel can mirror a turn for a while, so only a lasting flip is sure.
+        may_be_wheels = is_untested or self._stuck.apart_s > 0 or self.fault is GyroFault.FLIPPED
+        self.is_unclear = may_be_wheels and self.fault is not GyroFault.DEGREES
 
     def _end_dispute(self) -> None:
         self.has_recovered |= self.fault is not None and not self.is_unclear

@@ -43,6 +43,7 @@ class GyroErrors:
         """That the encoders' ticks give the wheels' yaw at any moment; the caller sets it."""
         self._filter, self._config = error_filter, config
         self._angle_variance = 0.0
+        self._was_carried = False  # in the last window, so the next may hold the end of that
         self._waiting = GyroWindow()  # the windows that the filter has yet to take
         self.reset_pose()
         self.forget_bias()
@@ -143,7 +144,9 @@ class GyroErrors:
         if is_evidence and (window.is_at_rest or not window.gyro_turn):
             self._measure_at_rest(window)
         elif is_evidence and window.steered_s and not window.is_parked:
-            self._keep_score(window, window.is_comparable and self._measure_by_wheels(window))
+            is_comparable = window.is_comparable and not self._was_carried
+            self._keep_score(window, is_comparable and self._measure_by_wheels(window))
+        self._was_carried = window.has_gyro and window.is_parked and not window.is_at_rest
         self._move_pose(window)
         correction = self._choose_answer(window)
         self._refresh()

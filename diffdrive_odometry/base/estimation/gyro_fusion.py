@@ -236,8 +236,7 @@ class GyroFusion:
                 window, wheel_variance, stream.noise, self._config.noise
             )
         window.added_variance += errors.stand_in_variance(window, is_healthy)
-        is_blind = window.is_parked or self._dead_band.is_inside  # the wheels, or the gyroscope
-        window.is_comparable = is_healthy and not (checks.is_apart or is_blind)
+        window.is_comparable = is_healthy and not (checks.is_apart or self._dead_band.is_inside)
         window.has_gyro &= not (checks.suspected and stream.noise.is_stuck)
         self._check_rest(window)
         self._report(window, is_healthy)

@@ -34,7 +34,7 @@ class GyroWindow:
     has_gyro: bool = True
     is_parked: bool = True  # the wheels stand
     is_at_rest: bool = True  # and the gyroscope shows no turn
-    is_comparable: bool = True  # both sensors see the motion, and they roughly agree
+    is_comparable: bool = True  # the gyroscope is healthy, and the two roughly agree
 
     @property
     def wheel_step(self) -> Row:
