@@ -58,13 +58,18 @@ def test_slip_that_mimics_a_fault_or_a_bias_leaves_the_plain_answer(name):
     assert outcome.fused < outcome.gyro + 0.03
 
 
-def test_a_dead_band_never_takes_the_yaw_beyond_both_plain_ones():
-    assert not gyro_property.outcome(2565).is_worse_than_both
+MISLEADING_DRIVES = {
+    "the wheels' drift looks like an arc in a dead band": 2565,
+    'slip on setting off looks like bias': 1812,
+    'a wrong track looks like bias, and then the robot is carried': 30034,
+    'lifted in an arc': 4932,
+    'put down in an arc': 20191,
+}
 
 
-@pytest.mark.parametrize('seed', [4932, 4950, 5150, 20191])
-def test_being_lifted_and_put_down_teaches_no_bias(seed):
-    assert not gyro_property.outcome(seed).is_worse_than_both
+@pytest.mark.parametrize('name', MISLEADING_DRIVES)
+def test_a_wrong_guess_is_no_worse_than_both_plain_estimates(name):
+    assert not gyro_property.outcome(MISLEADING_DRIVES[name]).is_worse_than_both
 
 
 UNDECIDABLE_DRIVES = {

@@ -87,11 +87,12 @@ class PlainYaws:
         return min(max(correction, lowest), highest)
 
     def shrunk(self, correction: float, variance: float) -> float:
-        """Return a correction that goes beyond them only as far as that is significant.
+        """Return a correction that goes much beyond them only as far as that is significant.
 
         `variance` is the correction's own.
         """
-        beyond = correction - median([self.wheels, self.gyro, correction])
+        slack = GYRO_TUNING.plain_slack * (self.wheels - self.gyro)
+        beyond = correction - median([self.wheels + slack, self.gyro - slack, correction])
         margin = GYRO_TUNING.beyond_plain**2 * max(variance, 0.0)
         return correction - beyond * margin / (margin + beyond**2) if beyond else correction
 

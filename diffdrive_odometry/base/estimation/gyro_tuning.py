@@ -90,7 +90,10 @@ class GyroTuning:
     """The long windows over which the wheels' usual lasting slip is averaged."""
     slip_margin: float = 2.0
     """A learnt bias must be so many times that, since the worst slip is left out of it."""
-    beyond_plain: float = 0.5
+    plain_slack: float = 0.05
+    """The yaw may pass either plain one by this share of the angle between them, since it can then
+    be worse than both by no more than a tenth."""
+    beyond_plain: float = 3.0
     """The standard deviations beyond both plain yaws at which the yaw goes half of the way."""
     confidence_needed: float = 0.65
     """The learnt bias takes the lead when it is this likely to be nearer than the plain one."""
