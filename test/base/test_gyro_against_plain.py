@@ -59,10 +59,8 @@ def test_slip_that_mimics_a_fault_or_a_bias_leaves_the_plain_answer(name):
 
 
 MISLEADING_DRIVES = {
-    "the wheels' drift looks like an arc in a dead band": 2565,
     'slip on setting off looks like bias': 1812,
-    'a wrong track looks like bias, and then the robot is carried': 30034,
-    'lifted in an arc': 4932,
+    'a warm-up is learnt beside an error of scale': 30250,
     'put down in an arc': 20191,
 }
 
@@ -147,6 +145,16 @@ def test_one_wheel_that_spins_before_any_turn_is_not_a_wrong_axis():
     assert run.states[-1] == 'used'
 
 
+@pytest.mark.parametrize('spin_rate', [0.4, -0.4])
+def test_a_wheel_that_spins_stays_out_of_the_yaw_while_a_learnt_bias_is_in_use(spin_rate):
+    def wheels(times, speed, rate):
+        spinning = between(times, 30, 33)
+        return speed + 0.1 * spinning, rate + spin_rate * spinning
+
+    run = drive(lambda t: (0.5 + 0 * t, 0 * t), 50, wheels=wheels, bias=0.04, **SLOW)
+    assert abs(run.errors[-1, 2]) < 0.06  # of 1.2 rad
+
+
 def with_dead_band(_, rates):
     return rates * (abs(rates) > 0.015)
 
@@ -164,11 +172,16 @@ def test_a_reading_of_zero_is_believed_against_spinning_wheels_and_covered():
     assert run.states[-1] == 'used'
 
 
-def test_the_wheels_give_an_arc_that_a_dead_band_hides():
+@pytest.mark.parametrize('earlier_slip', [0.0, -0.4])
+def test_the_wheels_give_an_arc_that_a_dead_band_hides(earlier_slip):
     def arc(times):
         return straight(times)[0] / 2, 0.6 * between(times, 4, 5) + 0.011 * (times > 5)
 
-    run = drive(arc, 50, gyro=with_dead_band, bias=0, noise=0.0001, roll=0.0005, **SLOW)
+    def wheels(times, speed, rate):
+        return speed, rate + earlier_slip * between(times, 6, 8)
+
+    options = {'gyro': with_dead_band, 'bias': 0, 'noise': 0.0001, 'roll': 0.0005}
+    run = drive(arc, 50, wheels=wheels, **options, **SLOW)
     assert abs(run.errors[-1, 2]) < 0.03  # of 0.5 rad
 
 

@@ -74,8 +74,7 @@ class GyroErrors:
         self._plain_yaws = PlainYaws()
         self._pose_covariance: Covariance = ZERO_COVARIANCE
         waiting = self._waiting
-        waiting.displacement = 0j
-        waiting.steered_s = waiting.added_turn = waiting.added_variance = 0.0
+        waiting.displacement, waiting.steered_s, waiting.added_variance = 0j, 0.0, 0.0
         self._steered_s = self._stand_in_variance = 0.0
         self._stand_in = np.zeros(3)  # the wheels' steps since they took over
 
@@ -140,24 +139,26 @@ class GyroErrors:
         is_evidence = window.has_gyro and duration_s > _TWO_WINDOWS_S
         error_filter.predict(travel, duration_s, is_evidence and window.is_at_rest)
         error_filter.reset(slice(GYRO_NOISE, None), self._angle_variance * window.steered_s)
+        is_expected = False
         # Readings of exactly zero show the bias as a rest does: the driver has removed it.
         if is_evidence and (window.is_at_rest or not window.gyro_turn):
             self._measure_at_rest(window)
         elif is_evidence and window.steered_s and not window.is_parked:
             is_comparable = window.is_comparable and not self._was_carried
-            self._keep_score(window, is_comparable and self._measure_by_wheels(window))
+            is_expected = is_comparable and self._measure_by_wheels(window)
+            self._keep_score(window, is_expected)
         self._was_carried = window.has_gyro and window.is_parked and not window.is_at_rest
         self._move_pose(window)
-        correction = self._choose_answer(window)
+        correction = self._choose_answer(window, is_expected)
         self._refresh()
         return correction
 
-    def _choose_answer(self, window: GyroWindow) -> float:
+    def _choose_answer(self, window: GyroWindow, is_expected: bool) -> float:
         """Set the bias to subtract from now on, and return the correction of the yaw so far."""
         error_filter, yaws, share = self._filter, self._plain_yaws, self._safeguard.share
-        if window.steered_s:
-            by_wheels = window.wheel_turn - window.gyro_turn + self.bias * window.duration_s
-            yaws.move(by_wheels, (self.bias - self._plain_bias) * window.steered_s)
+        yaws.gyro += (self.bias - self._plain_bias) * window.steered_s
+        if is_expected:  # or known slip would pull the yaw after it
+            yaws.wheels += window.wheel_turn - window.gyro_turn + self.bias * window.duration_s
         plain, learnt = error_filter.plain_and_learnt()
         chosen = plain + share * (learnt - plain)
         self.bias, self._plain_bias = float(chosen[GYRO_BIAS]), float(plain[GYRO_BIAS])
@@ -168,7 +169,7 @@ class GyroErrors:
             correction = yaws.shrunk(correction, variance)
         else:
             correction = yaws.between(correction)
-        yaws.move(-correction, -correction)
+        yaws.note_correction(correction)
         error_filter.means[:, YAW_ERROR] -= correction
         return correction
 
@@ -202,8 +203,7 @@ class GyroErrors:
         transition[:, GYRO_BIAS] -= by_turn * steered_s
         transition[:, GYRO_NOISE] -= by_turn
         noise = by_turn[:, None] * (by_turn * window.added_variance)
-        missed_turn = self.bias * steered_s + window.added_turn
-        self._filter.transform(transition, by_turn * missed_turn, noise)
+        self._filter.transform(transition, by_turn * (self.bias * steered_s), noise)
         self._steered_s += steered_s
 
     def _measure_at_rest(self, window: GyroWindow) -> None:

@@ -232,9 +232,10 @@ class GyroFusion:
         is_healthy = window.has_gyro and not checks.suspected
         if is_healthy:
             wheel_variance = window.wheel_variance + 2 * errors.tick_variance
-            window.added_turn, window.added_variance = self._dead_band.add(
+            hidden_turn, window.added_variance = self._dead_band.add(
                 window, wheel_variance, stream.noise, self._config.noise
             )
+            self._correction.pending += hidden_turn
         window.added_variance += errors.stand_in_variance(window, is_healthy)
         window.is_comparable = is_healthy and not (checks.is_apart or self._dead_band.is_inside)
         window.has_gyro &= not (checks.suspected and stream.noise.is_stuck)

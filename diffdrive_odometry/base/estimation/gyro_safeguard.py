@@ -72,7 +72,7 @@ class BiasSafeguard:
 
 
 class PlainYaws:
-    """The wheels' yaw and the plain gyroscope's, each less the published one, in rad.
+    """The yaw by the wheels while they grip, and by the plain gyroscope, less the published one.
 
     A yaw between those two cannot be worse than both.
     """
@@ -96,7 +96,7 @@ class PlainYaws:
         margin = GYRO_TUNING.beyond_plain**2 * max(variance, 0.0)
         return correction - beyond * margin / (margin + beyond**2) if beyond else correction
 
-    def move(self, wheels: float, gyro: float) -> None:
-        """Note that each has turned so much further than the published yaw."""
-        self.wheels += wheels
-        self.gyro += gyro
+    def note_correction(self, correction: float) -> None:
+        """Note that this has been added to the published yaw."""
+        self.wheels -= correction
+        self.gyro -= correction

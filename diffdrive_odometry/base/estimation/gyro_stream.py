@@ -28,7 +28,7 @@ class RateNoise:
         """Start before any sample."""
         self.count = 0
         self.variance = 0.0  # of one sample
-        self.least_variance = 0.0  # so far, which is the gyroscope's own without vibration
+        self.least_variance = 0.0  # of those above zero: the gyroscope's own, with no vibration
         self.repeats = 0  # of the latest value
         self.least_rate = inf  # the smallest that was not zero, which bounds a dead band
         self.zeros = 0  # the readings of exactly zero so far
@@ -61,7 +61,8 @@ class RateNoise:
             self.variance += (variance - self.variance) * max(0.25, len(self._recent) / self.count)
             # Vibration ends at once when the robot stops, and the rest is to be measured well.
             self.variance = min(self.variance, 4 * variance)
-            self.least_variance = min(self.least_variance or inf, self.variance)
+            if self.variance:
+                self.least_variance = min(self.least_variance or inf, self.variance)
             self._recent.clear()
         if not rate:
             self.zeros += 1

@@ -26,7 +26,6 @@ class GyroWindow:
     noise: float = 0.0  # the mismatch that noise and ticks could explain
     allowance: float = 0.0  # and an unsure bias as well
     # As published
-    added_turn: float = 0.0  # what the gyroscope did not see, and the yaw still lacks
     added_variance: float = 0.0  # of the yaw, from what the gyroscope did not see
     steered_s: float = 0.0  # the time for which the gyroscope gave the turn
     displacement: complex = 0j  # in the odom frame
@@ -52,7 +51,6 @@ class GyroWindow:
 
     def extend(self, later: GyroWindow) -> None:
         """Add what the error filter needs of the next window to this one."""
-        self.added_turn += later.added_turn
         self.added_variance += later.added_variance
         self.duration_s += later.duration_s
         self.forward += later.forward
