@@ -61,6 +61,9 @@ def test_slip_that_mimics_a_fault_or_a_bias_leaves_the_plain_answer(name):
 MISLEADING_DRIVES = {
     'slip on setting off looks like bias': 1812,
     'a warm-up is learnt beside an error of scale': 30250,
+    'a wrong track looks like bias, and then the robot is carried': 30034,
+    'lifted in an arc': 4932,
+    'a wheel spins as the robot stops, before its first rest': 52943,
     'put down in an arc': 20191,
 }
 

@@ -192,7 +192,7 @@ class ErrorFilter:
         self.means = self.means @ transition.T + offset
         self.covariances = transition @ self.covariances @ transition.T + noise
 
-    def predict(self, travel: float, duration_s: float = 0.0, is_at_rest: bool = False) -> None:
+    def predict(self, travel: float, duration_s: float = 0.0) -> None:
         """Let the errors wander, and the modes switch, over `travel` metres plus radians."""
         begins, ends = (min(each * travel, 0.5) for each in self._changes_per_m)
         switches = np.array([[1 - begins, ends], [begins, 1 - ends]])  # to, from
@@ -200,14 +200,18 @@ class ErrorFilter:
             warm = min(GYRO_TUNING.warm_ups_per_s * duration_s, 0.25)
             by_bias = (1 - warm) * np.eye(len(GYRO_TUNING.bias_sizes))
             by_bias[-1, :-1] = by_bias[-2, -1] = warm
-            if is_at_rest:  # only a rest renews the plain answer
-                by_bias += (np.array(GYRO_TUNING.bias_probabilities)[:, None] - by_bias) / 4
             switches = np.kron(by_bias, switches)
         self._mix(switches)
         # An error that the driving never shows stays as uncertain as it began, and no more.
         room = self._priors[-1] - self.covariances[:, _DIAGONAL, _DIAGONAL]
         growth = np.minimum(self._drift_per_m * travel, room.clip(min=0))
         self.covariances[:, _DIAGONAL, _DIAGONAL] += growth + self._drift_per_s * duration_s
+
+    def renew_plain_bias(self) -> None:
+        """Pass what a rest has shown on to the plain modes, and give them a new chance."""
+        stay = np.eye(len(GYRO_TUNING.bias_sizes))
+        by_bias = stay + (np.array(GYRO_TUNING.bias_probabilities)[:, None] - stay) / 4
+        self._mix(np.kron(by_bias, np.eye(2)))
 
     def learn(self, observation: Observation, source: Source) -> bool:
         """Score the learnt model on a window, and then learn the errors and the noise from it.

@@ -137,7 +137,7 @@ class GyroErrors:
         travel = hypot(window.forward, window.sideways) + abs(window.wheel_turn)
         # A lone window at the edge of a rest teaches nothing: the robot may be in someone's hands.
         is_evidence = window.has_gyro and duration_s > _TWO_WINDOWS_S
-        error_filter.predict(travel, duration_s, is_evidence and window.is_at_rest)
+        error_filter.predict(travel, duration_s)
         error_filter.reset(slice(GYRO_NOISE, None), self._angle_variance * window.steered_s)
         is_expected = False
         # Readings of exactly zero show the bias as a rest does: the driver has removed it.
@@ -157,7 +157,8 @@ class GyroErrors:
         """Set the bias to subtract from now on, and return the correction of the yaw so far."""
         error_filter, yaws, share = self._filter, self._plain_yaws, self._safeguard.share
         yaws.gyro += (self.bias - self._plain_bias) * window.steered_s
-        if is_expected:  # or known slip would pull the yaw after it
+        # Known slip would pull the yaw after it, so only a doubtful bias is held to that too.
+        if window.steered_s and (is_expected or not self._safeguard.is_sure):
             yaws.wheels += window.wheel_turn - window.gyro_turn + self.bias * window.duration_s
         plain, learnt = error_filter.plain_and_learnt()
         chosen = plain + share * (learnt - plain)
@@ -214,6 +215,8 @@ class GyroErrors:
         variance = self._angle_variance * window.duration_s
         if self._filter.update(Observation(residual, jacobian, parts, variance), Source.REST):
             self._safeguard.note_rest()
+            if window.is_at_rest:
+                self._filter.renew_plain_bias()
 
     def _measure_by_wheels(self, window: GyroWindow) -> bool:
         """Return whether the window was as the filter expected."""

@@ -16,6 +16,7 @@ class BiasSafeguard:
     def __init__(self) -> None:
         """Start before any rest, with no evidence for either."""
         self.has_rested = False
+        self.is_sure = False  # the learnt bias is all but certainly the better one
         self._lead_s = 0.0
         self._patience_s = GYRO_TUNING.patience_s[0]  # for which it must lead
         self._support_s = 0.0  # the driving that it has explained, less that which it has not
@@ -57,7 +58,9 @@ class BiasSafeguard:
         """
         duration_s = window.duration_s
         self._support_s += duration_s * (1 if is_expected else -3)
-        leads = probability > (0.5 if self._lead_s else GYRO_TUNING.confidence_needed)
+        to_lead, to_be_sure = GYRO_TUNING.confidence_needed
+        self.is_sure = probability > to_be_sure
+        leads = probability > (0.5 if self._lead_s else to_lead)
         # Slip does not average out as noise does, so it hides any bias that is smaller.
         leads &= abs(difference) > GYRO_TUNING.slip_margin * fmean(self._lasting_slips)
         if leads and is_expected:
@@ -72,7 +75,7 @@ class BiasSafeguard:
 
 
 class PlainYaws:
-    """The yaw by the wheels while they grip, and by the plain gyroscope, less the published one.
+    """The wheels' yaw and the plain gyroscope's, each less the published one, in rad.
 
     A yaw between those two cannot be worse than both.
     """

@@ -95,8 +95,8 @@ class GyroTuning:
     be worse than both by no more than a tenth."""
     beyond_plain: float = 3.0
     """The standard deviations beyond both plain yaws at which the yaw goes half of the way."""
-    confidence_needed: float = 0.65
-    """The learnt bias takes the lead when it is this likely to be nearer than the plain one."""
+    confidence_needed: tuple[float, float] = (0.65, 0.9)
+    """How likely the learnt bias must be to be nearer than the plain one: to lead; to be sure."""
     patience_s: tuple[float, float] = (1.5, 12.0)
     """How long it must lead before it is used, since slip may last: at first, and after a rest.
     Slip before the first rest lengthens the one toward the other."""
