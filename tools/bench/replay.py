@@ -114,6 +114,8 @@ def measure(write: Callable[[Path, int], None], count: int) -> Cost:
         log = Path(folder) / 'run'
         write(log, count)
         arguments = ['--config', str(CONFIG), '--output', folder, str(log)]
+        if write is not write_csv:  # an exact reference would pass for the wheels' own odometry
+            arguments += ['--reference-topic', '/truth']
         before = os.times()
         printed = subprocess.run(
             [sys.executable, '-c', _MEASURED_REPLAY, *arguments],
