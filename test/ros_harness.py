@@ -112,10 +112,19 @@ class Ros:
         """Call a service and return its response."""
         client = self.node.create_client(service_type, service)
         self.spin_until(client.service_is_ready, f'the service {service}')
-        future = client.call_async(request)
-        self.spin_until(future.done, f'an answer from {service}')
+        response = self.ask(client, request)
         self.node.destroy_client(client)
-        return future.result()
+        return response
+
+    def ask(self, client, request):
+        """Return a response. Fast DDS drops one to a client that is not yet discovered."""
+        futures, retry_at = [client.call_async(request)], time.monotonic() + TIMEOUT_S / 4
+        self.spin_until(lambda: futures[0].done() or time.monotonic() > retry_at)
+        if not futures[0].done():
+            futures.append(client.call_async(request))
+        what = f'an answer from {client.srv_name}'
+        self.spin_until(lambda: any(each.done() for each in futures), what)
+        return next(each.result() for each in futures if each.done())
 
     def close(self):
         for each in self._processes:

@@ -15,6 +15,7 @@ import numpy as np
 from rclpy.client import Client
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.task import Future
 from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory
 
@@ -26,6 +27,7 @@ from diffdrive_odometry.nodes.messages import NANOSECONDS, set_yaw, to_nanosecon
 __all__ = ['ArmClient', 'ArmError', 'CartesianPath']
 
 _LONGEST_WAIT_S = 1e6  # rclpy cannot wait for an infinite time
+_FIRST_ANSWER_S = 2.0
 _PROBE_S = 1e-4  # over which a point's joint velocities give the tool's speed
 
 Pointing = Sequence[float] | Direction | Pitch | None
@@ -61,6 +63,7 @@ class ArmClient:
         """Find the arm beside `node`, or in `namespace`. A call may take `timeout` seconds."""
         self._timeout = min(timeout, _LONGEST_WAIT_S)
         self._lock = Lock()
+        self._answered: set[Client] = set()
         self._tip = ''  # asked for when it is first needed
         self._node = Node(
             f'_arm_client_{uuid4().hex[:8]}',
@@ -250,10 +253,8 @@ class ArmClient:
                     MoveItErrorCodes.TIMED_OUT,
                     f'nothing serves {client.srv_name}; start the arm node, or give its namespace',
                 )
-            future = client.call_async(request)
-            self._executor.spin_until_future_complete(future, max(deadline - monotonic(), 0.0))
+            future = self._send(client, request, deadline)
             if not future.done():
-                client.remove_pending_request(future)
                 raise ArmError(
                     MoveItErrorCodes.TIMED_OUT,
                     f'{client.srv_name} gave no answer in {self._timeout:g} s; allow it longer',
@@ -265,6 +266,25 @@ class ArmClient:
                 code, _reason(response) or f"error {code}; the arm node's log has the reason"
             )
         return response
+
+    def _send(self, client: Client, request: Any, deadline: float) -> Future:
+        """Wait for an answer, and ask once more if the very first one is slow to come.
+
+        Fast DDS drops an answer to a client that the server has not yet discovered.
+        """
+        retry_at = deadline if client in self._answered else monotonic() + _FIRST_ANSWER_S
+        futures: list[Future] = []
+        for until in (retry_at, deadline) if retry_at < deadline else (deadline,):
+            futures.append(client.call_async(request))
+            while not any(each.done() for each in futures) and monotonic() < until:
+                self._executor.spin_once(max(until - monotonic(), 0.0))
+            if any(each.done() for each in futures):
+                self._answered.add(client)
+                break
+        for each in futures:
+            if not each.done():
+                client.remove_pending_request(each)
+        return max(futures, key=Future.done)
 
 
 def _reason(response: Any) -> str:

@@ -52,7 +52,8 @@ class ArmProbe:
         clients = self._ik, self._fk, self._path
         ros.spin_until(lambda: all(client.service_is_ready() for client in clients))
 
-    def start_ik(self, x, y, yaw=None, seed=None, quaternion=(0.0, 0.0, 0.0, 0.0), **fields):
+    @staticmethod
+    def _ik_request(x, y, yaw=None, seed=None, quaternion=(0.0, 0.0, 0.0, 0.0), **fields):
         request = GetPositionIK.Request()
         request.ik_request.robot_state.joint_state = joint_state(seed or {})
         pose = request.ik_request.pose_stamped.pose
@@ -61,15 +62,18 @@ class ArmProbe:
             quaternion = 0.0, 0.0, sin(yaw / 2), cos(yaw / 2)
         fill(pose.orientation, dict(zip('xyzw', quaternion)))
         fill(request.ik_request, fields)
-        return self._ik.call_async(request)
+        return request
+
+    def start_ik(self, *target, **fields):
+        return self._ik.call_async(self._ik_request(*target, **fields))
 
     def ik(self, *target, **fields):
-        return self.wait(self.start_ik(*target, **fields))
+        return self.ros.ask(self._ik, self._ik_request(*target, **fields))
 
     def fk(self, positions=None, **fields):
         request = GetPositionFK.Request()
         request.robot_state.joint_state = joint_state(positions or {})
-        return self.wait(self._fk.call_async(fill(request, fields)))
+        return self.ros.ask(self._fk, fill(request, fields))
 
     def ik_pose(self, position, quaternion, **fields):
         x, y, z = position
@@ -85,7 +89,7 @@ class ArmProbe:
             fill(pose.position, dict(zip('xyz', map(float, position))))
             fill(pose.orientation, dict(zip('xyzw', map(float, quaternion or (0, 0, 0, 0)))))
             request.waypoints.append(pose)
-        return self.wait(self._path.call_async(fill(request, fields)))
+        return self.ros.ask(self._path, fill(request, fields))
 
     def reason(self, response):
         """Return what the node said of its latest answer: in the log, where Humble has it."""

@@ -1,5 +1,6 @@
 """Picking and drawing with the real node: the examples, `ArmClient`, and MoveIt's meanings."""
 
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from math import dist, pi
 import os
@@ -215,3 +216,31 @@ def test_every_list_has_a_limit(arm):
     ]
     assert 'fk_link_names has 1001 items; the limit is 1000' in arm.process.log
     assert len(arm.fk(fk_link_names=['tool'] * 1000).pose_stamped) == 1000
+
+
+def test_the_client_asks_again_when_its_first_answer_is_lost(ros):
+    from moveit_msgs.srv import GetPositionFK
+    from rclpy.callback_groups import ReentrantCallbackGroup
+    from rclpy.task import Future
+
+    from diffdrive_odometry.nodes.arm_client import ArmClient, ArmError
+
+    requests, never = [], Future()
+
+    async def serve(request, response):
+        requests.append(request)
+        if len(requests) == 1:
+            await never
+        response.error_code.val = BAD_LINK
+        return response
+
+    group = ReentrantCallbackGroup()
+    ros.node.create_service(GetPositionFK, 'lossy/compute_fk', serve, callback_group=group)
+    client = ArmClient(ros.node, namespace='lossy', timeout=30.0)
+    with ThreadPoolExecutor(1) as pool:
+        call = pool.submit(client.fk, {'joint': 0.0}, link='tool')
+        ros.spin_until(call.done)
+    client.destroy()
+    with pytest.raises(ArmError) as error:
+        call.result()
+    assert (error.value.code, len(requests)) == (BAD_LINK, 2)
