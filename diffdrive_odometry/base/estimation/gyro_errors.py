@@ -135,10 +135,10 @@ class GyroErrors:
         window, self._waiting = self._waiting, GyroWindow()
         error_filter, duration_s = self._filter, window.duration_s
         travel = hypot(window.forward, window.sideways) + abs(window.wheel_turn)
-        # A lone window at the edge of a rest teaches nothing: the robot may be in someone's hands.
-        is_evidence = window.has_gyro and duration_s > _TWO_WINDOWS_S
         error_filter.predict(travel, duration_s)
         error_filter.reset(slice(GYRO_NOISE, None), self._angle_variance * window.steered_s)
+        # A lone window at the edge of a rest teaches nothing: the robot may be in someone's hands.
+        is_evidence = window.has_gyro and duration_s > _TWO_WINDOWS_S
         is_expected = False
         # Readings of exactly zero show the bias as a rest does: the driver has removed it.
         if is_evidence and (window.is_at_rest or not window.gyro_turn):
@@ -157,7 +157,7 @@ class GyroErrors:
         """Set the bias to subtract from now on, and return the correction of the yaw so far."""
         error_filter, yaws, share = self._filter, self._plain_yaws, self._safeguard.share
         yaws.gyro += (self.bias - self._plain_bias) * window.steered_s
-        # Known slip would pull the yaw after it, so only a doubtful bias is held to that too.
+        # Once the learnt bias is sure, leave slip out of this bound, or it would pull the yaw.
         if window.steered_s and (is_expected or not self._safeguard.is_sure):
             yaws.wheels += window.wheel_turn - window.gyro_turn + self.bias * window.duration_s
         plain, learnt = error_filter.plain_and_learnt()

@@ -16,7 +16,7 @@ class BiasSafeguard:
     def __init__(self) -> None:
         """Start before any rest, with no evidence for either."""
         self.has_rested = False
-        self.is_sure = False  # the learnt bias is all but certainly the better one
+        self.is_sure = False  # the learnt bias is very probably the better one
         self._lead_s = 0.0
         self._patience_s = GYRO_TUNING.patience_s[0]  # for which it must lead
         self._support_s = 0.0  # the driving that it has explained, less that which it has not

@@ -205,7 +205,7 @@ class WheelCounter:
     def _faulty(
         self, change: CountChange, most_m: float, reported_speed: float, interval: Interval
     ) -> Iterator[Hypothesis]:
-        """Yield the hypotheses other than the plain one. No step is longer than `most_m`."""
+        """Yield the hypotheses other than the plain one. `most_m` bounds a wrap's travel."""
         tracker = self._tracker
         stood_s = tracker.waited_s + interval.elapsed_s
         if tracker.is_at_rest and stood_s < TUNING.longest_stall_s:
